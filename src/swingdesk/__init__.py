@@ -1,0 +1,46 @@
+"""Value, price and hedge flexible energy contracts.
+
+>>> deal = swingdesk.load("deal.toml")
+>>> swingdesk.value(deal).value
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from swingdesk.base.errors import InputError as InputError
+    from swingdesk.base.errors import InputWarning as InputWarning
+    from swingdesk.contracts.swing import Swing as Swing
+    from swingdesk.delivery.calendar import Delivery as Delivery
+    from swingdesk.desk.deal import Deal as Deal
+    from swingdesk.desk.deal_file import load as load
+    from swingdesk.desk.valuation import value as value
+    from swingdesk.market.market import Market as Market
+    from swingdesk.models.one_factor import OneFactor as OneFactor
+
+# Imported on first use, so that `swingdesk --help` does not wait for pandas and numba.
+_HOMES = {
+    "Deal": "desk.deal",
+    "Delivery": "delivery.calendar",
+    "InputError": "base.errors",
+    "InputWarning": "base.errors",
+    "Market": "market.market",
+    "OneFactor": "models.one_factor",
+    "Swing": "contracts.swing",
+    "load": "desk.deal_file",
+    "value": "desk.valuation",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'swingdesk' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"swingdesk.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, "__version__"]

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, validated terms and compiled kernels."""

@@ -1,0 +1,102 @@
+"""Compiled kernels, and the thread pool that runs them.
+
+Kernels release the GIL and are run from a plain pool, because numba's own `parallel=True`
+does not survive a fork. numba rebuilds a cached kernel only when that kernel's own file
+changes, so run `make clean` after editing a helper that other files compile in.
+"""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np  # noqa: F401  (loads BLAS before the controller looks for it)
+from numba.core import event
+from threadpoolctl import ThreadpoolController
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# No "nnan" or "ninf": minus infinity marks the states that a contract forbids.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and keep the machine code on disk."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # nowhere to write the cache
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A small helper that is compiled into the kernels that call it."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the one slow run. numba sends no event when it loads from its cache."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith("swingdesk"):
+            self.said = True
+            print("Compiling numerical kernels; later runs reuse them.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+def threads() -> int:
+    """The cores that this process may use, or SWINGDESK_THREADS where that is set."""
+    wanted = os.environ.get("SWINGDESK_THREADS", "")
+    if wanted.isdigit() and int(wanted) > 0:
+        return int(wanted)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+_worker = threading.local()
+
+
+@cache
+def _pool(process: int, size: int) -> ThreadPoolExecutor:
+    """Keyed by process, since a forked child inherits no threads."""
+    return ThreadPoolExecutor(size, initializer=lambda: setattr(_worker, "busy", True))
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread: it would fight the pool, and its sums depend on the count."""
+    with _blas().limit(limits=1, user_api="blas"):
+        yield
+
+
+def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`work` of each item, in order. Nested calls run on the calling thread."""
+    todo = list(items)
+    if len(todo) < 2 or threads() == 1 or getattr(_worker, "busy", False):
+        return [work(item) for item in todo]
+    return list(_pool(os.getpid(), threads()).map(work, todo))
+
+
+def blocks(count: int, size: int) -> list[slice]:
+    """Fixed slices of `range(count)`, so that results do not depend on the number of threads."""
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]

@@ -1,0 +1,132 @@
+"""The base of everything that a user specifies: immutable, and validated when built.
+
+One class serves both as a table of the deal file and as its Python counterpart.
+"""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from swingdesk.base.errors import InputError, suggest
+
+LARGEST = 1e15  # beyond this a float no longer holds whole units
+
+
+def _plain_number(given: object) -> object:
+    if isinstance(given, bool | np.bool_):
+        raise ValueError(f"must be a number, not {str(given).lower()}.")
+    if isinstance(given, int | float) and not abs(given) <= LARGEST:
+        raise ValueError(f"is {given}. Give a finite number within ±{LARGEST:g}.")
+    return given
+
+
+def _plain_date(given: object) -> object:
+    if isinstance(given, np.datetime64):
+        return str(given)
+    if isinstance(given, int | float) or (isinstance(given, str) and given.isdigit()):
+        raise ValueError(f"is {given}. Write a date as 2027-01-31.")  # not seconds since 1970
+    return given
+
+
+Number = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=False)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, BeforeValidator(_plain_number), Field(ge=0)]
+Date = Annotated[
+    dt.date, BeforeValidator(_plain_date), Field(ge=dt.date(1900, 1, 1), le=dt.date(2199, 12, 31))
+]
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _Explained(ModelMetaclass):
+    # Not in __init__: pydantic would then call it for nested tables and lose their place.
+    def __call__(cls, *args: Any, **keys: Any) -> Any:
+        try:
+            return super().__call__(*args, **keys)
+        except ValidationError as error:
+            raise explain(error, keys) from None
+
+
+class Terms(BaseModel, metaclass=_Explained):
+    """Frozen, typed fields. Bad values and unknown keys raise `InputError`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key '{key}'. {cls._remedy_for(str(key))}")
+        return given
+
+    @classmethod
+    def _remedy_for(cls, key: str) -> str:
+        for name, field in cls.model_fields.items():
+            if any(key in table.model_fields for table in _tables_in(field.annotation)):
+                return f"It belongs under '{name}'."
+        return suggest(key, cls.model_fields)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        kept = {name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**(kept | changes))
+
+
+def _tables_in(annotation: object) -> Iterator[type[Terms]]:
+    if isinstance(annotation, type) and issubclass(annotation, Terms):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _tables_in(part)
+
+
+def explain(error: ValidationError, given: object) -> InputError:
+    """Pydantic's findings about `given`, one line each, in the words of the deal file."""
+    lines = []
+    for finding in error.errors():
+        place = _place(finding, given)
+        lines.append(f"{place}: {_cause(finding)}" if place else _cause(finding))
+    return InputError("\n".join(dict.fromkeys(lines)))
+
+
+def _place(finding: ErrorDetails, given: Any) -> str:
+    """The dotted key, without the labels that pydantic adds for the branches of a union."""
+    place = ""
+    for depth, part in enumerate(finding["loc"], start=1):
+        if isinstance(part, int) and isinstance(given, list | tuple) and part < len(given):
+            place, given = f"{place}[{part + 1}]", given[part]
+        elif isinstance(given, Mapping) and part in given:
+            place, given = f"{place}.{part}", given[part]
+        elif finding["type"] == "missing" and depth == len(finding["loc"]):
+            place = f"{place}.{part}"
+    return place.lstrip(".")
+
+
+def _cause(finding: ErrorDetails) -> str:
+    kind, given, context = finding["type"], finding["input"], finding.get("ctx", {})
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "missing":
+        return "is missing. Add it."
+    if kind == "union_tag_not_found":
+        return f"needs the key {context['discriminator']}. Add it."
+    if kind == "union_tag_invalid":
+        known = context["expected_tags"].replace("'", "").split(", ")
+        return f"unknown kind '{context['tag']}'. {suggest(context['tag'], known)}"
+    if kind in ("model_type", "model_attributes_type", "dict_type"):
+        return f"is {given!r}, but must be a table of keys, written {{ key = value }}."
+    if kind.startswith("date_"):
+        return f"is {given}. Write a date as 2027-01-31, with no time of day."
+    shown = repr(given) if isinstance(given, str) else str(given)
+    return f"is {shown[:60]}, but {finding['msg'].replace('Input should', 'must')}."

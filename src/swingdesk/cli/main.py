@@ -1,0 +1,51 @@
+"""The `swingdesk` command: its subcommands, and how failures become exit statuses."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from swingdesk import __version__
+from swingdesk.base.errors import InputError, printable
+
+app = typer.Typer(
+    help="Value, price and hedge flexible energy contracts. Start with `swingdesk init`.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"swingdesk {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+
+
+def main(words: list[str] | None = None) -> None:
+    """Exit with 0 when done, 2 for bad input and 1 for anything else."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
+        try:
+            app(words, prog_name="swingdesk")
+        except InputError as error:
+            _say("Error", error)
+            sys.exit(2)
+        except (OSError, MemoryError) as error:
+            _say("Error", error)
+            sys.exit(1)

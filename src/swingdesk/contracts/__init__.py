@@ -1,0 +1,1 @@
+"""Contract terms, and the decision problems that they resolve to."""

@@ -1,0 +1,1 @@
+"""Time zones, delivery periods, traded products and holidays."""

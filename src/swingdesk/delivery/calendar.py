@@ -1,0 +1,140 @@
+"""The delivery calendar: which periods a contract delivers in, and how long each lasts."""
+
+import datetime as dt
+import zoneinfo
+from functools import cache, cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator, field_validator, model_validator
+
+from swingdesk.base.arrays import Dates, Floats, Ints
+from swingdesk.base.errors import InputError, suggest
+from swingdesk.base.terms import Date, Terms
+
+PERIOD_SECONDS = {"15min": 900, "hour": 3600, "day": 86_400}
+MAX_PERIODS = 1_100_000  # thirty years of quarter-hours
+
+
+@cache
+def known_zone(name: str) -> str:
+    """`name`, once it has proved to be an IANA time zone."""
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        remedy = suggest(name, zoneinfo.available_timezones())
+        if len(remedy) > 100:
+            remedy = "Use an IANA name such as 'Europe/Berlin'."
+        raise InputError(f"unknown time zone '{name}'. {remedy}") from None
+    return name
+
+
+Zone = Annotated[str, AfterValidator(known_zone)]
+
+
+class Delivery(Terms):
+    """Consecutive delivery days, cut into periods."""
+
+    start: Date
+    """The first delivery day."""
+    end: Date
+    """The last delivery day, included."""
+    period: Literal["15min", "hour", "day"]
+    """The span that has one price and one volume."""
+    timezone: Zone
+    """The zone whose clock defines the days, so a day can have 23 or 25 hours."""
+    day_starts: dt.time = dt.time(0)
+    """The local time at which a delivery day begins: 06:00 for European gas."""
+
+    @field_validator("day_starts", mode="before")
+    @classmethod
+    def _clock_time(cls, given: object) -> object:
+        if not isinstance(given, str | dt.time):
+            raise ValueError(f'is {given}. Write a time of day in quotes, such as "06:00".')
+        return given
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end < self.start:
+            raise ValueError(f"end {self.end} is before start {self.start}. Swap or correct them.")
+        if self.day_starts.tzinfo is not None:
+            raise ValueError("day_starts is a local time. Leave out its UTC offset.")
+        count = ((self.end - self.start).days + 1) * self.periods_per_day
+        if count > MAX_PERIODS:
+            raise ValueError(
+                f"{self.start} to {self.end} has {count:,} periods, above the limit of "
+                f"{MAX_PERIODS:,}. Check the dates, or use a longer period."
+            )
+        return self
+
+    @property
+    def periods_per_day(self) -> int:
+        """On a day without a clock change."""
+        return 86_400 // PERIOD_SECONDS[self.period]
+
+    @property
+    def periods(self) -> int:
+        return int(self.day_offsets[-1])
+
+    @cached_property
+    def days(self) -> Dates:
+        """The delivery days."""
+        return np.arange(np.datetime64(self.start, "D"), np.datetime64(self.end, "D") + 1)
+
+    @cached_property
+    def day_offsets(self) -> Ints:
+        """Day d holds the periods `day_offsets[d]:day_offsets[d + 1]`."""
+        if self.period == "day":
+            return np.arange(len(self.days) + 1)
+        counts = -(-np.diff(self.day_edges) // PERIOD_SECONDS[self.period])
+        return np.concatenate([[0], np.cumsum(counts)])
+
+    @cached_property
+    def day_of(self) -> Ints:
+        """Each period's position in `days`."""
+        return np.repeat(np.arange(len(self.days)), np.diff(self.day_offsets))
+
+    @cached_property
+    def dates(self) -> Dates:
+        """Each period's delivery day."""
+        return self.days[self.day_of]
+
+    @cached_property
+    def day_edges(self) -> Ints:
+        """When each day starts and the last one ends, in seconds since 1970 UTC."""
+        zone = zoneinfo.ZoneInfo(self.timezone)
+        starts = (
+            dt.datetime.combine(self.start + dt.timedelta(day), self.day_starts, zone)
+            for day in range(len(self.days) + 1)
+        )
+        return np.array([start.timestamp() for start in starts], dtype=np.int64)
+
+    @cached_property
+    def edges(self) -> Ints:
+        """When each period starts and the last one ends, in seconds since 1970 UTC."""
+        within_day = np.arange(self.periods) - self.day_offsets[self.day_of]
+        starts = self.day_edges[self.day_of] + within_day * PERIOD_SECONDS[self.period]
+        return np.append(starts, self.day_edges[-1])
+
+    @cached_property
+    def hours(self) -> Floats:
+        """Each period's length, which turns MW into MWh."""
+        return np.diff(self.edges) / 3600
+
+    @cached_property
+    def starts(self) -> pd.DatetimeIndex:
+        """When each period starts, on the local clock."""
+        instants = pd.DatetimeIndex(self.edges[:-1].astype("datetime64[s]"), tz="UTC", name="time")
+        return instants.tz_convert(self.timezone)
+
+    @property
+    def index(self) -> pd.DatetimeIndex:
+        """Row labels for a table by period: plain dates for days, else local times."""
+        return pd.DatetimeIndex(self.days, name="time") if self.period == "day" else self.starts
+
+    def label(self, period: int) -> str:
+        """A period's name in a message."""
+        if self.period == "day":
+            return str(self.days[period])
+        return self.starts[period].isoformat(sep=" ", timespec="minutes")

@@ -1,0 +1,91 @@
+"""When prices become known and when volumes must be chosen.
+
+A stage is a moment at which something new is learnt: by default the start of each day. Price
+processes move from stage to stage, and decision problems choose once in each.
+"""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.errors import InputError
+from swingdesk.delivery.calendar import Delivery
+
+DAYS_PER_YEAR = 365
+
+Reveal = Literal["day", "period"]
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    delivery: Delivery
+    valuation_date: dt.date
+    times: Floats
+    """Each stage's time, in years from the start of the valuation date; increasing."""
+    priced_at: Ints
+    """For each period, the stage at which its price becomes known."""
+    chosen_at: Ints
+    """For each period, the stage at which its volume is fixed; earlier under notice."""
+
+    @classmethod
+    def of(
+        cls, delivery: Delivery, valuation_date: dt.date, notice: int = 0, reveal: Reveal = "day"
+    ) -> Self:
+        """The stages of a contract whose volumes are fixed `notice` periods ahead."""
+        lead = (delivery.start - valuation_date).days
+        if lead < 0:
+            raise InputError(
+                f"valuation_date {valuation_date} is after delivery.start {delivery.start}. "
+                "Start the delivery on the valuation date and reduce the totals by the volume "
+                "already taken."
+            )
+        known: Floats = delivery.day_of.astype(float)  # in days from the start of delivery
+        if reveal == "period":
+            elapsed = delivery.edges[:-1] - delivery.day_edges[delivery.day_of]
+            known = known + elapsed / np.diff(delivery.day_edges)[delivery.day_of]
+        chosen = known
+        if notice:
+            early = min(notice, len(known))
+            before = (np.arange(early) - notice) / delivery.periods_per_day
+            before = np.floor(before) if reveal == "day" else before
+            chosen = np.concatenate([np.maximum(before, -lead), known[: len(known) - early]])
+        moments = np.union1d(known, chosen)
+        times = (moments + lead) / DAYS_PER_YEAR
+        priced_at, chosen_at = np.searchsorted(moments, known), np.searchsorted(moments, chosen)
+        return cls(delivery, valuation_date, times, priced_at, chosen_at)
+
+    @property
+    def stages(self) -> int:
+        return len(self.times)
+
+    @cached_property
+    def steps(self) -> Floats:
+        """The years that pass on the way to each stage; the first step starts at valuation."""
+        return np.diff(self.times, prepend=0.0)
+
+    @cached_property
+    def delivery_times(self) -> Floats:
+        """Years to each period's delivery day, from which its cash is discounted by default."""
+        lead = (self.delivery.start - self.valuation_date).days
+        return (self.delivery.day_of + lead) / DAYS_PER_YEAR
+
+    @cached_property
+    def chosen_offsets(self) -> Ints:
+        """Stage s fixes the volumes of the periods `chosen_offsets[s]:chosen_offsets[s + 1]`."""
+        return np.searchsorted(self.chosen_at, np.arange(self.stages + 1))
+
+    @cached_property
+    def _priced_offsets(self) -> Ints:
+        return np.searchsorted(self.priced_at, np.arange(self.stages + 1))
+
+    def chosen(self, stage: int) -> slice:
+        """The periods whose volumes are fixed at a stage; can be empty."""
+        return slice(int(self.chosen_offsets[stage]), int(self.chosen_offsets[stage + 1]))
+
+    def priced(self, stage: int) -> slice:
+        """The periods whose prices become known at a stage; can be empty."""
+        return slice(int(self._priced_offsets[stage]), int(self._priced_offsets[stage + 1]))

@@ -1,0 +1,1 @@
+"""The deal, and the questions that can be asked of it."""

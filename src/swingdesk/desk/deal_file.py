@@ -1,0 +1,77 @@
+"""Reading a deal file."""
+
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from swingdesk.base.errors import InputError
+from swingdesk.base.terms import explain
+from swingdesk.delivery.calendar import known_zone
+from swingdesk.desk.deal import Deal
+from swingdesk.files.entry import Source
+from swingdesk.files.text import read_text
+
+FORMAT = 1
+
+
+def load(path: str | PathLike[str], overrides: Mapping[str, object] | None = None) -> Deal:
+    """Read a deal and the files that it names.
+
+    `overrides` replaces values by dotted key, as in `{"swing.strike": 31}`.
+    """
+    file = Path(path)
+    text = read_text(file)
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{file}: not valid TOML: {error}. Text and paths need quotes, paths take forward "
+            "slashes, and numbers take a decimal point."
+        ) from None
+    try:
+        for key, value in (overrides or {}).items():
+            _override(tables, key, value)
+        return _build(tables, file)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _build(tables: dict[str, Any], file: Path) -> Deal:
+    if "format" not in tables:
+        raise InputError(f"format: is missing. Put `format = {FORMAT}` on the first line.")
+    if tables["format"] != FORMAT:
+        raise InputError(
+            f"format: is {tables['format']!r}, but this version reads format {FORMAT}. "
+            "Correct it, or upgrade swingdesk."
+        )
+    source = Source(file.parent, _delivery_zone(tables))
+    source.record(file)
+    try:
+        deal = Deal.model_validate(tables, context=source)
+    except ValidationError as error:
+        raise explain(error, tables) from None
+    deal._inputs.update(source.hashes)
+    return deal
+
+
+def _delivery_zone(tables: dict[str, Any]) -> str | None:
+    """The default zone of the deal's files. A bad one is reported with its own key."""
+    try:
+        return known_zone(tables["delivery"]["timezone"])
+    except (KeyError, TypeError, InputError):
+        return None
+
+
+def _override(tables: dict[str, Any], key: str, value: object) -> None:
+    *path, last = key.split(".")
+    table = tables
+    for depth, name in enumerate(path, start=1):
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
+            parent = ".".join(path[:depth])
+            raise InputError(f"cannot set {key}: {parent} is not a table. Set {parent} as a whole.")
+    table[last] = value

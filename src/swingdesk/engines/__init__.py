@@ -1,0 +1,1 @@
+"""Numerical methods that solve a decision problem under a price process."""

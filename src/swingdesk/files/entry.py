@@ -1,0 +1,115 @@
+"""How a deal names a file, and the fields that accept a number, a series or a file."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import PlainValidator, ValidationInfo
+
+from swingdesk.base.errors import InputError
+from swingdesk.base.terms import LARGEST, Terms
+from swingdesk.delivery.alignment import TimeSeries
+from swingdesk.delivery.calendar import Zone
+
+
+class FileEntry(Terms):
+    """A file, with the options that settle how to read it."""
+
+    file: Path
+    """Relative to the deal file."""
+    column: str | int | None = None
+    """The column of values: its name, a unique part of that, or its position from 1."""
+    where: dict[str, str] = {}  # noqa: RUF012  (pydantic copies defaults)
+    """Keep only the rows in which each named column has the given value."""
+    timezone: Zone | None = None
+    """The zone of times that state none. In a deal it defaults to the delivery's."""
+
+    @classmethod
+    def of(cls, given: object) -> Self:
+        """From a path alone or from a table of options."""
+        if isinstance(given, cls):
+            return given
+        return cls(**given) if isinstance(given, Mapping) else cls(file=given)
+
+
+@dataclass
+class Source:
+    """Where a deal comes from. It travels with validation, so fields can read their files."""
+
+    folder: Path = field(default_factory=Path)
+    timezone: str | None = None
+    hashes: dict[Path, str] = field(default_factory=dict)
+    """The SHA-256 of every file read."""
+
+    @classmethod
+    def of(cls, info: ValidationInfo) -> "Source":
+        return info.context if isinstance(info.context, Source) else cls()
+
+    def locate(self, file: Path) -> Path:
+        return self.folder / file.expanduser()
+
+    def record(self, path: Path) -> None:
+        """Note a file that has been read."""
+        with path.open("rb") as stream:
+            self.hashes[path.resolve()] = hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def time_series(given: object, info: ValidationInfo) -> TimeSeries:
+    """A sorted series of finite numbers, from a pandas series or a file entry."""
+    if isinstance(given, pd.Series):
+        return _checked(given)
+    if not isinstance(given, str | PathLike | Mapping | FileEntry):
+        raise InputError(f"is {given!r}, but must be a number, a file or a pandas series.")
+    from swingdesk.files.series import read_series  # it imports FileEntry
+
+    source, entry = Source.of(info), FileEntry.of(given)
+    path = source.locate(entry.file)
+    series = _checked(read_series(entry.replace(file=path), source.timezone).series)
+    source.record(path)
+    series.attrs["file"] = str(entry.file)
+    return series
+
+
+def _checked(given: "pd.Series[Any]") -> TimeSeries:
+    index = given.index
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if index.inferred_type not in ("datetime64", "datetime", "date") or index.hasnans:
+        raise InputError("the series needs an index of dates or times, with none missing.")
+    try:
+        series = pd.Series(given.to_numpy(dtype=float, copy=True), pd.DatetimeIndex(index))
+    except (TypeError, ValueError):
+        raise InputError("the series must hold numbers only, on times of one zone.") from None
+    if series.index.has_duplicates:
+        twice = series.index[series.index.duplicated()][0]
+        raise InputError(f"the series has two rows for {twice}. Keep one, or give it a time zone.")
+    huge = series[np.abs(series) > LARGEST]
+    if len(huge):
+        raise InputError(f"the series is {huge.iloc[0]} at {huge.index[0]}. Give a finite number.")
+    series = series.dropna().sort_index()  # a missing value is a gap, reported where it is needed
+    if series.empty:
+        raise InputError("the series holds no numbers.")
+    series.attrs = dict(given.attrs)
+    return series
+
+
+def _number_or_series(given: object, info: ValidationInfo) -> "float | TimeSeries":
+    if isinstance(given, bool | np.bool_):
+        raise InputError(f"must be a number or a file, not {str(given).lower()}.")
+    if not isinstance(given, Real):
+        return time_series(given, info)
+    if not abs(float(given)) <= LARGEST:
+        raise InputError(f"is {given}. Give a finite number within ±{LARGEST:g}.")
+    return float(given)
+
+
+if TYPE_CHECKING:
+    Varying = float | pd.Series[float]
+else:
+    Varying = Annotated[Any, PlainValidator(_number_or_series)]

@@ -1,0 +1,1 @@
+"""Price history, quotes and the shaped forward curve."""

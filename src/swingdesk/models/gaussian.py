@@ -1,0 +1,125 @@
+"""Prices driven by correlated Gaussian factors that revert to zero.
+
+Over a step, X' = exp(−κ Δt) X + noise, which is exact for dX = −κ X dt + σ dW. With Y the sum
+of the factors, each weighted by its loading for the period,
+
+    normal:      S = F + Y
+    lognormal:   S = (F + shift) exp(Y − Var Y / 2) − shift
+
+so E[S] = F. Seen from an earlier stage, the loadings shrink by exp(−κ × time to go).
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.errors import InputError, number
+from swingdesk.delivery.timeline import Timeline
+from swingdesk.models.process import Process
+
+MAX_LOG_DEVIATION = 6.0  # beyond this, the mean rests on paths that no sample or grid reaches
+
+
+def accumulated(rate: Floats | float, years: Floats) -> Floats:
+    """∫ exp(−rate × u) du from 0 to `years`, also for a rate of zero."""
+    exponent = np.maximum(rate * years, 1e-300)
+    return np.asarray(years * (-np.expm1(-exponent) / exponent))
+
+
+class GaussianProcess(Process):
+    def __init__(
+        self,
+        timeline: Timeline,
+        curve: Floats,
+        *,
+        mean_reversion: Floats,
+        noise: Floats,
+        lognormal: bool,
+        shift: float = 0.0,
+        loadings: Floats | None = None,
+    ) -> None:
+        """`noise[stage]` is the covariance of the step to that stage.
+
+        `loadings` is by period and factor, and defaults to ones.
+        """
+        self.timeline, self.curve = timeline, curve
+        self.mean_reversion, self.noise = mean_reversion, noise
+        self.lognormal, self.shift = lognormal, shift
+        self.dimension = self.shocks = len(mean_reversion)
+        self.loadings = np.ones((len(curve), self.dimension)) if loadings is None else loadings
+        self.decay: Floats = np.exp(-timeline.steps[:, None] * mean_reversion)
+        """By stage and factor: the share of a factor that survives the step to the stage."""
+        if lognormal:
+            self._check_lognormal()
+
+    def _check_lognormal(self) -> None:
+        lowest = int(self.curve.argmin())
+        if self.curve[lowest] + self.shift <= 0:
+            raise InputError(
+                f"model: a lognormal price stays above {number(-self.shift)}, but the forward "
+                f"price for {self.timeline.delivery.label(lowest)} is "
+                f'{number(self.curve[lowest])}. Set distribution = "normal".'
+            )
+        _, variance = self.exposure(self.timeline.priced_at, slice(None))
+        if variance.max() > MAX_LOG_DEVIATION**2:
+            raise InputError(
+                f"model: the log price reaches a standard deviation of {variance.max() ** 0.5:.3g}"
+                f", above the limit of {MAX_LOG_DEVIATION:g}. A lognormal volatility is a "
+                'fraction (0.4 for 40%); one in price units needs distribution = "normal".'
+            )
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of the factors at each stage, seen from the valuation date."""
+        # C[s] = kept[s] C[s − 1] + noise[s], summed over spans that double in length.
+        kept = self.decay[:, :, None] * self.decay[:, None, :]
+        total, span = self.noise.copy(), 1
+        while span < len(total):
+            total[span:] += kept[span:] * total[:-span]
+            kept[span:] = kept[span:] * kept[:-span]
+            span *= 2
+        return total
+
+    @cached_property
+    def _noise_roots(self) -> Floats:
+        """Principal square roots: they exist for a singular covariance, and rank the shocks."""
+        variances, directions = np.linalg.eigh(self.noise)
+        roots = directions * np.sqrt(np.maximum(variances, 0))[:, None, :]
+        return np.ascontiguousarray(roots[:, :, ::-1].transpose(0, 2, 1))
+
+    @property
+    def certain(self) -> bool:
+        return not self.noise.any()
+
+    def advance(
+        self, stage: int, factors: Floats, normals: Floats, rng: np.random.Generator
+    ) -> Floats:
+        kept: Floats = factors * self.decay[stage]
+        return kept + _product(normals, self._noise_roots[stage])
+
+    def exposure(self, stage: int | Ints, periods: slice) -> tuple[Floats, Floats]:
+        """The periods' loadings on the factors at `stage`, and the variance that these give."""
+        times = self.timeline.times
+        to_go = times[self.timeline.priced_at[periods]] - times[stage]
+        loadings = self.loadings[periods] * np.exp(-to_go[:, None] * self.mean_reversion)
+        variance = np.einsum("...i,...ij,...j->...", loadings, self.covariance[stage], loadings)
+        return loadings, variance
+
+    def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        if self.lognormal:
+            growth = self.sensitivities(stage, factors, periods)
+            return (self.curve[periods] + self.shift) * growth - self.shift
+        loadings, _ = self.exposure(stage, periods)
+        return self.curve[periods] + _product(factors, loadings.T)
+
+    def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        if not self.lognormal:
+            return np.ones((len(factors), len(self.curve[periods])))
+        loadings, variance = self.exposure(stage, periods)
+        return np.exp(_product(factors, loadings.T) - variance / 2)
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    """left @ right. Broadcasting is several times faster for a single factor."""
+    return left * right if len(right) == 1 else left @ right

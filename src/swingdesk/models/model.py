@@ -1,0 +1,53 @@
+"""What every price model offers: a fit to history, and a process on a timeline."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.terms import Terms
+from swingdesk.delivery.alignment import TimeSeries
+from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.timeline import Timeline
+from swingdesk.models.process import Process
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a model may be fitted to."""
+
+    history: "TimeSeries | None"
+    """Spot prices up to the valuation date."""
+    delivery: Delivery
+    curve: Floats
+    holidays: str | None = None
+    """The market's calendar of public holidays."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model with all its parameters, and how they were found."""
+
+    model: "Model"
+    standard_errors: dict[str, Any] = field(default_factory=dict)
+    """Of the parameters that were fitted, by name."""
+    notes: tuple[str, ...] = ()
+    """The choices that were made for the user."""
+
+
+class Model(Terms):
+    """The `[model]` table. Parameters are per year; those left out are fitted."""
+
+    kind: str
+
+    @abstractmethod
+    def fit(self, evidence: Evidence) -> Fit:
+        """Fill in the missing parameters and keep the given ones."""
+
+    @abstractmethod
+    def process(self, timeline: Timeline, curve: Floats) -> Process:
+        """The dynamics of a fitted model around a forward curve."""
+
+    def parameters(self) -> dict[str, Any]:
+        """The keys of a `[model]` table that gives this model."""
+        return self.model_dump(mode="json", exclude_none=True)

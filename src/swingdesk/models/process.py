@@ -1,0 +1,84 @@
+"""A price process: a model laid onto a timeline and a forward curve. Engines see only this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.delivery.timeline import Timeline
+
+
+class Process(ABC):
+    """Markov factors that move from stage to stage, and the prices that they imply.
+
+    `factors` arrays have a row for each path and a column for each factor.
+    """
+
+    timeline: Timeline
+    curve: Floats
+    """The forward price of each period: E[S] = F."""
+    dimension: int
+    """The number of factors."""
+    shocks: int
+    """The standard normal draws that one step consumes, the most important first."""
+    branches: bool = True
+    """Whether `advance` samples the true conditional law. Given scenarios cannot branch."""
+
+    def start(self, paths: int) -> Floats:
+        """The factors on the valuation date."""
+        return np.zeros((paths, self.dimension))
+
+    @abstractmethod
+    def advance(
+        self, stage: int, factors: Floats, normals: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """The factors at `stage`, drawn exactly from those a stage earlier (or from `start`).
+
+        Callers may pair or stratify `normals`. `rng` is for draws of no fixed number.
+        """
+
+    @abstractmethod
+    def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        """E[S | factors at `stage`] by path and period, for periods priced at or after it."""
+
+    @abstractmethod
+    def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        """The derivative of `forwards` by each period's own price on today's curve."""
+
+    def features(self, stage: int, factors: Floats) -> Floats:
+        """A few columns that carry what the factors say about later prices, strongest first."""
+        return factors
+
+    def other_forwards(self, name: str, stage: int, factors: Floats, periods: slice) -> Floats:
+        """As `forwards`, for one of `other_names`."""
+        raise KeyError(name)
+
+    @property
+    def other_names(self) -> tuple[str, ...]:
+        """What the process models besides the spot price, such as oil or demand."""
+        return ()
+
+    @property
+    def certain(self) -> bool:
+        """Whether every price is sure to equal its forward."""
+        return False
+
+    def prices(self, stage: int, factors: Floats) -> Floats:
+        """The expected prices of the periods whose volumes are chosen at `stage`."""
+        return self.forwards(stage, factors, self.timeline.chosen(stage))
+
+    def walk(self, paths: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """The factors of independent paths, one stage at a time."""
+        factors = self.start(paths)
+        for stage in range(self.timeline.stages):
+            factors = self.advance(stage, factors, rng.standard_normal((paths, self.shocks)), rng)
+            yield factors
+
+    def simulate(self, paths: int, rng: np.random.Generator) -> Floats:
+        """Spot prices by path and period."""
+        spots = np.empty((paths, len(self.curve)))
+        for stage, factors in enumerate(self.walk(paths, rng)):
+            periods = self.timeline.priced(stage)
+            spots[:, periods] = self.forwards(stage, factors, periods)
+        return spots
