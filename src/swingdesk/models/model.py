@@ -51,3 +51,7 @@ class Model(Terms):
     def parameters(self) -> dict[str, Any]:
         """The keys of a `[model]` table that gives this model."""
         return self.model_dump(mode="json", exclude_none=True)
+
+    def left_out(self, *names: str) -> list[str]:
+        """Those of `names` that the user has not given."""
+        return [name for name in names if getattr(self, name) is None]

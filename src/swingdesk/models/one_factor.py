@@ -5,11 +5,13 @@ from typing import Literal
 import numpy as np
 
 from swingdesk.base.arrays import Floats
-from swingdesk.base.errors import InputError
 from swingdesk.base.terms import NonNegative
 from swingdesk.delivery.timeline import Timeline
 from swingdesk.models.gaussian import GaussianProcess, accumulated
+from swingdesk.models.likelihood import doubts
 from swingdesk.models.model import Evidence, Fit, Model
+from swingdesk.models.monthly_fit import LEAST_DAYS, MonthlyLikelihood
+from swingdesk.models.observations import logarithms, observed, settle_distribution, unit_unknown
 
 
 class OneFactor(Model):
@@ -22,9 +24,23 @@ class OneFactor(Model):
     """Per √year: a fraction if lognormal, in price units if normal."""
 
     def fit(self, evidence: Evidence) -> Fit:
-        if None in (self.distribution, self.mean_reversion, self.volatility):
-            raise InputError("model: give distribution, mean_reversion and volatility.")
-        return Fit(self)
+        if None not in (self.distribution, self.mean_reversion, self.volatility):
+            return Fit(self)
+        if self.volatility == 0:  # prices stay on the curve, whatever the other two are
+            rate, distribution = self.mean_reversion or 0.0, self.distribution or "normal"
+            return Fit(self.replace(mean_reversion=rate, distribution=distribution))
+        if self.volatility is not None and self.distribution is None:
+            raise unit_unknown("volatility")
+        days = observed(evidence, self.left_out("mean_reversion", "volatility"), LEAST_DAYS, 180)
+        distribution, notes = settle_distribution(self.distribution, evidence, days)
+        values = days.means if distribution == "normal" else logarithms(days.means, days.dates)
+        estimate = MonthlyLikelihood(days, values).fit(self.mean_reversion, self.volatility)
+        notes.append(
+            f"Fitted to daily prices around their monthly means, on {days.span}. "
+            "How the monthly means themselves moved is not part of this fit."
+        )
+        model = self.replace(distribution=distribution, **estimate.values)
+        return Fit(model, estimate.errors, (*notes, *doubts(estimate)))
 
     def process(self, timeline: Timeline, curve: Floats) -> GaussianProcess:
         assert self.mean_reversion is not None

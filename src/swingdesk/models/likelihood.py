@@ -1,0 +1,156 @@
+"""Maximum likelihood, and its standard errors.
+
+A likelihood is given as one term for each month of history. With H its curvature and B the sum
+of the squared monthly scores, the estimates have covariance H⁻¹ if the model is right and
+H⁻¹ B H⁻¹ if it is not. Prices have heavier tails than the models, so the larger one is reported.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.errors import InputError
+
+Values = dict[str, float]
+Likelihood = Callable[[Values], Floats]
+
+DIGITS = 5  # of a fitted parameter, so that the printed model is the one that was used
+FASTEST = 1825.0  # per year; under 1% of such a factor survives a day
+SLOWEST = 1e-4  # stands in for no mean reversion, whose stationary variance is infinite
+
+
+class Range(NamedTuple):
+    """Where a parameter is sought. Changes count as relative above `scale`, absolute below."""
+
+    low: float
+    high: float
+    scale: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    values: Values
+    """Of every parameter, given or fitted."""
+    errors: Values
+    """Of the fitted ones."""
+    log_likelihood: float
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.{DIGITS}g}")
+
+
+def must_move(deviations: Floats, values: Floats, name: str = "market.history") -> float:
+    """The standard deviation of what a fit has to explain."""
+    spread = float(deviations.std())
+    if spread <= 1e-9 * np.abs(values).max():
+        raise InputError(
+            f"model: {name} never leaves its calendar pattern, so it shows no volatility. "
+            "Check that it holds daily spot values, or give the parameters."
+        )
+    return spread
+
+
+def peak(function: Callable[[float], float], within: Range) -> float:
+    """The maximum in one variable: a scan, then golden sections. Importing scipy takes longer."""
+
+    def height(point: float) -> float:
+        return function(within.scale * float(np.sinh(point)))
+
+    low, high = np.arcsinh(np.array(within[:2]) / within.scale)
+    grid = np.linspace(low, high, 12)
+    best = int(np.argmax([height(point) for point in grid]))
+    near, far = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    golden = (3 - 5**0.5) / 2
+    inner = near + golden * (far - near)
+    top = height(inner)
+    while abs(far - near) > 1e-5:
+        trial = far - golden * (far - near)
+        if (found := height(trial)) > top:
+            near, inner, top = inner, trial, found
+        else:
+            near, far = trial, near
+    return within.scale * float(np.sinh(grid[best] if height(grid[best]) >= top else inner))
+
+
+def maximise(
+    likelihood: Likelihood, given: Values, free: Mapping[str, Range], starts: list[Values]
+) -> Estimate:
+    """The highest of the maxima that are reached from `starts`."""
+    if not free:
+        return Estimate(given, {}, float(likelihood(given).sum()))
+    from scipy.optimize import minimize
+
+    low, high, scale = np.array(list(free.values())).T
+
+    def values(point: Floats) -> Values:
+        return given | dict(zip(free, (scale * np.sinh(point)).tolist(), strict=True))
+
+    bounds = np.arcsinh(np.array([low, high]) / scale)
+    options: Any = {"ftol": 1e-7, "eps": 1e-6, "maxiter": 300}
+    climbs = [
+        minimize(
+            lambda point: -float(likelihood(values(point)).sum()),
+            np.clip(np.arcsinh([start[name] for name in free] / scale), *bounds),
+            method="SLSQP",
+            bounds=[(float(a), float(b)) for a, b in bounds.T],
+            options=options,
+        )
+        for start in starts
+    ]
+    reached = [climb for climb in climbs if climb.success and np.isfinite(climb.fun)]
+    if not reached:
+        raise InputError(
+            f"model: the fit of {', '.join(free)} to the history does not converge. Check the "
+            "history with `swingdesk prices`, give some of the parameters, or use a simpler model."
+        )
+    return estimate_at(likelihood, values(min(reached, key=lambda climb: climb.fun).x), free)
+
+
+def estimate_at(likelihood: Likelihood, best: Values, free: Mapping[str, Range]) -> Estimate:
+    """The maximum `best`, rounded, with its standard errors by central differences."""
+    low, high, scale = np.array(list(free.values())).T
+    found = np.array([best[name] for name in free])
+    found = np.where(found - low < 1e-6 * scale, low, found)
+    steps = 0.01 * np.hypot(found, scale)
+    centre = np.clip(found, low + steps, high - steps)
+
+    def terms(offset: Floats) -> Floats:
+        return likelihood(best | dict(zip(free, (centre + offset * steps).tolist(), strict=True)))
+
+    axes = np.eye(len(free))
+    middle = terms(0 * steps).sum()
+    up, down = (np.array([terms(sign * axis) for axis in axes]) for sign in (1, -1))
+    bends = 2 * middle - up.sum(axis=1) - down.sum(axis=1)
+    curvature = np.diag(bends)
+    for i, j in combinations(range(len(free)), 2):
+        both = 2 * middle - terms(axes[i] + axes[j]).sum() - terms(-axes[i] - axes[j]).sum()
+        curvature[i, j] = curvature[j, i] = (both - bends[i] - bends[j]) / 2
+    scores = (up - down) / 2
+    squared = scores @ scores.T
+    if np.linalg.eigvalsh(curvature)[0] <= 1e-12:  # on a bound, the peak need not be curved
+        curvature = squared + 1e-12 * axes
+    inverse = np.linalg.inv(curvature)
+    errors = steps * np.sqrt(np.maximum(np.diag(inverse), np.diag(inverse @ squared @ inverse)))
+    return Estimate(
+        best | dict(zip(free, map(rounded, found), strict=True)),
+        dict(zip(free, map(rounded, errors), strict=True)),
+        float(likelihood(best).sum()),
+    )
+
+
+def doubts(estimate: Estimate) -> list[str]:
+    """A note on the parameters that lie within two standard errors of zero."""
+    loose = [
+        name for name, error in estimate.errors.items() if 2 * error > abs(estimate.values[name])
+    ]
+    if not loose:
+        return []
+    return [
+        f"The history does not pin down {', '.join(loose)}: the standard error is over half the "
+        "estimate. Try other values to see what that does to the deal."
+    ]
