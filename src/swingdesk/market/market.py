@@ -1,31 +1,109 @@
 """The `[market]` table: today's forward prices, past spot prices and the interest rate."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from swingdesk.base.arrays import Floats
-from swingdesk.base.terms import Number, Terms
+from pydantic import PlainValidator, field_validator, model_validator
+
+from swingdesk.base.errors import InputError, number
+from swingdesk.base.terms import NonNegative, Number, Terms
 from swingdesk.delivery.alignment import TimeSeries, by_period
 from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.holidays import NO_HOLIDAYS, Calendar, usual_calendar
+from swingdesk.delivery.profiles import Peak, describe_peak, usual_peak
 from swingdesk.files.entry import Varying
+from swingdesk.market.curve import Curve as Curve
+from swingdesk.market.curve import CurveBuilder
+from swingdesk.market.history import price_grid, read_history, until
+from swingdesk.market.quote_file import read_quotes
+from swingdesk.market.quotes import Strip
+from swingdesk.market.shape import DAYS_NEEDED, Shape
 
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    prices: Floats
-    """The forward price of each delivery period."""
-    notes: tuple[str, ...] = ()
+if TYPE_CHECKING:
+    Quotes = Strip
+    History = TimeSeries
+else:
+    Quotes = Annotated[Any, PlainValidator(read_quotes)]
+    History = Annotated[Any, PlainValidator(read_history)]
 
 
 class Market(Terms):
-    curve: Varying
+    curve: Varying | None = None
+    """Each period's forward price, used as it is."""
+    quotes: Quotes | None = None
+    """Prices of traded products, from which the curve is built instead."""
+    history: History | None = None
+    """Spot prices. They shape a curve built from quotes, and models are fitted to them."""
     rate: Number = 0.0
     """Continuously compounded, per year, as a fraction."""
-    holidays: str | None = None
+    holidays: Calendar | None = None
+    """A country ("DE"), a subdivision ("DE-BY"), "NERC" or "none"; by default the time zone's."""
+    peak: Peak | None = None
+    """Which hours are peak; by default those usual in the time zone."""
+    quote_tolerance: NonNegative | None = None
+    """How far, in price units, the curve may miss a quote that others contradict; by default a
+    rounding error."""
+
+    @field_validator("rate")
+    @classmethod
+    def _a_fraction(cls, rate: float) -> float:
+        if abs(rate) > 1:
+            raise ValueError(
+                f"is {number(rate)}, or {number(100 * rate)}% a year. Give a fraction: 0.02 for 2%."
+            )
+        return rate
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.curve is not None and self.quotes is not None:
+            raise ValueError("has both curve and quotes. Keep one.")
+        if self.quote_tolerance is not None and self.quotes is None:
+            raise ValueError("has quote_tolerance but no quotes. Remove it, or add them.")
+        return self
 
     def forward_curve(self, delivery: Delivery, valuation_date: dt.date) -> Curve:
-        return Curve(by_period(self.curve, delivery, "market.curve"))
+        if self.curve is not None:
+            return Curve(by_period(self.curve, delivery, "market.curve"))
+        if self.quotes is None:
+            raise InputError("market: there are no forward prices. Add curve or quotes.")
+        history = self.history_until(delivery, valuation_date)
+        shape = None
+        if history is not None:
+            shape = Shape.learn(price_grid(history, delivery), self.holiday_calendar(delivery))
+        curve = CurveBuilder(
+            delivery, valuation_date, history, shape, self.peak, self.quote_tolerance
+        ).build(self.quotes)
+        notes = (*self._peak_notes(delivery, curve), *self._shape_notes(delivery, shape))
+        return replace(curve, notes=curve.notes + notes)
 
     def history_until(self, delivery: Delivery, valuation_date: dt.date) -> "TimeSeries | None":
-        """The spot prices that were known on the valuation date."""
-        return None
+        """The spot prices of the days before the valuation date, by date or by local time."""
+        return None if self.history is None else until(self.history, delivery, valuation_date)
+
+    def holiday_calendar(self, delivery: Delivery) -> str:
+        """`holidays`, or else the calendar of the delivery's time zone."""
+        return self.holidays or usual_calendar(delivery.timezone)
+
+    def _peak_notes(self, delivery: Delivery, curve: Curve) -> list[str]:
+        if self.peak or all(quote.product.profile == "base" for quote in curve.repriced):
+            return []
+        hours = describe_peak(usual_peak(delivery.timezone), delivery.timezone)
+        return [f"Going by the time zone, peak is {hours}. Set market.peak to change that."]
+
+    def _shape_notes(self, delivery: Delivery, shape: Shape | None) -> list[str]:
+        if shape is None:
+            lack = "no history" if self.history is None else f"under {DAYS_NEEDED} days of history"
+            return [f"With {lack}, the curve has no shape beyond what the quotes give."]
+        notes = list(shape.notes)
+        if delivery.period != "day" and shape.hours.shape[2] == 1:
+            notes.append("The history has one price a day, so it gives the hours no shape.")
+        elif delivery.period == "15min" and shape.quarters is None:
+            notes.append("The history is hourly, so the quarters of an hour have one price.")
+        if self.holidays is None:
+            whose = "unknown" if shape.holidays == NO_HOLIDAYS else f"those of {shape.holidays}"
+            notes.append(
+                f"Going by the time zone, public holidays are {whose}. Set market.holidays to "
+                "change that."
+            )
+        return notes

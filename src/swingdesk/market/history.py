@@ -1,0 +1,134 @@
+"""Past spot prices: joined from their files, cut at the valuation date and laid out by day."""
+
+import datetime as dt
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationInfo
+
+from swingdesk.base.arrays import Dates, Floats, Ints
+from swingdesk.base.errors import InputError, number
+from swingdesk.delivery.alignment import TimeSeries, is_daily
+from swingdesk.delivery.calendar import Delivery
+from swingdesk.files.entry import FileEntry, time_series
+
+_ROUNDING = 0.00501  # one export can round to cents what another does not
+_ENTRY = (str, PathLike, dict, FileEntry, pd.Series)
+
+
+def read_history(given: object, info: ValidationInfo) -> TimeSeries:
+    """One series from an entry or a list of them, which must agree where they overlap."""
+    entries = given if isinstance(given, list | tuple) else [given]
+    if not entries or not all(isinstance(entry, _ENTRY) for entry in entries):
+        raise InputError(
+            f"is {str(given)[:60]}, but must be a file, a list of files or a pandas series."
+        )
+    parts = [time_series(entry, info) for entry in entries]
+    return parts[0] if len(parts) == 1 else _joined(parts)
+
+
+def _joined(parts: list[TimeSeries]) -> TimeSeries:
+    names = [part.attrs.get("file", f"entry {n}") for n, part in enumerate(parts, start=1)]
+    zones = [pd.DatetimeIndex(part.index).tz for part in parts]
+    kinds = [
+        "dates" if is_daily(part) else "times in a zone" if zone else "times without a zone"
+        for part, zone in zip(parts, zones, strict=True)
+    ]
+    for name, kind in zip(names, kinds, strict=True):
+        if kind != kinds[0]:
+            raise InputError(f"{names[0]} holds {kinds[0]}, but {name} {kind}. Give one kind.")
+    rows = pd.concat([part.tz_convert(zones[0]) if zones[0] else part for part in parts])
+    order = np.argsort(rows.index.values, kind="stable")
+    origin = np.repeat(np.arange(len(parts)), [len(part) for part in parts])[order]
+    rows = rows.iloc[order]
+    again, prices = rows.index.duplicated(), rows.to_numpy()
+    allowed = min(_ROUNDING, 1e-3 * np.abs(prices).mean())
+    clashes = np.flatnonzero(again[1:] & (np.abs(np.diff(prices)) > allowed))
+    if clashes.size:
+        at = clashes[0]
+        raise InputError(
+            f"{names[origin[at]]} and {names[origin[at + 1]]} disagree where they overlap, in "
+            f"{clashes.size:,} rows: at {rows.index[at]} they have {number(prices[at])} and "
+            f"{number(prices[at + 1])}. Check that both are the same market, column, zone and "
+            "resolution, or remove the overlap from one."
+        )
+    joined = rows[~again]
+    joined.attrs = {"file": ", ".join(names)}
+    return joined
+
+
+def until(history: TimeSeries, delivery: Delivery, valuation_date: dt.date) -> TimeSeries:
+    """The rows of delivery days before the valuation date: dates, or the delivery's local times."""
+    index = pd.DatetimeIndex(history.index)
+    if index.is_normalized:  # one price a day, whatever zone its midnights are in
+        index, cut = index.tz_localize(None), pd.Timestamp(valuation_date)
+    else:
+        try:
+            zoned = index if index.tz else index.tz_localize(delivery.timezone)
+        except ValueError:
+            raise InputError(
+                "market.history has times without a zone around a clock change in "
+                f"{delivery.timezone}. Give the series a time zone."
+            ) from None
+        index = zoned.tz_convert(delivery.timezone)
+        cut = delivery.replace(start=valuation_date, end=valuation_date).starts[0]
+    known = history.set_axis(index)[index < cut]
+    if known.empty:
+        raise InputError(
+            f"market.history starts on {index[0].date()}, so none of it was known on the "
+            f"valuation_date {valuation_date}. Give earlier prices, or correct the date."
+        )
+    return known
+
+
+@dataclass(frozen=True, eq=False)
+class PriceGrid:
+    """History as consecutive days by clock time, with NaN where there is no price."""
+
+    days: Dates
+    prices: Floats
+    """(days, 24), or (days, 1) for daily prices. A day that lacks over two hours is all NaN."""
+    quarters: Floats | None = None
+    """(days, 96): each quarter-hour less its hour's mean, on the days that have such prices."""
+
+
+def clock_slots(times: pd.DatetimeIndex, delivery: Delivery) -> tuple[Dates, Ints]:
+    """The delivery day of each local time, and its quarter-hour on the clock, from 0 to 95."""
+    minutes = times.tz_localize(None).to_numpy().astype("datetime64[m]")
+    opening = np.timedelta64(60 * delivery.day_starts.hour + delivery.day_starts.minute, "m")
+    return (minutes - opening).astype("datetime64[D]"), minutes.astype(np.int64) % 1440 // 15
+
+
+def price_grid(known: TimeSeries, delivery: Delivery) -> PriceGrid:
+    """Lay out what `until` returns."""
+    index, prices = pd.DatetimeIndex(known.index), known.to_numpy()
+    daily = len(index) < 2 or np.diff(index.values).min() >= np.timedelta64(23, "h")
+    if daily:
+        dates = index.tz_localize(None).to_numpy().astype("datetime64[D]")
+        slots = np.zeros(len(index), dtype=np.int64)
+    else:
+        dates, slots = clock_slots(index, delivery)
+    days = np.arange(dates[0], dates[-1] + 1)
+    row = (dates - days[0]).astype(np.int64)
+
+    def means(column: Ints, width: int) -> Floats:
+        cell, size = row * width + column, len(days) * width
+        counts = np.bincount(cell, minlength=size)
+        return (np.bincount(cell, prices, size) / np.where(counts, counts, np.nan)).reshape(
+            -1, width
+        )
+
+    if daily:
+        return PriceGrid(days, means(slots, 1))
+    hours = means(slots // 4, 24)
+    hours[np.isnan(hours).sum(axis=1) > 2] = np.nan
+    if not (slots % 4).any():
+        return PriceGrid(days, hours)
+    fine = pd.DataFrame(means(slots, 96).T).ffill(limit=1).to_numpy().T  # half-hours fill two
+    quarters = fine - np.repeat(hours, 4, axis=1)
+    # Exports repeat the hourly price four times for the years before quarter-hours were traded.
+    varied = (np.abs(quarters) > 1e-9).sum(axis=1) > 8
+    quarters[~varied] = np.nan
+    return PriceGrid(days, hours, quarters if varied.any() else None)

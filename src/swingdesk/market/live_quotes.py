@@ -1,0 +1,94 @@
+"""Which quotes still say something about the future, and how much of each is already fixed."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from swingdesk.base.errors import InputError
+from swingdesk.delivery.alignment import TimeSeries, by_period, is_daily
+from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.products import Product
+from swingdesk.delivery.profiles import Peak
+from swingdesk.market.quotes import Quote
+
+
+@dataclass(frozen=True)
+class LiveQuote:
+    product: Product
+    price: float
+    hours_delivered: float = 0.0
+    cost_delivered: float = 0.0
+    """Σ hours × spot price over the hours delivered."""
+
+
+def live_quotes(
+    quotes: Iterable[Quote],
+    delivery: Delivery,
+    valuation_date: dt.date,
+    history: "TimeSeries | None",
+    peak: Peak | None,
+) -> tuple[list[LiveQuote], list[str]]:
+    """The quotes to reprice, and notes on all that had begun by the valuation date.
+
+    A power future in delivery is the mean of past spot prices and the expected remaining ones
+    (the thesis, section 3.2), so it is of use only with those past prices.
+    """
+    live, expired, notes = [], [], []
+    for quote in quotes:
+        product = quote.product
+        if product.start >= valuation_date:
+            live.append(LiveQuote(product, quote.price))
+        elif product.end < valuation_date:
+            expired.append(str(product))
+        else:
+            found, note = _in_delivery(quote, delivery, valuation_date, history, peak)
+            live += [found] if found else []
+            notes.append(
+                f"{product} is in delivery {note}. A price for the remaining days alone can be "
+                f"quoted with start = {valuation_date} and end = {product.end}."
+            )
+    if expired:
+        notes.append(f"Left out as delivered before the valuation date: {some_of(expired)}.")
+    return live, notes
+
+
+def _in_delivery(
+    quote: Quote,
+    delivery: Delivery,
+    valuation_date: dt.date,
+    history: "TimeSeries | None",
+    peak: Peak | None,
+) -> tuple[LiveQuote | None, str]:
+    product, yesterday = quote.product, valuation_date - dt.timedelta(1)
+    past = delivery.replace(start=product.start, end=yesterday, period="hour")
+    hours = product.hours(past, peak)
+    left = product.hours(past.replace(start=valuation_date, end=product.end), peak).sum()
+    if not left:
+        return None, "and is left out, as it has no hours left"
+    if not hours.any():
+        return LiveQuote(product, quote.price), "by its dates, but none of its hours has passed"
+    if delivery.day_starts != dt.time(0):
+        return None, "and is left out, as gas exchanges differ on whether its past days count"
+    try:
+        spot = None if history is None else by_period(history, past, "market.history")
+    except InputError:
+        spot = None
+    if spot is None or (product.profile != "base" and _one_price_a_day(history)):
+        needed = "spot" if product.profile == "base" else "hourly"
+        return None, f"and is left out for lack of {needed} prices from {past.start} to {past.end}"
+    done, cost = float(hours.sum()), float(hours @ spot)
+    balance = (quote.price * (done + left) - cost) / left
+    return LiveQuote(product, quote.price, done, cost), (
+        f"and is taken as the mean of its whole span: {done:,.0f} past hours at {cost / done:.2f} "
+        f"leave {balance:.2f} for the other {left:,.0f}"
+    )
+
+
+def _one_price_a_day(history: "TimeSeries | None") -> bool:
+    return history is not None and is_daily(history)
+
+
+def some_of(names: list[str], most: int = 8) -> str:
+    """A list for a message, cut short if it is long."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

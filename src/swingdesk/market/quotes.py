@@ -1,0 +1,147 @@
+"""Forward quotes, and the ways to give them without a file."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from swingdesk.base.errors import InputError, number
+from swingdesk.base.terms import Date, Number, Terms
+from swingdesk.delivery.names import parse_profile, read_name, unknown_period
+from swingdesk.delivery.products import Product
+
+MAX_QUOTES = 2000
+
+
+@dataclass(frozen=True)
+class Quote:
+    product: Product
+    price: float
+    """The mean price over all the product's hours, undiscounted."""
+    market: str = ""
+    """The words of its name that are neither period nor profile."""
+
+
+@dataclass(frozen=True)
+class Strip:
+    """One market's quotes, each product once."""
+
+    quotes: tuple[Quote, ...]
+    notes: tuple[str, ...] = ()
+
+
+class QuoteRow(Terms):
+    """A quote as it is written: a product's name, or dates, or both."""
+
+    product: str | None = None
+    profile: str | None = None
+    """Base, unless this or the name says otherwise."""
+    start: Date | None = None
+    end: Date | None = None
+    """The last delivery day, included."""
+    price: Number
+
+    def quote(self) -> Quote:
+        name = read_name(self.product or "")
+        profile = parse_profile(self.profile) if self.profile else name.profile or "base"
+        if name.profile not in (None, profile):
+            raise InputError(
+                f"'{self.product}' is {name.profile} by its name, but its profile is given as "
+                f"{profile}. Correct one of them."
+            )
+        if self.start and self.end:
+            product = self._dated(self.start, self.end, name.product)
+        elif self.start or self.end or not self.product:
+            raise InputError("a quote needs a product, or both start and end. Add what is missing.")
+        elif name.product:
+            product = name.product
+        else:
+            raise unknown_period(self.product)
+        market = name.market if name.product else ""  # else the words may be the period's
+        return Quote(replace(product, profile=profile), self.price, market)
+
+    def _dated(self, start: dt.date, end: dt.date, named: Product | None) -> Product:
+        product = Product(f"{start} to {end}", start, end)
+        if named and not named.start <= start <= end <= named.end:
+            raise InputError(
+                f"'{self.product}' delivers from {named.start} to {named.end}, but its dates are "
+                f"{product}. Correct the name or the dates; the end is the last delivery day."
+            )
+        if start < end and start.day == end.day == 1:
+            raise InputError(
+                f"{product} ends on the first of a month, but the end is the last delivery day, "
+                f"included. Write {end - dt.timedelta(1)}."
+            )
+        # Exchanges list a peak product from its first weekday to its last.
+        if named and max(start - named.start, named.end - end).days <= 3:
+            return replace(product, name=named.name)
+        return product
+
+
+def strip_of(quotes: Iterable[Quote], notes: Iterable[str] = ()) -> Strip:
+    """The quotes without repeats, once they have proved to be of one market."""
+    quotes = list(quotes)
+    if not quotes:
+        raise InputError("there is no quote with a price. Add some.")
+    markets = list(dict.fromkeys(quote.market for quote in quotes if quote.market))
+    if len(markets) > 1:
+        listed = ", ".join(f"'{market}'" for market in markets[:12])
+        raise InputError(
+            f"the products' names point to {len(markets)} markets: {listed}. Keep one; in a file, "
+            f'pick it by part of the name, as in {{ file = "...", product = "{markets[0]}" }}.'
+        )
+    by_product: dict[object, Quote] = {}
+    for quote in quotes:
+        product = quote.product
+        first = by_product.setdefault((product.start, product.end, product.profile), quote)
+        if first.price != quote.price:
+            raise InputError(
+                f"{product} is quoted twice, at {number(first.price)} and {number(quote.price)}. "
+                "Keep one. If a file holds several markets or trading days, pick one with "
+                'where = { COLUMN = "VALUE" }.'
+            )
+    if len(by_product) > MAX_QUOTES:
+        raise InputError(
+            f"there are {len(by_product):,} quotes, above the limit of {MAX_QUOTES:,}. "
+            "If they are a price for each day, give them as market.curve."
+        )
+    return Strip(tuple(by_product.values()), tuple(notes))
+
+
+def unpriced_note(count: int) -> list[str]:
+    return [f"Quotes left out for having no price: {count}."] if count else []
+
+
+def strip_from_rows(given: object) -> Strip:
+    """From a list of tables, a data frame, or prices by product name."""
+    rows, notes = given, []
+    if isinstance(given, pd.Series | Mapping):
+        rows = [{"product": str(name), "price": price} for name, price in given.items()]
+    elif isinstance(given, pd.DataFrame):
+        records = (given if given.index.name != "product" else given.reset_index()).to_dict(
+            "records"
+        )
+        rows = [{str(k).lower(): v for k, v in row.items() if not pd.isna(v)} for row in records]
+        if "price" in map(str.lower, map(str, given.columns)):
+            rows = [row for row in rows if "price" in row]
+            notes = unpriced_note(len(records) - len(rows))
+    if not isinstance(rows, list | tuple):
+        raise InputError(
+            f"is {given!r}, but must be a file, a list of quotes, or prices by product, as in "
+            '{ "Jan-27" = 108.4 }.'
+        )
+    return strip_of((_quote(row, place) for place, row in enumerate(rows, start=1)), notes)
+
+
+def _quote(row: Any, place: int) -> Quote:
+    if not isinstance(row, Mapping):
+        raise InputError(
+            f'quote {place} is {row!r}, but must be a table, as in {{ product = "Jan-27", '
+            "price = 108.4 }."
+        )
+    try:
+        return QuoteRow(**row).quote()
+    except InputError as error:
+        raise InputError(f"quote {place} ({row.get('product', 'no name')}): {error}") from None
