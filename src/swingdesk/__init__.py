@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from swingdesk.base.errors import InputWarning as InputWarning
     from swingdesk.contracts.swing import Swing as Swing
     from swingdesk.delivery.calendar import Delivery as Delivery
+    from swingdesk.desk.curve import curve as curve
     from swingdesk.desk.deal import Deal as Deal
     from swingdesk.desk.deal_file import load as load
     from swingdesk.desk.valuation import value as value
@@ -29,6 +30,7 @@ _HOMES = {
     "Market": "market.market",
     "OneFactor": "models.one_factor",
     "Swing": "contracts.swing",
+    "curve": "desk.curve",
     "load": "desk.deal_file",
     "value": "desk.valuation",
 }

@@ -8,6 +8,8 @@ import typer
 
 from swingdesk import __version__
 from swingdesk.base.errors import InputError, printable
+from swingdesk.cli.curve import curve
+from swingdesk.cli.init import init
 
 app = typer.Typer(
     help="Value, price and hedge flexible energy contracts. Start with `swingdesk init`.",
@@ -16,6 +18,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+app.command()(init)
+app.command()(curve)
 
 
 def _version(wanted: bool) -> None:

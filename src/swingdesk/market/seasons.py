@@ -8,25 +8,33 @@ from swingdesk.base.arrays import Dates, Floats
 _YEAR_WINDOW = np.array([0.5, *[1.0] * 11, 0.5]) / 12  # centred, and blind to a yearly cycle
 
 
-def monthly_shares(days: Dates, prices: Floats, days_needed: int) -> Floats | None:
-    """Twelve shares with mean zero, from daily prices; None unless every month is observed."""
+def monthly_shares(days: Dates, prices: Floats, days_needed: int) -> tuple[Floats, list[str]]:
+    """Twelve shares with mean zero, from daily prices, and a note if the history is short."""
     months = days.astype("datetime64[M]").astype(np.int64)
     by_month = pd.Series(prices).groupby(months)
     means = by_month.mean().where(by_month.count() >= days_needed)
     seen = means.dropna().index
     if len(set(seen % 12)) < 12:
-        return None
+        return np.zeros(12), [
+            "The history lacks some months of the year. The curve has no yearly cycle beyond the "
+            "quotes, and those months take the daily shape of the nearest ones."
+        ]
     means = means.loc[seen[0] : seen[-1]]
     trend, level = _trend(np.asarray(means.interpolate(), dtype=np.float64))
     relative = (means.to_numpy() - trend) / np.where(level > 0, level, np.inf)
     shares = pd.Series(relative, dtype=float).groupby(means.index.to_numpy() % 12)
-    cycle: Floats = shares.mean().to_numpy() - shares.mean().mean()
+    cycle: Floats = np.asarray(shares.mean() - shares.mean().mean(), dtype=np.float64)
+    if len(seen) < 18:
+        return cycle / 2, [
+            "Under 18 months of history cannot tell a yearly cycle from weather and trend, so "
+            "half of it is used. Quote months, or give more history."
+        ]
     # What does not repeat from year to year was weather or crisis: keep the share of the cycle's
-    # variance that sampling noise does not explain. One year cannot tell them apart.
+    # variance that sampling noise does not explain.
     noise = (shares.var().mean() / shares.count()).mean()
     if noise > 0:
         cycle = cycle * (1 - noise / max(cycle.var(ddof=1), noise))
-    return cycle
+    return cycle, []
 
 
 def _trend(means: Floats) -> tuple[Floats, Floats]:

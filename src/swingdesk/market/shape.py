@@ -29,13 +29,14 @@ _KIND_OF_TYPE = np.array([0, 0, 0, 1, 2, 2])
 # Standard deviations in days of the weights over the time of year. The hours follow the sun; a
 # day's mean is mostly weather, and needs more days to average that out.
 _HOURS_WIDTH, _MEANS_WIDTH = 14.0, 60.0
+_HALF_LIFE = 365.0  # of a day's weight: new solar power deepens the midday dip every year
 _LEVEL_WINDOW = np.array([0.5, *[1.0] * 27, 0.5])  # four weeks, centred
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
     holidays: str
-    months: Floats | None
+    months: Floats
     """Each calendar month's share of the yearly level."""
     hours: Floats
     """(day type, day of the year, hour): shares of the local level. One "hour" if daily."""
@@ -69,29 +70,19 @@ class Shape:
                 -1, 24, 4
             )
             quarters = (by_hour - by_hour.mean(axis=2, keepdims=True)).reshape(-1, 96)
-        months = monthly_shares(days, means[:, 0], days_needed=1 if by_month else 15)
+        months, caveats = monthly_shares(days, means[:, 0], days_needed=1 if by_month else 15)
         capped = np.sum((prices != given) & ~np.isnan(given)) / np.sum(~np.isnan(given))
         notes = [
             f"The shape comes from the history of {observed[0]} to {observed[-1]} "
             f"({len(observed):,} {'months' if by_month else 'days'}), with {capped:.1%} of its "
             "prices capped as outliers."
         ]
-        if months is None:
-            notes.append(
-                "The history lacks some months of the year. The curve has no yearly cycle beyond "
-                "the quotes, and those months take the daily shape of the nearest ones."
-            )
-        elif observed[-1] - observed[0] < np.timedelta64(700, "D"):
-            notes.append(
-                "With under two years of history, the yearly cycle includes that year's weather "
-                "and trend. Quote months, or give more history."
-            )
-        return cls(holidays, months, hours, quarters, floor, tuple(notes))
+        if not by_month and weekday(observed).max() < 5:
+            notes.append("The history has no weekend prices, so weekends are at the week's level.")
+        return cls(holidays, months, hours, quarters, floor, (*notes, *caveats))
 
     def yearly(self, days: Dates, level: Floats) -> Floats:
         """What the yearly cycle adds to each day's level."""
-        if self.months is None:
-            return np.zeros(len(days))
         return daily_shares(self.months, days) * self._scale(level)
 
     def weekly(self, span: Delivery, level: Floats) -> Floats:
@@ -140,10 +131,11 @@ def _pattern(shares: Floats, days: Dates, types: Ints, width: float) -> Floats:
     seasons, seen, shares = _day_of_year(days), ~np.isnan(shares), np.nan_to_num(shares)
     apart = np.abs(np.arange(366)[:, None] - np.arange(366))
     nearness = np.exp(-0.5 * (np.minimum(apart, 365.25 - apart) / width) ** 2)
+    recency = 0.5 ** ((days[-1] - days).astype(float) / _HALF_LIFE)
     pattern = np.zeros((len(_KIND_OF_TYPE), 366, shares.shape[1]))
     for kind in np.unique(_KIND_OF_TYPE[types]):
         rows = _KIND_OF_TYPE[types] == kind
-        weights = nearness[:, seasons[rows]]
+        weights = nearness[:, seasons[rows]] * recency[rows]
         mass = weights @ seen[rows]
         pattern[kind == _KIND_OF_TYPE] = weights @ shares[rows] / np.where(mass > 0, mass, 1)
     rest = (shares - pattern[types, seasons]) * seen

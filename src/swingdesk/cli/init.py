@@ -1,0 +1,48 @@
+"""`swingdesk init`."""
+
+import shlex
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from swingdesk.base.errors import InputError, printable, suggest
+from swingdesk.cli.common import Json, print_json
+from swingdesk.files.writing import write_whole
+
+
+def init(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[FOLDER]", help="Where to put it; created if need be.")
+    ] = Path(),
+    example: Annotated[str, typer.Option(metavar="NAME", help="Which example.")] = "swing",
+    json: Json = False,
+) -> None:
+    """Copy a commented example deal, with made-up data, into a folder."""
+    shipped = resources.files("swingdesk").joinpath("examples").iterdir()
+    examples = {entry.name: entry for entry in shipped if entry.joinpath("deal.toml").is_file()}
+    if example not in examples:
+        raise InputError(f"unknown example '{example}'. {suggest(example, sorted(examples))}")
+    files = {folder / file.name: file for file in examples[example].iterdir() if file.is_file()}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        taken = sorted(path.name for path in files if path.exists() or path.is_symlink())
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be used as a folder: {error.strerror}. Name another."
+        ) from None
+    if taken:
+        raise InputError(
+            f"{folder.resolve()} already has {', '.join(taken)}, so nothing was copied. "
+            "Name another folder, as in `swingdesk init example`."
+        )
+    for path, file in files.items():
+        write_whole(path, file.read_bytes())
+    deal = str(folder / "deal.toml")
+    if json:
+        print_json({"deal": deal, "files": sorted(map(str, files))})
+        return
+    names = ", ".join(sorted(path.name for path in files))
+    print(printable(f"Copied {names} to {folder.resolve()}. The prices in them are made up."))
+    print(printable(f"Next: swingdesk value {shlex.quote(deal)}"))
