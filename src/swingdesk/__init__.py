@@ -17,20 +17,32 @@ if TYPE_CHECKING:
     from swingdesk.desk.curve import curve as curve
     from swingdesk.desk.deal import Deal as Deal
     from swingdesk.desk.deal_file import load as load
+    from swingdesk.desk.fit import fit as fit
     from swingdesk.desk.valuation import value as value
     from swingdesk.market.market import Market as Market
+    from swingdesk.models.hourly import Hourly as Hourly
+    from swingdesk.models.joint import Joint as Joint
+    from swingdesk.models.multi_factor import MultiFactor as MultiFactor
     from swingdesk.models.one_factor import OneFactor as OneFactor
+    from swingdesk.models.scenarios import Scenarios as Scenarios
+    from swingdesk.models.spikes import Spikes as Spikes
 
 # Imported on first use, so that `swingdesk --help` does not wait for pandas and numba.
 _HOMES = {
     "Deal": "desk.deal",
     "Delivery": "delivery.calendar",
+    "Hourly": "models.hourly",
     "InputError": "base.errors",
     "InputWarning": "base.errors",
+    "Joint": "models.joint",
     "Market": "market.market",
+    "MultiFactor": "models.multi_factor",
     "OneFactor": "models.one_factor",
+    "Scenarios": "models.scenarios",
+    "Spikes": "models.spikes",
     "Swing": "contracts.swing",
     "curve": "desk.curve",
+    "fit": "desk.fit",
     "load": "desk.deal_file",
     "value": "desk.valuation",
 }

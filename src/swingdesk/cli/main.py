@@ -9,6 +9,7 @@ import typer
 from swingdesk import __version__
 from swingdesk.base.errors import InputError, printable
 from swingdesk.cli.curve import curve
+from swingdesk.cli.fit import fit
 from swingdesk.cli.init import init
 
 app = typer.Typer(
@@ -20,6 +21,7 @@ app = typer.Typer(
 )
 app.command()(init)
 app.command()(curve)
+app.command()(fit)
 
 
 def _version(wanted: bool) -> None:

@@ -8,7 +8,7 @@ H⁻¹ B H⁻¹ if it is not. Prices have heavier tails than the models, so the 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,6 @@ class Estimate:
     """Of every parameter, given or fitted."""
     errors: Values
     """Of the fitted ones."""
-    log_likelihood: float
 
 
 def rounded(value: float) -> float:
@@ -82,7 +81,7 @@ def maximise(
 ) -> Estimate:
     """The highest of the maxima that are reached from `starts`."""
     if not free:
-        return Estimate(given, {}, float(likelihood(given).sum()))
+        return Estimate(given, {})
     from scipy.optimize import minimize
 
     low, high, scale = np.array(list(free.values())).T
@@ -91,14 +90,17 @@ def maximise(
         return given | dict(zip(free, (scale * np.sinh(point)).tolist(), strict=True))
 
     bounds = np.arcsinh(np.array([low, high]) / scale)
-    options: Any = {"ftol": 1e-7, "eps": 1e-6, "maxiter": 300}
+
+    def depth(point: Floats) -> float:
+        return -float(likelihood(values(point)).sum())
+
     climbs = [
         minimize(
-            lambda point: -float(likelihood(values(point)).sum()),
+            depth,
             np.clip(np.arcsinh([start[name] for name in free] / scale), *bounds),
             method="SLSQP",
             bounds=[(float(a), float(b)) for a, b in bounds.T],
-            options=options,
+            options={"ftol": 1e-7, "eps": 1e-6, "maxiter": 300},
         )
         for start in starts
     ]
@@ -139,7 +141,6 @@ def estimate_at(likelihood: Likelihood, best: Values, free: Mapping[str, Range])
     return Estimate(
         best | dict(zip(free, map(rounded, found), strict=True)),
         dict(zip(free, map(rounded, errors), strict=True)),
-        float(likelihood(best).sum()),
     )
 
 

@@ -9,6 +9,7 @@ from swingdesk.base.terms import Terms
 from swingdesk.delivery.alignment import TimeSeries
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.timeline import Timeline
+from swingdesk.models.listing import flat
 from swingdesk.models.process import Process
 
 
@@ -51,6 +52,11 @@ class Model(Terms):
     def parameters(self) -> dict[str, Any]:
         """The keys of a `[model]` table that gives this model."""
         return self.model_dump(mode="json", exclude_none=True)
+
+    def figures(self) -> dict[str, float]:
+        """The numbers that describe the model, by the names in `Fit.standard_errors`."""
+        listed = flat(self.parameters()).items()
+        return {name: value for name, value in listed if isinstance(value, float)}
 
     def left_out(self, *names: str) -> list[str]:
         """Those of `names` that the user has not given."""

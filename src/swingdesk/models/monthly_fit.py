@@ -33,22 +33,18 @@ class MonthlyLikelihood:
         self.counts = np.bincount(self.months)
         self.gaps = days.gaps
         self.gaps[self.firsts] = 0
-        pattern = basis(self._centred(days.day_types))
+        pattern = basis(days.around_months(days.day_types))
         self.freedom = len(days) - len(self.firsts) - pattern.shape[1]
         if self.freedom < LEAST_DAYS / 2:
             raise InputError(
                 f"model: market.history has {days.span}, too few in each month to show how "
                 "prices move around a monthly mean. Use daily prices, or give the parameters."
             )
-        centred = self._centred(values[:, None])[:, 0]
+        centred = days.around_months(values[:, None])[:, 0]
         self.pattern: Floats = pattern @ (pattern.T @ centred)
         """What the type of day adds to each value."""
         self.spread = must_move(centred - self.pattern, values)
         self.columns = np.column_stack([np.ones(len(days)), pattern, centred])
-
-    def _centred(self, columns: Floats) -> Floats:
-        means: Floats = np.add.reduceat(columns, self.firsts) / self.counts[:, None]
-        return columns - means[self.months]
 
     def _reduced(self, mean_reversion: float) -> tuple[Floats, Floats]:
         """By month and for σ = 1: the squared residuals, and the log determinants."""
@@ -78,19 +74,43 @@ class MonthlyLikelihood:
     def __call__(self, values: Values) -> Floats:
         return self._terms(*self._reduced(values["mean_reversion"]), values["volatility"] ** 2)
 
-    def fit(self, mean_reversion: float | None = None, volatility: float | None = None) -> Estimate:
-        """The parameters that are not given. At least one must be left out."""
+    def best(self, mean_reversion: float | None, volatility: float | None) -> Values:
+        """The likeliest parameters, keeping those that are given."""
 
         def profile(rate: float) -> tuple[float, float]:
             squares, determinants = self._reduced(rate)
             sigma = volatility or float(np.sqrt(squares.sum() / self.freedom))
             return float(self._terms(squares, determinants, sigma**2).sum()), sigma
 
-        free = {}
         if mean_reversion is None:
             mean_reversion = peak(lambda rate: profile(rate)[0], REVERSION)
+        return {"mean_reversion": mean_reversion, "volatility": profile(mean_reversion)[1]}
+
+    def fit(self, mean_reversion: float | None, volatility: float | None) -> Estimate:
+        """As `best`, with standard errors. At least one parameter must be left out."""
+        best, free = self.best(mean_reversion, volatility), {}
+        if mean_reversion is None:
             free["mean_reversion"] = REVERSION
-        sigma = profile(mean_reversion)[1]
         if volatility is None:
-            free["volatility"] = Range(0.0, np.inf, sigma / 100)
-        return estimate_at(self, {"mean_reversion": mean_reversion, "volatility": sigma}, free)
+            free["volatility"] = Range(0.0, np.inf, best["volatility"] / 100)
+        return estimate_at(self, best, free)
+
+
+def best_shift(days: Days, curve: Floats) -> Estimate:
+    """The shift under which ln(price + shift) is most like one Gaussian factor (Box and Cox)."""
+    spread = MonthlyLikelihood(days, days.means).spread
+    # The likelihood has a pole where the lowest price meets the floor, so keep clear of it.
+    floor = min(days.means.min(), curve.min())
+
+    def likelihood(values: Values) -> Floats:
+        logs = np.log(days.means + values["shift"])
+        monthly = MonthlyLikelihood(days, logs * np.exp(logs.mean()))  # the Jacobian is then 1
+        # Move each month's share of the Jacobian back to it, so that the scores are its own.
+        return monthly(monthly.best(None, None)) - np.bincount(days.months, logs - logs.mean())
+
+    def at_room(room: float) -> float:
+        return float(likelihood({"shift": room - floor}).sum())
+
+    rooms = Range(spread / 10, 100 * spread, spread)
+    shifts = Range(rooms.low - floor, rooms.high - floor, spread)
+    return estimate_at(likelihood, {"shift": peak(at_room, rooms) - floor}, {"shift": shifts})

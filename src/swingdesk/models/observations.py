@@ -15,6 +15,7 @@ from swingdesk.delivery.timeline import DAYS_PER_YEAR
 from swingdesk.models.model import Evidence
 
 HOURS = 24
+YEAR = 365.2425  # days: the cycle of the seasons
 NEAR_ZERO = 0.02  # of the month's mean: the logarithm of such a day would swamp the others
 
 Distribution = Literal["lognormal", "normal"]
@@ -33,7 +34,7 @@ class Days:
     @classmethod
     def of(cls, series: TimeSeries, delivery: Delivery, calendar: str | None = None) -> Self:
         """Days as `delivery` counts them. One that lacks more than an hour is left out."""
-        index, values = pd.DatetimeIndex(series.index), series.to_numpy(dtype=np.float64)
+        index, values = pd.DatetimeIndex(series.index), np.asarray(series, dtype=np.float64)
         if is_daily(series):
             dates = index.to_numpy().astype("datetime64[D]")
             return cls(dates, values, None, is_holiday(dates, calendar))
@@ -87,11 +88,20 @@ class Days:
         """A column for each day of the week, with public holidays as an eighth kind of day."""
         return np.eye(8)[np.where(self.holidays, 7, weekday(self.dates))]
 
-    def around_months(self, values: Floats) -> Floats:
-        """Columns less their monthly means and their day-type pattern, by least squares."""
-        months = np.eye(self.months[-1] + 1)[self.months]
-        pattern = basis(np.column_stack([months, self.day_types]))
-        return values - pattern @ (pattern.T @ values)
+    @property
+    def calendar(self) -> Floats:
+        """Regressors for the type of day and, where there are years to show it, the season."""
+        years = int((self.dates[-1] - self.dates[0]).astype(int)) // 350
+        return np.column_stack([self.day_types, seasons(self.dates, min(years, 2))])
+
+    def around_months(self, columns: Floats) -> Floats:
+        """Columns less their monthly means."""
+        return around_groups(self.months, columns)
+
+
+def around_groups(groups: Ints, columns: Floats) -> Floats:
+    means = np.column_stack([group_means(groups, column) for column in columns.T])
+    return np.asarray(columns - means[groups])
 
 
 def group_means(groups: Ints, values: Floats, size: int = 0) -> Floats:
@@ -106,9 +116,9 @@ def _filled(table: Floats) -> Floats:
     return np.where(np.isnan(table), padded[:, :-2], table)
 
 
-def seasons(dates: Dates, harmonics: int = 2) -> Floats:
+def seasons(dates: Dates, harmonics: int) -> Floats:
     """A constant, then the cosines and the sines of the time of year."""
-    angles = np.outer(dates.astype(float), np.arange(1, harmonics + 1)) * 2 * np.pi / 365.2425
+    angles = np.outer(dates.astype(float), np.arange(1, harmonics + 1)) * 2 * np.pi / YEAR
     return np.column_stack([np.ones(len(dates)), np.cos(angles), np.sin(angles)])
 
 
@@ -142,19 +152,23 @@ def observed(evidence: Evidence, missing: list[str], least: int, ample: int) -> 
 
 
 def settle_distribution(
-    given: Distribution | None, evidence: Evidence, days: Days
+    given: Distribution | None, evidence: Evidence, days: Days, lows: Floats | None = None
 ) -> tuple[Distribution, list[str]]:
-    """Unless given, lognormal where that can hold the history and the curve; and the reason."""
+    """Unless given, lognormal where that can hold the history and the curve; and the reason.
+
+    `lows` is each day's lowest price, for a model that takes logarithms of more than the mean.
+    """
     if given is not None:
         return given, []
     assert evidence.history is not None
+    lows = days.means if lows is None else lows
     below = int((evidence.history <= 0).sum())
     if below:
-        reason = f"{below:,} prices in the history are at or below zero"
+        reason = f"{below:,} of the prices in the history are at or below zero"
     elif evidence.curve.min() <= 0:
         reason = f"the forward curve falls to {evidence.curve.min():.4g}"
-    elif (days.means < NEAR_ZERO * group_means(days.months, days.means)[days.months]).any():
-        reason = f"daily prices in the history come close to zero ({days.means.min():.4g})"
+    elif (lows < NEAR_ZERO * group_means(days.months, days.means)[days.months]).any():
+        reason = f"prices in the history come close to zero ({lows.min():.4g})"
     else:
         return "lognormal", ["The distribution is lognormal: history and curve stay above zero."]
     return "normal", [f"The distribution is normal: {reason}."]

@@ -54,6 +54,13 @@ class Process(ABC):
         """As `forwards`, for one of `other_names`."""
         raise KeyError(name)
 
+    def other_at(self, name: str, stage: int, factors: Floats, stages: slice) -> Floats:
+        """One of `other_names` at each of `stages`, as expected at `stage`, by path and stage.
+
+        At `stage` itself this is the observed value, also where a stage prices no period.
+        """
+        raise KeyError(name)
+
     @property
     def other_names(self) -> tuple[str, ...]:
         """What the process models besides the spot price, such as oil or demand."""

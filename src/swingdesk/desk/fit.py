@@ -1,0 +1,74 @@
+"""Which parameters does the history give, and does the model then behave like the history?"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
+from swingdesk.desk.deal import Deal
+from swingdesk.models.comparison import compare
+from swingdesk.models.hourly import Hourly
+from swingdesk.models.implied import implied_volatilities
+from swingdesk.models.listing import as_toml
+from swingdesk.models.model import Model
+from swingdesk.models.process import Process
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """A deal's model with all its parameters. The tables are computed when first read."""
+
+    model: Model
+    notes: tuple[str, ...]
+    """The choices that were made for the user."""
+    _deal: Deal
+    _process: Process
+
+    def __repr__(self) -> str:
+        return f"FittedModel(kind={self.model.kind!r})"
+
+    @property
+    def toml(self) -> str:
+        """The `[model]` table that gives this model without a fit."""
+        return as_toml(self.model.parameters())
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """In yearly units: `value`, `standard_error` if fitted, and `half_life_days` of a rate."""
+        values = pd.Series(self.model.figures(), dtype=float).rename_axis("parameter")
+        errors = pd.Series(self._deal._fit.standard_errors, dtype=float).reindex(values.index)
+        is_rate = ["mean_reversion" in name or name == "spike_decay" for name in values.index]
+        half_lives = np.log(2) * DAYS_PER_YEAR / values.where(is_rate & (values > 0).to_numpy())
+        return pd.DataFrame(
+            {"value": values, "standard_error": errors, "half_life_days": half_lives}
+        )
+
+    @cached_property
+    def implied_volatilities(self) -> pd.DataFrame:
+        """Of options on each base month and quarter that expire as its delivery begins.
+
+        `volatility` is Black's, as a fraction; `normal_volatility` is in price units.
+        """
+        return implied_volatilities(self._process, np.random.default_rng(self._deal.engine.seed))
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """Statistics of the history, beside their median and 90% range over simulated paths."""
+        rng = np.random.default_rng(self._deal.engine.seed)
+        return compare(self._deal._evidence, self._process, rng)
+
+    @property
+    def explained_variance(self) -> pd.DataFrame:
+        """For the hourly model, the share of the shocks in the first n principal components."""
+        return self.model.explained_variance() if isinstance(self.model, Hourly) else pd.DataFrame()
+
+
+def fit(deal: Deal) -> FittedModel:
+    """Fit the parameters that the deal leaves out to its price history."""
+    found = deal._fit
+    timeline = Timeline.of(deal.delivery, deal.valuation_date)
+    return FittedModel(
+        found.model, found.notes, deal, found.model.process(timeline, deal._curve.prices)
+    )

@@ -1,0 +1,91 @@
+"""A mean-reverting factor X plus spikes Y: dY = −β Y dt + J dN.
+
+N counts λ jumps a year, in continuous time. The size of J is exponential with mean m, and J
+points up with probability p. With ψ(τ) the drift that τ years of new jumps give the price,
+
+    lognormal (p = 1):  S = F exp(X − Var X / 2 + Y − ψ(t)),  ψ = λ/β ln((1 − m e^(−βτ)) / (1 − m))
+    normal:             S = F + X + Y − ψ(t),                 ψ = λ m (2p − 1) (1 − e^(−βτ)) / β
+"""
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.models.gaussian import GaussianProcess, accumulated
+from swingdesk.models.process import Process
+
+FORGOTTEN = 40.0  # decay times, after which no digit of a jump is left
+
+
+class SpikeProcess(Process):
+    """The factors are [X, Y]. X takes the one normal shock, and the jumps come from `rng`."""
+
+    dimension, shocks = 2, 1
+
+    def __init__(
+        self,
+        gaussian: GaussianProcess,
+        *,
+        spike_decay: float,
+        spikes_per_year: float,
+        mean_spike: float,
+        up_share: float,
+    ) -> None:
+        self.gaussian = gaussian
+        """The same model without its spikes."""
+        self.timeline, self.curve = gaussian.timeline, gaussian.curve
+        self.lognormal = gaussian.lognormal
+        self.spike_decay, self.spikes_per_year = spike_decay, spikes_per_year
+        self.mean_spike, self.up_share = mean_spike, up_share
+
+    @property
+    def certain(self) -> bool:
+        return self.gaussian.certain and not self.spikes_per_year * self.mean_spike
+
+    def advance(
+        self, stage: int, factors: Floats, normals: Floats, rng: np.random.Generator
+    ) -> Floats:
+        step, moved = float(self.timeline.steps[stage]), np.empty_like(factors)
+        moved[:, :1] = self.gaussian.advance(stage, factors[:, :1], normals, rng)
+        moved[:, 1] = factors[:, 1] * np.exp(-self.spike_decay * step)
+        moved[:, 1] += self.jumps(step, len(factors), rng)
+        return moved
+
+    def jumps(self, years: float, paths: int, rng: np.random.Generator) -> Floats:
+        """By path, what is left after `years` of the jumps that arrive within them."""
+        # One Poisson count for all paths, dealt out at random, is a Poisson count for each.
+        window = min(years, FORGOTTEN / self.spike_decay)
+        count = rng.poisson(self.spikes_per_year * window * paths)
+        sizes = rng.exponential(self.mean_spike, count)
+        sizes *= np.exp(-self.spike_decay * window * rng.random(count))
+        sizes[rng.random(count) >= self.up_share] *= -1
+        owners = rng.integers(max(paths, 1), size=count)
+        return np.asarray(np.bincount(owners, sizes, paths), dtype=np.float64)
+
+    def drift(self, years: Floats) -> Floats:
+        """ψ: ln E[exp Y] if lognormal, else E[Y], that many years after Y = 0."""
+        rate, size, decay = self.spikes_per_year, self.mean_spike, self.spike_decay
+        if self.lognormal:
+            return np.asarray(
+                rate / decay * np.log1p(-np.expm1(-decay * years) * size / (1 - size))
+            )
+        return rate * size * (2 * self.up_share - 1) * accumulated(decay, years)
+
+    def spike_exposure(self, stage: int, periods: slice) -> tuple[Floats, Floats]:
+        """By period, a and b: spikes add a Y − b to the forward price, or to its logarithm."""
+        due = self.timeline.times[self.timeline.priced_at[periods]]
+        to_go = due - self.timeline.times[stage]
+        return np.exp(-self.spike_decay * to_go), self.drift(due) - self.drift(to_go)
+
+    def _spikes(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        loading, offset = self.spike_exposure(stage, periods)
+        return factors[:, 1:] * loading - offset
+
+    def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        if self.lognormal:
+            return self.curve[periods] * self.sensitivities(stage, factors, periods)
+        calm = self.gaussian.forwards(stage, factors[:, :1], periods)
+        return calm + self._spikes(stage, factors, periods)
+
+    def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        calm = self.gaussian.sensitivities(stage, factors[:, :1], periods)
+        return calm * np.exp(self._spikes(stage, factors, periods)) if self.lognormal else calm
