@@ -24,6 +24,8 @@ _FULL_YEAR = r"(?P<year>(?:19|20|21)\d\d)"
 _NEXT_YEAR = r"(?:[/–-](?P<next>\d{4}|\d\d))?"
 _MONTH = "|".join(_MONTH_NUMBERS)
 _FORMS = [
+    ("winter", rf"(?:winter|win){_SEP}{_YEAR}{_NEXT_YEAR}"),
+    ("gas year", rf"(?:gas{_SEP}year|gy){_SEP}{_YEAR}{_NEXT_YEAR}"),
     ("day", rf"(?:day|d){_SEP}{_FULL_YEAR}-(?P<month>\d\d)-(?P<n>\d\d)"),
     ("month", rf"(?P<name>{_MONTH}){_SEP}{_YEAR}"),
     ("month", rf"{_FULL_YEAR}{_SEP}(?P<name>{_MONTH})"),
@@ -34,23 +36,22 @@ _FORMS = [
     ("quarter", rf"(?P<n>\d)q{_SEP}{_YEAR}"),
     ("quarter", rf"{_FULL_YEAR}{_SEP}q(?P<n>\d)"),
     ("summer", rf"(?:summer|sum){_SEP}{_YEAR}"),
-    ("winter", rf"(?:winter|win){_SEP}{_YEAR}{_NEXT_YEAR}"),
-    ("gas year", rf"(?:gas{_SEP}year|gy){_SEP}{_YEAR}{_NEXT_YEAR}"),
     ("weekend", rf"(?:weekend|wkend|wknd|we){_SEP}(?P<n>\d\d?)[\s_/.–-]+{_YEAR}"),
     ("week", rf"(?:week|wk|kw|w){_SEP}(?P<n>\d\d?)[\s_/.–-]+{_YEAR}"),
     ("week", rf"{_FULL_YEAR}{_SEP}w(?P<n>\d\d?)"),
     ("year", rf"(?:calendar|cal|year|yr|cy|y){_SEP}{_YEAR}"),
-    ("year", _FULL_YEAR),
+    ("bare year", _FULL_YEAR),
 ]
 # Letters and digits must not run on at either end; an underscore separates.
 _PERIODS = [(kind, rf"(?<![^\W_]){form}(?![^\W_])") for kind, form in _FORMS]
 _PERIOD_WORD = (
     rf"\d.*|[qhmwy]\d+|(?:{_MONTH}|cal|sum|summer|win|winter|week|wk)\d*"
-    r"|bal\w*|bo[mwqy]|rest|ahead|weekends?|wkend|wknd|we|wd|weekdays?|spread|block|night|super"
+    r"|bal\w*|bo[mwqy]|rest|ahead|weekends?|wkend|wknd|we|wd|weekdays?"
 )
+_OTHER_PRODUCT = r"\d+x\d+|spread|block|night|super|superpeak|solar|call|put|option"
 _PROFILES: dict[str, Profile] = {
-    **dict.fromkeys(("base", "baseload", "7x24", "atc", "rtc", "grundlast", "bl"), "base"),
-    **dict.fromkeys(("peak", "peakload", "onpeak", "5x16", "6x16", "spitzenlast", "pl"), "peak"),
+    **dict.fromkeys(("base", "7x24", "atc", "rtc", "grundlast", "bl"), "base"),
+    **dict.fromkeys(("peak", "onpeak", "5x16", "6x16", "spitzenlast", "pk", "pl"), "peak"),
     **dict.fromkeys(("offpeak", "wrap", "op"), "off-peak"),
 }
 _EXAMPLES = "Jan-27, Q1-27, Sum-27, Win-27, Cal-27, W05-27 or Day 2027-01-15"
@@ -90,6 +91,12 @@ def read_name(text: str) -> Name:
             rest = f"{text[: found.start()]} {text[found.end() :]}"
             break
     profile, words = _profile_among(_words(rest), text)
+    if other := [word for word in words if re.fullmatch(_OTHER_PRODUCT, word, re.IGNORECASE)]:
+        raise InputError(
+            f"'{text}' is no base, peak or off-peak product, going by '{other[0]}'. Leave it out."
+        )
+    if kind == "bare year" and words:  # one of them can be a misspelt month
+        product = None
     if any(re.fullmatch(_PERIOD_WORD, word, re.IGNORECASE) for word in words):
         product = None
     return Name(product, profile, " ".join(words).upper())
@@ -108,8 +115,8 @@ def parse_profile(text: str) -> Profile:
 
 
 def _words(text: str) -> list[str]:
-    joined = re.sub(r"(?i)(?<![a-z])(off|on|base|peak)[\W_]+(?=peak|load)", r"\1", text)
-    return re.findall(r"[^\W_]+", re.sub(r"(?i)(?<=offpeak)load", "", joined))
+    joined = re.sub(r"(?i)(?<![a-z])(off|on)[\W_]+(?=peak)", r"\1", text)
+    return re.findall(r"[^\W_]+", re.sub(r"(?i)(base|peak)[\W_]*load", r"\1", joined))
 
 
 def _profile_among(words: list[str], text: str) -> tuple[Profile | None, list[str]]:

@@ -13,6 +13,7 @@ from swingdesk.market.live_quotes import some_of
 from swingdesk.market.strip_hours import StripHours
 
 EXACT = 1e-8
+_NO_WEIGHT = 1e-7
 
 
 def rounding(prices: Floats) -> float:
@@ -47,7 +48,8 @@ def reconciled(
     products, usual = strip.products, rounding(prices)
     limit = usual if tolerance is None else tolerance
     sizes, near = np.abs(residuals), _bearing_on(products, delivery)
-    too_large = sizes > limit + EXACT
+    noise = max(EXACT, 1e-12 * float(np.abs(prices).max()))
+    too_large = sizes > limit + noise
     if (too_large & near).any():
         largest = sizes[near].max()
         conflicts = list(_conflicts(strip, prices, residuals, too_large & near))
@@ -62,11 +64,11 @@ def reconciled(
     if too_large.any():
         names = some_of([str(products[at]) for at in np.flatnonzero(too_large).tolist()])
         warn(f"Quotes outside the delivery conflict and get a best fit: {names}.")
-    order = [at for at in np.argsort(-sizes, kind="stable") if sizes[at] > EXACT]
+    order = [at for at in np.argsort(-sizes, kind="stable") if sizes[at] > noise]
     if not order:
         return []
     listed = some_of([f"{products[at]} {residuals[at]:+.3g}" for at in order], most=6)
-    cause = "conflict" if sizes.max() > usual + EXACT else "differ by rounding"
+    cause = "conflict" if sizes.max() > usual + noise else "differ by rounding"
     return [f"Overlapping quotes {cause}, so the curve is a best fit. Curve less quote: {listed}."]
 
 
@@ -86,18 +88,22 @@ def _conflicts(
     strip: StripHours, prices: Floats, residuals: Floats, wanted: Flags
 ) -> Iterator[str]:
     """Each long product beside the price that shorter ones give it, the worst first."""
+
+    def names(chosen: Flags) -> str:
+        return some_of([str(strip.products[at]) for at in np.flatnonzero(chosen).tolist()], most=12)
+
     found = []
     for long, weights in _identities(strip):
-        # The fit satisfies the identity, so the residuals hold the whole disagreement.
-        gap, members = float(weights @ residuals), np.abs(weights) > 1e-7
-        if abs(gap) > rounding(prices) / 10 and (members & wanted).any():
-            members[long] = False
-            others = some_of(
-                [str(strip.products[at]) for at in np.flatnonzero(members).tolist()], most=12
-            )
+        if wanted[np.abs(weights) > _NO_WEIGHT].any():
+            # The fit satisfies the identity, so the residuals hold the whole disagreement.
+            gap = float(weights @ residuals)
+            plus, minus = weights < -_NO_WEIGHT, weights > _NO_WEIGHT
+            minus[long] = False
+            others = names(plus) + (f" less {names(minus)}" if minus.any() else "")
             text = f"{strip.products[long]} is {number(prices[long])}, but {others} give"
-            found.append((-abs(gap), f"{text} {prices[long] + gap:.6g}"))
-    return (text for _, text in sorted(found))
+            found.append((abs(gap), f"{text} {prices[long] + gap:.6g}"))
+    found.sort(reverse=True)
+    return (text for gap, text in found if gap >= min(rounding(prices), found[0][0]))
 
 
 def _identities(strip: StripHours) -> Iterator[tuple[int, Floats]]:
@@ -112,7 +118,7 @@ def _identities(strip: StripHours) -> Iterator[tuple[int, Floats]]:
         if done == len(identities):
             break
         best = done + np.abs(identities[done:, at]).argmax()
-        if abs(identities[best, at]) > 1e-7:
+        if abs(identities[best, at]) > _NO_WEIGHT:
             row = identities[best] / identities[best, at]
             identities[best] = identities[done]
             identities -= np.outer(identities[:, at], row)

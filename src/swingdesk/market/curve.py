@@ -96,15 +96,15 @@ class CurveBuilder:
         return strip
 
     def _fitted(self, strip: StripHours, targets: Floats) -> tuple[Floats, Floats]:
-        """The level by day, and the price by period of the span."""
+        """The level that the quotes alone give each day, and the price by period of the span."""
         smoother, span = Smoother(strip), strip.span
         level, prices = smoother.correction(targets)
         if self.shape is None:
             return level, prices
         # Each shape is a share of the level before it: the quotes' own, then that with its cycle.
         yearly = self.shape.yearly(span.days, level)
-        level = yearly + smoother.correction(targets - strip.means(yearly[span.day_of]))[0]
-        shaped = yearly[span.day_of] + self.shape.weekly(span, level)
+        cycled = yearly + smoother.correction(targets - strip.means(yearly[span.day_of]))[0]
+        shaped = yearly[span.day_of] + self.shape.weekly(span, cycled)
         return level, shaped + smoother.correction(targets - strip.means(shaped))[1]
 
     def _cut(self, span: Delivery, prices: Floats, days: slice) -> Floats:

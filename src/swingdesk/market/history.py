@@ -40,7 +40,7 @@ def _joined(parts: list[TimeSeries]) -> TimeSeries:
         if kind != kinds[0]:
             raise InputError(f"{names[0]} holds {kinds[0]}, but {name} {kind}. Give one kind.")
     rows = pd.concat([part.tz_convert(zones[0]) if zones[0] else part for part in parts])
-    order = np.argsort(rows.index.values, kind="stable")
+    order = rows.index.argsort(kind="stable")
     origin = np.repeat(np.arange(len(parts)), [len(part) for part in parts])[order]
     rows = rows.iloc[order]
     again, prices = rows.index.duplicated(), rows.to_numpy()
@@ -62,9 +62,7 @@ def _joined(parts: list[TimeSeries]) -> TimeSeries:
 def until(history: TimeSeries, delivery: Delivery, valuation_date: dt.date) -> TimeSeries:
     """The rows of delivery days before the valuation date: dates, or the delivery's local times."""
     index = pd.DatetimeIndex(history.index)
-    if index.is_normalized:  # one price a day, whatever zone its midnights are in
-        index, cut = index.tz_localize(None), pd.Timestamp(valuation_date)
-    else:
+    if not index.is_normalized:
         try:
             zoned = index if index.tz else index.tz_localize(delivery.timezone)
         except ValueError:
@@ -73,6 +71,9 @@ def until(history: TimeSeries, delivery: Delivery, valuation_date: dt.date) -> T
                 f"{delivery.timezone}. Give the series a time zone."
             ) from None
         index = zoned.tz_convert(delivery.timezone)
+    if index.is_normalized:  # one price a day, at midnight in its own zone or the delivery's
+        index, cut = index.tz_localize(None), pd.Timestamp(valuation_date)
+    else:
         cut = delivery.replace(start=valuation_date, end=valuation_date).starts[0]
     known = history.set_axis(index)[index < cut]
     if known.empty:
@@ -104,7 +105,7 @@ def clock_slots(times: pd.DatetimeIndex, delivery: Delivery) -> tuple[Dates, Int
 def price_grid(known: TimeSeries, delivery: Delivery) -> PriceGrid:
     """Lay out what `until` returns."""
     index, prices = pd.DatetimeIndex(known.index), known.to_numpy()
-    daily = len(index) < 2 or np.diff(index.values).min() >= np.timedelta64(23, "h")
+    daily = len(index) < 2 or (index[1:] - index[:-1]).min() >= pd.Timedelta(hours=23)
     if daily:
         dates = index.tz_localize(None).to_numpy().astype("datetime64[D]")
         slots = np.zeros(len(index), dtype=np.int64)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from swingdesk.base.errors import InputError
@@ -69,11 +70,11 @@ def _in_delivery(
         return LiveQuote(product, quote.price), "by its dates, but none of its hours has passed"
     if delivery.day_starts != dt.time(0):
         return None, "and is left out, as gas exchanges differ on whether its past days count"
-    try:
-        spot = None if history is None else by_period(history, past, "market.history")
-    except InputError:
-        spot = None
-    if spot is None or (product.profile != "base" and _one_price_a_day(history)):
+    spot = None
+    if history is not None and (product.profile == "base" or not is_daily(history)):
+        with suppress(InputError):  # the history has a gap, or stops early
+            spot = by_period(history, past, "market.history")
+    if spot is None:
         needed = "spot" if product.profile == "base" else "hourly"
         return None, f"and is left out for lack of {needed} prices from {past.start} to {past.end}"
     done, cost = float(hours.sum()), float(hours @ spot)
@@ -82,10 +83,6 @@ def _in_delivery(
         f"and is taken as the mean of its whole span: {done:,.0f} past hours at {cost / done:.2f} "
         f"leave {balance:.2f} for the other {left:,.0f}"
     )
-
-
-def _one_price_a_day(history: "TimeSeries | None") -> bool:
-    return history is not None and is_daily(history)
 
 
 def some_of(names: list[str], most: int = 8) -> str:

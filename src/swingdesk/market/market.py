@@ -67,6 +67,12 @@ class Market(Terms):
             return Curve(by_period(self.curve, delivery, "market.curve"))
         if self.quotes is None:
             raise InputError("market: there are no forward prices. Add curve or quotes.")
+        for named in {quote.peak for quote in self.quotes.quotes if quote.peak}:
+            if named != (peak := self.peak or usual_peak(delivery.timezone)):
+                raise InputError(
+                    f"market.quotes has {named} products, but the market's peak is {peak}. Set "
+                    f'market.peak = "{named}", or leave them out.'
+                )
         history = self.history_until(delivery, valuation_date)
         shape = None
         if history is not None:
@@ -93,7 +99,11 @@ class Market(Terms):
 
     def _shape_notes(self, delivery: Delivery, shape: Shape | None) -> list[str]:
         if shape is None:
-            lack = "no history" if self.history is None else f"under {DAYS_NEEDED} days of history"
+            lack = (
+                "no history"
+                if self.history is None
+                else f"under {DAYS_NEEDED} whole days of history"
+            )
             return [f"With {lack}, the curve has no shape beyond what the quotes give."]
         notes = list(shape.notes)
         if delivery.period != "day" and shape.hours.shape[2] == 1:

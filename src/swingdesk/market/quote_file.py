@@ -64,7 +64,7 @@ def _strip_in(table: Table, entry: QuoteFile) -> Strip:
     columns, notes = _price_columns(table, entry, {product, profile, start, end})
     quotes = []
     for column in columns:
-        prices, heading = table.numbers(column), profile_of(_bare(table.headers[column]))
+        prices, heading = table.numbers(column), _heading_profile(table.headers[column])
         for row in (row for row in rows if not np.isnan(prices[row])):
             try:
                 written = QuoteRow(
@@ -90,7 +90,7 @@ def _price_columns(
     if entry.column is not None:
         return [table.find(entry.column)], []
     free = [at for at in range(len(table.headers)) if at not in taken and any(table.text(at))]
-    if by_profile := [at for at in free if profile_of(_bare(table.headers[at]))]:
+    if by_profile := [at for at in free if _heading_profile(table.headers[at])]:
         return by_profile, []
     found = next(filter(None, (_headed(table, pattern, free) for pattern in _PRICES)), free)
     if len(found) != 1:
@@ -119,6 +119,13 @@ def _column(table: Table, header: str, holds: Callable[[str], bool] | None = Non
         if 2 * sum(map(holds, cells)) > len(cells):
             return at
     return None
+
+
+def _heading_profile(header: str) -> str | None:
+    """The word for a profile in the header of a price column, as in "Off-peak price (EUR)"."""
+    words = _bare(header).split()
+    runs = (" ".join(words[at : at + length]) for length in (2, 1) for at in range(len(words)))
+    return next((run for run in runs if len(run) > 2 and profile_of(run)), None)
 
 
 def _is_product(cell: str) -> bool:

@@ -20,8 +20,10 @@ class Quote:
     product: Product
     price: float
     """The mean price over all the product's hours, undiscounted."""
-    market: str = ""
-    """The words of its name that are neither period nor profile."""
+    market: str | None = None
+    """The words of its name that are neither period nor profile; None if dates give the period."""
+    peak: str | None = None
+    """The peak that it is named after, such as "5x16"."""
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,10 @@ class QuoteRow(Terms):
             product = name.product
         else:
             raise unknown_period(self.product)
-        market = name.market if name.product else ""  # else the words may be the period's
-        return Quote(replace(product, profile=profile), self.price, market)
+        market = name.market if name.product else None
+        written = f"{self.product} {self.profile}".lower()
+        peak = next((peak for peak in ("5x16", "6x16") if peak in written), None)
+        return Quote(replace(product, profile=profile), self.price, market, peak)
 
     def _dated(self, start: dt.date, end: dt.date, named: Product | None) -> Product:
         product = Product(f"{start} to {end}", start, end)
@@ -85,7 +89,12 @@ def strip_of(quotes: Iterable[Quote], notes: Iterable[str] = ()) -> Strip:
     quotes = list(quotes)
     if not quotes:
         raise InputError("there is no quote with a price. Add some.")
-    markets = list(dict.fromkeys(quote.market for quote in quotes if quote.market))
+    markets = list(dict.fromkeys(quote.market for quote in quotes if quote.market is not None))
+    if "" in markets and len(markets) > 1:
+        raise InputError(
+            f"only some products' names contain '{max(markets)}', which is neither a period nor a "
+            "profile (base, peak, off-peak). Correct it, or leave those products out."
+        )
     if len(markets) > 1:
         listed = ", ".join(f"'{market}'" for market in markets[:12])
         raise InputError(
@@ -107,6 +116,8 @@ def strip_of(quotes: Iterable[Quote], notes: Iterable[str] = ()) -> Strip:
             f"there are {len(by_product):,} quotes, above the limit of {MAX_QUOTES:,}. "
             "If they are a price for each day, give them as market.curve."
         )
+    if any(markets) and all(quote.product.profile == "base" for quote in quotes):
+        notes = [*notes, f"The quotes named '{markets[0]}' are taken to be base products."]
     return Strip(tuple(by_product.values()), tuple(notes))
 
 
