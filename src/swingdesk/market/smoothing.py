@@ -64,7 +64,8 @@ class Smoother:
 
 def _inverse(matrix: Floats) -> Floats:
     """The pseudo-inverse. Entries are of order one, so the cut-off need not be relative."""
-    left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
+    # Quotes are few and days many, and LAPACK is quicker on a tall matrix than on a wide one.
+    left, sizes, right = np.linalg.svd(matrix.T, full_matrices=False)
     kept = sizes > _RANK_CUT * max(sizes[0], 100.0)
-    inverse: Floats = (right[kept].T / sizes[kept]) @ left[:, kept].T
+    inverse: Floats = (left[:, kept] / sizes[kept]) @ right[kept]
     return inverse
