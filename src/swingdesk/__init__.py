@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from swingdesk.desk.deal import Deal as Deal
     from swingdesk.desk.deal_file import load as load
     from swingdesk.desk.fit import fit as fit
+    from swingdesk.desk.prices import prices as prices
     from swingdesk.desk.valuation import value as value
     from swingdesk.market.market import Market as Market
     from swingdesk.models.hourly import Hourly as Hourly
@@ -44,6 +45,7 @@ _HOMES = {
     "curve": "desk.curve",
     "fit": "desk.fit",
     "load": "desk.deal_file",
+    "prices": "desk.prices",
     "value": "desk.valuation",
 }
 __all__ = list(_HOMES)

@@ -11,6 +11,7 @@ from swingdesk.base.errors import InputError, printable
 from swingdesk.cli.curve import curve
 from swingdesk.cli.fit import fit
 from swingdesk.cli.init import init
+from swingdesk.cli.prices import prices
 
 app = typer.Typer(
     help="Value, price and hedge flexible energy contracts. Start with `swingdesk init`.",
@@ -22,6 +23,7 @@ app = typer.Typer(
 app.command()(init)
 app.command()(curve)
 app.command()(fit)
+app.command()(prices)
 
 
 def _version(wanted: bool) -> None:

@@ -4,22 +4,55 @@ A series holds either dates (a naive index at midnight), which mean delivery day
 instants at which its rows start. Nothing is interpolated or carried over a gap.
 """
 
-from typing import TypeAlias
+import datetime as dt
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.arrays import Flags, Floats, Ints
 from swingdesk.base.errors import InputError
 from swingdesk.delivery.calendar import Delivery
 
 TimeSeries: TypeAlias = "pd.Series[float]"
+
+_HOUR, _DAY = 3600, 86_400
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """The rows of a series before its blank ones were dropped; kept in `attrs["coverage"]`.
+
+    Without it, quarter-hours of which only the first in each hour has a value look like hours.
+    """
+
+    index: pd.DatetimeIndex
+    filled: Flags
+    ends: Ints | None = None
+    """When each row ends, in seconds since 1970 UTC, where the source says so."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # pandas copies attrs at every operation
 
 
 def is_daily(series: TimeSeries) -> bool:
     """Whether the rows are dates rather than instants."""
     index = pd.DatetimeIndex(series.index)
     return index.tz is None and bool(index.is_normalized)
+
+
+def is_monthly(dates: pd.DatetimeIndex) -> bool:
+    """Whether dates stand for whole months, as several that all fall on the 1st do."""
+    return len(dates) > 1 and bool((dates.day == 1).all())
+
+
+def epoch_seconds(index: pd.DatetimeIndex) -> Ints:
+    """Seconds since 1970: in UTC, or on the index's own clock if it has no zone."""
+    plain = index if index.tz is None else index.tz_convert(None)
+    return plain.to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
 def by_period(
@@ -32,76 +65,122 @@ def by_period(
     """
     if not isinstance(given, pd.Series):
         return np.full(delivery.periods, float(given))
-    values = given.to_numpy(dtype=np.float64)
-    index = pd.DatetimeIndex(given.index)
-    if is_daily(given):
-        found = _by_date(index, values, delivery)
-    elif (dates := _day_starts(index, delivery)) is not None:
+    name = f"{key} ({given.attrs['file']})" if "file" in given.attrs else key
+    index, values, ends = _all_rows(given, name)
+    dates = _as_dates(index, delivery) if ends is None else None
+    if dates is not None:
         found = _by_date(dates, values, delivery)
     else:
-        found = _by_instant(_seconds(index, delivery, key), values, delivery, key, average)
-    missing = np.flatnonzero(np.isnan(found))
+        zoned = _zoned(index, delivery, name)
+        if ends is None:
+            ends = row_ends(zoned.tz_convert(delivery.timezone), delivery.day_starts)
+        found = _by_instant(epoch_seconds(zoned), ends, values, delivery, name, average)
+    missing = np.flatnonzero(~np.isfinite(found))
     if missing.size:
-        source = f" ({given.attrs['file']})" if "file" in given.attrs else ""
         first, last = (str(stamp).removesuffix(" 00:00:00") for stamp in index[[0, -1]])
+        remedy = "Add the missing rows or change the dates."
+        if dates is None and len(index) > 1 and np.diff(epoch_seconds(index)).min() > _HOUR:
+            remedy = (
+                "A row lasts an hour at most, unless it is a plain date, starts a delivery day "
+                f"({delivery.day_starts:%H:%M}) or has its end in the file. Give one of these."
+            )
+        span = dict.fromkeys(delivery.label(period) for period in missing[[0, -1]])
         raise InputError(
-            f"{key}{source} has no value for {missing.size:,} of the {delivery.periods:,} "
-            f"delivery periods, from {delivery.label(missing[0])} to "
-            f"{delivery.label(missing[-1])}. Its rows run from {first} to {last}, and delivery "
-            f"from {delivery.start} to {delivery.end}. Add the missing rows or change the dates."
+            f"{name} has no value for {missing.size:,} of the {delivery.periods:,} delivery "
+            f"periods{', from' if len(span) > 1 else ':'} {' to '.join(span)}. Its rows run from "
+            f"{first} to {last}, and delivery from {delivery.start} to {delivery.end}. {remedy}"
         )
     return found
 
 
-def _day_starts(index: pd.DatetimeIndex, delivery: Delivery) -> pd.DatetimeIndex | None:
-    """The delivery days, if every row is stamped with the start of one."""
-    local = index if index.tz is None else index.tz_convert(delivery.timezone).tz_localize(None)
-    starts = delivery.day_starts
-    dates = local - pd.Timedelta(hours=starts.hour, minutes=starts.minute)
-    return dates if dates.is_normalized and dates.is_unique else None
+def row_lengths(starts: Ints) -> Ints:
+    """The seconds that each row lasts, an hour at most, judged by the sorted starts alone.
+
+    A finer resolution counts from its first sign. A coarser one counts only if it is kept up for
+    a whole day, or opens the series: a few long steps among short ones are missing rows.
+    """
+    gaps = np.diff(starts)
+    lengths = np.full(len(starts), math.gcd(int(starts[0]), _HOUR), dtype=np.int64)
+    if not gaps.size:
+        return lengths
+    runs = list(pairwise([0, *(np.flatnonzero(np.diff(gaps)) + 1).tolist(), len(gaps)]))
+    settled = [_HOUR % gaps[a] == 0 and gaps[a] * (b - a + 1) >= 23 * _HOUR for a, b in runs]
+    # A first step that stands alone may be a gap, so it defers to the rows that follow.
+    opening = runs[0] if runs[0][1] > 1 else runs[settled.index(True) if any(settled) else -1]
+    step = math.gcd(_HOUR, int(np.gcd.reduce(gaps[: opening[1]])))
+    for (first, end), is_settled in zip(runs, settled, strict=True):
+        step = int(gaps[first]) if is_settled else math.gcd(step, int(gaps[first]))
+        lengths[first : end + 1] = step
+    return lengths
+
+
+def row_ends(index: pd.DatetimeIndex, day_starts: dt.time = dt.time(0)) -> Ints:
+    """When each row ends. Among shorter rows, those that start three days running last a day."""
+    starts, wall = epoch_seconds(index), epoch_seconds(index.tz_localize(None))
+    ends = starts + row_lengths(starts)
+    opens = wall % _DAY == day_starts.hour * _HOUR + day_starts.minute * 60
+    daily = opens[:-1] & (np.diff(wall) == _DAY)
+    daily &= np.append(daily[1:], False) | np.append(False, daily[:-1])
+    ends[:-1][daily] = starts[1:][daily]
+    # The last row of such a run is a day too, unless shorter rows follow within that day.
+    for row in np.flatnonzero(daily & ~np.append(daily[1:], False)) + 1:
+        if row + 1 == len(wall) or wall[row + 1] > wall[row] + _DAY:
+            ends[row] = int((index[int(row)].to_pydatetime() + dt.timedelta(days=1)).timestamp())
+    return ends
+
+
+def _all_rows(given: TimeSeries, name: str) -> tuple[pd.DatetimeIndex, Floats, Ints | None]:
+    """The sorted rows, blank ones included, and their ends where those are known."""
+    if given.empty or given.index.has_duplicates:
+        raise InputError(f"{name} is empty or has two rows for one time. Give one for each.")
+    series = given.sort_index()
+    index, values = pd.DatetimeIndex(series.index), np.asarray(series, dtype=np.float64)
+    coverage = given.attrs.get("coverage")
+    # A series that was cut or resampled still carries the attrs of its origin.
+    if not isinstance(coverage, Coverage) or not coverage.index[coverage.filled].equals(index):
+        return index, values, None
+    padded = np.full(len(coverage.index), np.nan)
+    padded[coverage.filled] = values
+    return coverage.index, padded, coverage.ends
+
+
+def _as_dates(index: pd.DatetimeIndex, delivery: Delivery) -> pd.DatetimeIndex | None:
+    """The delivery days, if every row is a date or is stamped with the start of a day."""
+    own = index.tz_localize(None)
+    if index.tz is None and own.is_normalized:
+        return own
+    if len(index) == 1 and delivery.period != "day":
+        return None
+    local = own if index.tz is None else index.tz_convert(delivery.timezone).tz_localize(None)
+    starts = pd.Timedelta(hours=delivery.day_starts.hour, minutes=delivery.day_starts.minute)
+    readings = (local - starts, local, own)
+    return next((dates for dates in readings if dates.is_normalized and dates.is_unique), None)
 
 
 def _by_date(index: pd.DatetimeIndex, values: Floats, delivery: Delivery) -> Floats:
     dates, wanted = index.to_numpy().astype("datetime64[D]"), delivery.dates
-    if len(dates) > 1 and index.is_month_start.all():  # a table by month
+    if is_monthly(index):
         dates, wanted = dates.astype("datetime64[M]"), wanted.astype("datetime64[M]")
     row = np.minimum(np.searchsorted(dates, wanted), len(dates) - 1)
     return np.where(dates[row] == wanted, values[row], np.nan)
 
 
-def _seconds(index: pd.DatetimeIndex, delivery: Delivery, key: str) -> Ints:
-    if index.tz is None:
-        try:
-            index = index.tz_localize(delivery.timezone)
-        except ValueError as error:
-            raise InputError(
-                f"{key} has times without a zone around a clock change in {delivery.timezone} "
-                f"({str(error).split('.')[0]}). Give the series a time zone."
-            ) from None
-    return index.tz_convert(None).to_numpy().astype("datetime64[s]").astype(np.int64)
-
-
-def _row_ends(starts: Ints) -> Ints:
-    """When each row ends, for a resolution that can change at the start of a day.
-
-    A row lasts until the next one only where its neighbours are as far apart, so that a
-    missing row stays a gap.
-    """
-    gaps = np.diff(starts)
-    if not gaps.size:
-        return starts
-    # The shortest gap among the four before a row, and among the four from it on.
-    padded = np.pad(gaps, (4, 4), mode="reflect" if gaps.size > 1 else "edge")
-    shortest = np.lib.stride_tricks.sliding_window_view(padded, 4).min(axis=1)
-    usual = np.maximum(shortest[: len(starts)], shortest[4:])
-    ends: Ints = starts + np.minimum(np.append(gaps, gaps[-1]), usual)
-    return ends
+def _zoned(index: pd.DatetimeIndex, delivery: Delivery, name: str) -> pd.DatetimeIndex:
+    if index.tz is not None:
+        return index
+    zoned = index.tz_localize(delivery.timezone, ambiguous="NaT", nonexistent="NaT")
+    if zoned.hasnans:
+        raise InputError(
+            f"{name} has the time {index[zoned.isna()][0]} without a zone, and the clocks in "
+            f"{delivery.timezone} skip or repeat it. Give the series a time zone."
+        )
+    return zoned
 
 
 def _by_instant(
-    starts: Ints, values: Floats, delivery: Delivery, key: str, average: bool
+    starts: Ints, ends: Ints, values: Floats, delivery: Delivery, name: str, average: bool
 ) -> Floats:
-    ends, edges = _row_ends(starts), delivery.edges
+    edges = delivery.edges
     # Pieces on which both the row and the period stay the same.
     cuts = np.union1d(edges, np.clip(np.concatenate([starts, ends]), edges[0], edges[-1]))
     row = np.searchsorted(starts, cuts[:-1], side="right") - 1
@@ -112,7 +191,7 @@ def _by_instant(
     means: Floats = np.bincount(period, pieces * np.diff(cuts)) / np.diff(edges)
     if not average and not np.isnan(means).any():
         raise InputError(
-            f"{key} has several rows within one delivery period ({delivery.period}). "
+            f"{name} has several rows within one delivery period ({delivery.period}). "
             "Give one row for each period, or state the limit as `power`."
         )
     return means

@@ -3,18 +3,18 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Real
+from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import PlainValidator, ValidationInfo
+from pydantic import PlainValidator, ValidationInfo, field_validator
 
 from swingdesk.base.errors import InputError
 from swingdesk.base.terms import LARGEST, Terms
-from swingdesk.delivery.alignment import TimeSeries
+from swingdesk.delivery.alignment import Coverage, TimeSeries
 from swingdesk.delivery.calendar import Zone
 
 
@@ -29,6 +29,53 @@ class FileEntry(Terms):
     """Keep only the rows in which each named column has the given value."""
     timezone: Zone | None = None
     """The zone of times that state none. In a deal it defaults to the delivery's."""
+    sheet: str | int | None = None
+    """The one sheet of a workbook to read: its name, or its position from 1."""
+    time_column: tuple[str | int, ...] = ()
+    """The column of times, or several: a date and an hour, or a start and an end."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether a time marks the start of its interval or the end."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """How to read 01/02/2027. Dates that begin with a four-digit year need none."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark; the other of the two then sets off thousands."""
+    missing: tuple[str, ...] | None = None
+    """Further marks for a missing value. Once given, -999 is a number unless it is listed."""
+    encoding: str | None = None
+    """The code page of a text file that has no byte-order mark."""
+
+    @field_validator("column", "sheet", "time_column", mode="before")
+    @classmethod
+    def _names_or_positions(cls, given: object, info: ValidationInfo) -> object:
+        several = info.field_name == "time_column"
+        items = given if several and isinstance(given, list | tuple) else [given]
+        for item in items:
+            if isinstance(item, bool) or not isinstance(item, str | Integral | None):
+                raise ValueError(f"is {item!r}. Give a name in quotes, or a position from 1.")
+        return tuple(item for item in items if item is not None) if several else given
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _values_as_text(cls, given: object) -> object:
+        if isinstance(given, Mapping):
+            return {str(column): str(value) for column, value in given.items()}
+        return given
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _marks_as_text(cls, given: object) -> object:
+        if given is None:
+            return None
+        return tuple(map(str, given if isinstance(given, list | tuple) else [given]))
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode("utf-8" if name is None else name)
+        except (LookupError, ValueError):
+            raise ValueError(f"'{name}' is unknown. Use a name such as cp1250 or utf-16.") from None
+        return name
 
     @classmethod
     def of(cls, given: object) -> Self:
@@ -70,9 +117,10 @@ def time_series(given: object, info: ValidationInfo) -> TimeSeries:
 
     source, entry = Source.of(info), FileEntry.of(given)
     path = source.locate(entry.file)
-    series = _checked(read_series(entry.replace(file=path), source.timezone).series)
+    reading = read_series(entry.replace(file=path), source.timezone)
+    series = _checked(reading.series)
     source.record(path)
-    series.attrs["file"] = str(entry.file)
+    series.attrs |= {"file": str(entry.file), "coverage": reading.coverage}
     return series
 
 
@@ -92,10 +140,13 @@ def _checked(given: "pd.Series[Any]") -> TimeSeries:
     huge = series[np.abs(series) > LARGEST]
     if len(huge):
         raise InputError(f"the series is {huge.iloc[0]} at {huge.index[0]}. Give a finite number.")
-    series = series.dropna().sort_index()  # a missing value is a gap, reported where it is needed
+    rows = series.sort_index()
+    series = rows.dropna()  # a missing value is a gap, reported where it is needed
     if series.empty:
         raise InputError("the series holds no numbers.")
     series.attrs = dict(given.attrs)
+    if len(series) < len(rows):
+        series.attrs["coverage"] = Coverage(pd.DatetimeIndex(rows.index), rows.notna().to_numpy())
     return series
 
 

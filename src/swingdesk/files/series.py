@@ -1,39 +1,265 @@
 """A file as values over time."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from swingdesk.delivery.alignment import TimeSeries
+from swingdesk.base.arrays import Floats
+from swingdesk.base.errors import InputError, number
+from swingdesk.delivery.alignment import Coverage, TimeSeries, epoch_seconds
+from swingdesk.files.clocks import DAY, HOUR, ZoneLabel, zone_label
+from swingdesk.files.dates import ORDERS
 from swingdesk.files.entry import FileEntry
-from swingdesk.files.table import Table, read_table
+from swingdesk.files.intervals import Intervals, as_days, as_instants
+from swingdesk.files.notes import Doubt, announce, counted, listed, option, quoted, time_label
+from swingdesk.files.numbered import Numbered
+from swingdesk.files.numerals import is_number
+from swingdesk.files.records import Records, read_records
+from swingdesk.files.table import OrderUnsettled, Table, load_table
+from swingdesk.files.zones import in_zone, offsets_at
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    series: TimeSeries
-    notes: tuple[str, ...] = ()
+    """A file's values, and what the file was taken to be."""
 
+    path: Path
+    frame: pd.DataFrame
+    """Every row with a time, sorted, on the starts of its intervals or on plain dates."""
+    coverage: Coverage
+    form: str
+    """The kind of file, and its encoding and separator or its sheets."""
+    layout: str
+    """Where the times stand."""
+    timezone: str | None
+    """The zone that the times were read in; None for dates."""
+    duplicates: pd.DatetimeIndex
+    """The time of each row that repeated another and was dropped."""
+    notes: tuple[str, ...]
 
-def _index(table: Table, zone: str | None) -> pd.DatetimeIndex:
-    cells = table.text(0)
-    if "." in cells[0][:3]:
-        index = pd.to_datetime(cells, format="%d.%m.%Y %H:%M")
-    elif len(cells[0]) > 19:
-        return pd.to_datetime(cells, format="ISO8601", utc=True).tz_convert(zone or "UTC")
-    else:
-        index = pd.to_datetime(cells, format="ISO8601")
-    return index if index.is_normalized else index.tz_localize(zone, ambiguous="infer")
+    @property
+    def column(self) -> str:
+        return str(self.frame.columns[0])
+
+    @property
+    def series(self) -> TimeSeries:
+        """The values that are not missing."""
+        return self.frame.iloc[:, 0].dropna()
 
 
 def read_series(entry: FileEntry, default_timezone: str | None = None) -> Reading:
-    table = read_table(entry)
-    values = table.numbers(table.find(entry.column or 2))
-    index = _index(table, entry.timezone or default_timezone)
-    return Reading(pd.Series(values, index).dropna().sort_index())
+    """One series from a file. `default_timezone` applies where nothing else gives a zone."""
+    return _read(entry, default_timezone, every_column=False)
 
 
 def read_frame(entry: FileEntry, default_timezone: str | None = None) -> pd.DataFrame:
-    table = read_table(entry)
-    columns = {name: table.numbers(at) for at, name in enumerate(table.headers) if at}
-    return pd.DataFrame(columns, _index(table, entry.timezone or default_timezone)).sort_index()
+    """Every column of numbers on the file's time index, with NaN for missing values."""
+    return _read(entry, default_timezone, every_column=True).frame.dropna(how="all")
+
+
+def _read(entry: FileEntry, default: str | None, *, every_column: bool) -> Reading:
+    table = load_table(entry)
+    known = list(table.notes)
+    try:
+        reading = _in_best_zone(read_records(table, every_column=every_column), default)
+    except OrderUnsettled as unsettled:
+        # A skipped or repeated hour shows on which date the clocks changed.
+        fitting, errors = {}, []
+        for order in unsettled.orders:
+            ordered = replace(table, entry=entry.replace(date_order=order), notes=list(known))
+            try:
+                fitting[order] = _in_best_zone(
+                    read_records(ordered, every_column=every_column), default
+                )
+            except InputError as error:
+                errors.append(str(error))
+        if len(fitting) != 1:
+            raise (
+                InputError(errors[0]) if not fitting and len(set(errors)) == 1 else unsettled
+            ) from None
+        ((order, reading),) = fitting.items()
+        note = f"Dates are read {ORDERS[order]}: only so do the hours fit the clock changes."
+        reading = replace(reading, notes=(*reading.notes, Doubt(note)))
+    announce(entry.file, reading.notes)
+    return reading
+
+
+def _in_best_zone(records: Records, default: str | None) -> Reading:
+    table, notes = records.table, list(records.table.notes)
+    if days := as_days(records, notes):
+        return _reading(records, days, None, notes)
+    given, times = table.entry.timezone, records.times
+    label = zone_label(records.heading)
+    if label is None and given is None:
+        # A zone beside a time of day is that of the export.
+        titles = [title for title in table.blocks[0].titles if not re.search(r"\d:\d", title)]
+        labels = {zone_label(title, title=True) for title in titles} - {None}
+        label = labels.pop() if len(labels) == 1 else None
+
+    def read(zone: str, *more: str) -> Reading:
+        own = [*notes, *more]
+        intervals = as_instants(records, zone, own)
+        return _reading(records, intervals, given or default or zone, own, read_in=zone)
+
+    if not isinstance(times, Numbered) and not np.isnan(times.offsets).any():
+        return read(given or default or (label and label.civil) or "UTC")
+    if label is None:
+        if not (zone := given or default):
+            raise InputError(
+                f"{table.path}: the times in {records.layout} state no zone. Give the one that "
+                f"they are written in, such as {option('timezone', 'Europe/Berlin')} or UTC."
+            )
+        return read(zone)
+    if given and _goes_with(label, given):
+        return read(given)
+    stated = f"The file states its times in {label.text}."
+    civil = label.civil or (default if default and _goes_with(label, default) else None)
+    if not (civil and label.fixed):
+        return read(civil or label.fixed or "UTC", stated)
+    # CET and EST are written both for the civil clock and for winter time all year.
+    found, errors = [], []
+    for zone in (civil, label.fixed):
+        try:
+            found.append(read(zone, stated))
+        except InputError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    holes = [int((np.diff(epoch_seconds(r.coverage.index)) > HOUR).sum()) for r in found]
+    if len(found) == 1 or found[0].frame.index.equals(found[1].frame.index) or holes[0] < holes[1]:
+        return found[0]
+    choice = f"{label.text} can mean the clock of {civil}, or winter time all year."
+    if label.civil and label.civil.startswith("Europe"):
+        doubt = (
+            f"{choice} The former is taken; for the latter give {option('timezone', label.fixed)}."
+        )
+        return replace(found[0], notes=(*found[0].notes, Doubt(doubt)))
+    raise InputError(
+        f"{table.path}: {choice} Give {option('timezone', civil)} or "
+        f"{option('timezone', label.fixed)}."
+    )
+
+
+def _goes_with(label: ZoneLabel, zone: str) -> bool:
+    """Whether `zone` can be what a label means that leaves summer time open."""
+    if label.winter is None or label.fixed is None:
+        return False
+    seasons = np.array(["2025-01-15", "2025-07-15"], dtype="datetime64[s]").astype(np.int64)
+    return bool(offsets_at(seasons, zone).min() == label.winter * HOUR)
+
+
+def _reading(
+    records: Records,
+    intervals: Intervals,
+    zone: str | None,
+    notes: list[str],
+    read_in: str | None = None,
+) -> Reading:
+    table = records.table
+    values = records.values[intervals.records]
+    blank = np.asarray(np.isnan(values).all(axis=1))
+    order = np.lexsort((blank, intervals.starts))  # a value goes before a blank of the same time
+    values, blank, starts, sources = (
+        values[order],
+        blank[order],
+        intervals.starts[order],
+        intervals.records[order],
+    )
+    if zone is None:
+        index = pd.DatetimeIndex(starts.astype("datetime64[s]"), name="time")
+    else:
+        index = in_zone(starts, zone)
+    repeated = np.append(False, np.diff(starts) == 0)
+    same = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
+    for at in np.flatnonzero(repeated[1:] & ~blank[1:] & ~same.all(axis=1)).tolist():
+        raise _clash(records, sources[at], sources[at + 1], index[at], values[at : at + 2])
+    ends = None if intervals.ends is None else intervals.ends[order][~repeated]
+    if ends is not None:
+        for at in np.flatnonzero(ends[:-1] > starts[~repeated][1:]).tolist():
+            one, other = sources[~repeated][at : at + 2]
+            raise records.fault(
+                one,
+                f"its interval overlaps that of {table.place(records.rows[other])}. Keep one "
+                f"resolution for each time, as with --where COLUMN=VALUE.",
+            )
+    duplicates = index[repeated & ~blank]
+    if len(duplicates):
+        notes.append(
+            f"Dropped as exact repeats: {counted(len(duplicates), 'row')}, from "
+            f"{time_label(duplicates[0])}."
+        )
+    index = index[~repeated]
+    local = index.tz_localize(None)
+    whole_days = (
+        len(index) > 1
+        if ends is None
+        else bool((np.abs(ends - starts[~repeated] - DAY) <= HOUR).all())
+    )
+    if zone and local.is_normalized and whole_days:  # days, stamped in UTC
+        index, ends, read_in = local, None, None
+    frame = pd.DataFrame(values[~repeated], index, records.names)
+    coverage = Coverage(index, ~blank[~repeated], ends)
+    return Reading(
+        table.path,
+        frame,
+        coverage,
+        _form(table),
+        records.layout,
+        read_in,
+        duplicates,
+        tuple(dict.fromkeys(notes)),
+    )
+
+
+def _form(table: Table) -> str:
+    sheets = list(dict.fromkeys(block.grid.sheet for block in table.blocks if block.grid.sheet))
+    form = table.blocks[0].grid.form
+    return f"{form}, sheet{'s' * (len(sheets) > 1)} {listed(sheets, 4)}" if sheets else form
+
+
+def _clash(
+    records: Records, one: int, other: int, time: pd.Timestamp, values: Floats
+) -> InputError:
+    """Two values for one time, with whatever tells their rows apart."""
+    table, rows = records.table, records.rows[[one, other]]
+    differing = [
+        at
+        for at in range(len(table.headers))
+        if at not in records.taken and table.text(at)[rows[0]] != table.text(at)[rows[1]]
+    ]
+    keys = [at for at in differing if not is_number(table.text(at)[rows[0]])] or [
+        at
+        for at in differing
+        if table.text(at)[rows[0]].isdecimal() and 2 * len(set(table.text(at))) <= len(table)
+    ]
+    sheets = [table.blocks[row].grid.sheet for row in rows]
+    if keys:
+        key = min(keys, key=lambda at: len(set(table.text(at))))
+        name, cells = table.headers[key] or str(key + 1), table.text(key)
+        remedy = (
+            f"{quoted(table.name(key))} tells them apart, with the values {listed(cells)}. Choose "
+            f"one, as in "
+            f'--where "{name}={cells[rows[0]]}" '
+            f'(in a deal: where = {{ "{name}" = "{cells[rows[0]]}" }}).'
+        )
+    elif sheets[0] != sheets[1]:
+        remedy = f"Choose one sheet, as in {option('sheet', sheets[0])}."
+    elif time.tz is None:
+        remedy = (
+            "Keep one. If another column gives the hour, name both: --time-column DATE "
+            "--time-column HOUR (in a deal: time_column = [...])."
+        )
+    else:
+        remedy = (
+            f"Keep one. If the clocks changed then, or an offset is wrong, give the file's zone, "
+            f"such as {option('timezone', 'Europe/Berlin')}."
+        )
+    column = int(np.argmax(values[0] != values[1]))
+    return InputError(
+        f"{table.path}: {table.place(rows[0])} and {table.place(rows[1])} give different values "
+        f"for "
+        f"{time_label(time)}: {number(values[0, column])} and {number(values[1, column])}. {remedy}"
+    )

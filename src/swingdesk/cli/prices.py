@@ -1,0 +1,74 @@
+"""`swingdesk prices`: was my file read correctly?"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from swingdesk.base.errors import InputError
+from swingdesk.cli.common import Json, print_json
+
+
+def _option(metavar: str, meaning: str) -> Any:
+    return typer.Option(metavar=metavar, help=meaning)
+
+
+def prices(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A text file or a workbook.")],
+    column: Annotated[
+        str | None,
+        _option("NAME", "The values: a name, a unique part of one, or a position from 1."),
+    ] = None,
+    where: Annotated[
+        list[str] | None, _option("COLUMN=VALUE", "Keep only these rows. Repeatable.")
+    ] = None,
+    timezone: Annotated[
+        str | None, _option("ZONE", "The zone of times that state none, as in Europe/Berlin.")
+    ] = None,
+    sheet: Annotated[str | None, _option("NAME", "Read only this sheet.")] = None,
+    time_column: Annotated[
+        list[str] | None, _option("NAME", "The times. Repeat it for a date and an hour.")
+    ] = None,
+    stamps: Annotated[
+        str | None, _option("start|end", "Which end of its interval a time marks.")
+    ] = None,
+    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "How to read 01/02/2027.")] = None,
+    decimal: Annotated[str | None, _option(".|,", "The decimal mark.")] = None,
+    missing: Annotated[
+        list[str] | None, _option("MARK", "A further mark for a missing value. Repeatable.")
+    ] = None,
+    encoding: Annotated[str | None, _option("NAME", "The code page, as in cp1250.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show how a price file is read, with its gaps, duplicates and outliers."""
+    from swingdesk.desk import prices as desk
+    from swingdesk.reports.prices import show_prices
+
+    result = desk.prices(
+        file,
+        column,
+        _filters(where or []),
+        timezone,
+        sheet=sheet,
+        time_column=time_column or (),
+        stamps=stamps,
+        date_order=date_order,
+        decimal=decimal,
+        missing=missing or None,
+        encoding=encoding,
+    )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        show_prices(result)
+
+
+def _filters(texts: list[str]) -> dict[str, str]:
+    filters: dict[str, str] = {}
+    for text in texts:
+        column, equals, value = (part.strip() for part in text.partition("="))
+        if not column or not equals:
+            raise InputError(f"--where {text}: write COLUMN=VALUE, as in --where Area=FI.")
+        if filters.setdefault(column, value) != value:
+            raise InputError(f"--where gives two values for '{column}'. Keep one.")
+    return filters

@@ -1,0 +1,171 @@
+"""When each record starts and ends: as dates for daily data, else as instants."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swingdesk.base.arrays import Flags, Ints
+from swingdesk.base.errors import InputError
+from swingdesk.delivery.alignment import row_lengths
+from swingdesk.files import words
+from swingdesk.files.clocks import DAY, HOUR
+from swingdesk.files.notes import Doubt, option
+from swingdesk.files.numbered import Numbered, numbered_stamps
+from swingdesk.files.records import Records
+from swingdesk.files.stamps import Stamps
+from swingdesk.files.zones import localise, offsets_at, shown
+
+_MAX_DAYS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    records: Ints
+    """The record that each interval takes its values from."""
+    starts: Ints
+    """Seconds since 1970 UTC; for daily data, the date's midnight."""
+    ends: Ints | None = None
+    """Where the file states them."""
+    daily: bool = False
+
+
+def as_days(records: Records, notes: list[str]) -> Intervals | None:
+    """The dates, if every record is one or more whole days."""
+    stamps = records.times
+    if isinstance(stamps, Numbered):
+        return None
+    # European gas days start between 04:00 UTC and 07:00 in the east.
+    gas = bool(((stamps.seconds >= 4 * HOUR) & (stamps.seconds <= 7 * HOUR)).all())
+    gas &= len(np.unique(stamps.days)) == len(np.unique(stamps.wall)) > (stamps.until is None)
+    if stamps.seconds.any() and not gas:
+        return None
+    first, every = stamps.days.astype(np.int64), np.arange(len(stamps.days))
+    count = np.ones(len(first), dtype=np.int64)
+    if stamps.until is not None:
+        length = stamps.until - stamps.wall
+        if ((length > 0) & (length < 22 * HOUR)).any():
+            return None
+        count = np.round(length / DAY).astype(np.int64)
+        if not gas and not (length % DAY).any():
+            count += _includes_end(first, first + count, notes)
+        for record in np.flatnonzero((count < 1) | (np.cumsum(count) > _MAX_DAYS)).tolist():
+            raise records.fault(
+                record, "ends before it starts, or centuries after. Correct the dates."
+            )
+    elif records.table.entry.stamps == "end":
+        first = first - 1
+        notes.append("Each stamp is taken as the end of the day before it.")
+    if gas:
+        notes.append(
+            f"Rows are a day apart, from {shown(stamps.wall[0])}, and are read as gas days."
+        )
+    within = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
+    return Intervals(np.repeat(every, count), (np.repeat(first, count) + within) * DAY, daily=True)
+
+
+def _includes_end(first: Ints, last: Ints, notes: list[str]) -> bool:
+    if not (first == last).any():
+        if np.isin(last, first).any():
+            return False
+        if not np.isin(last + 1, first).any():
+            notes.append(Doubt("Each end date is taken as the last day of its row, included."))
+    return True
+
+
+def as_instants(records: Records, zone: str, notes: list[str]) -> Intervals:
+    filled = np.asarray(~np.isnan(records.values).all(axis=1))
+    stamps, kept, ending = records.times, np.ones(len(filled), dtype=bool), True
+    if isinstance(stamps, Numbered):
+        stamps, kept = numbered_stamps(stamps, zone, records.fault)
+    elif ending := stamps.until is None and _marks_ends(records, stamps):
+        notes.append("Times are read as the ends of their intervals.")
+        times, position = np.unique(stamps.wall, return_inverse=True)
+        length = row_lengths(-times[::-1])[::-1][position]
+        offsets = stamps.offsets
+        stamps = Stamps(stamps.days, stamps.seconds - length, offsets, stamps.again, stamps.wall)
+    if ending:
+        stamps = _on_the_new_clock(stamps, filled, zone)
+    starts, exists = localise(stamps, filled, zone, notes, records.fault)
+    rows = np.flatnonzero(kept & exists)
+    if stamps.until is None:
+        return Intervals(rows, starts[rows])
+    length = _true_lengths(starts, stamps.until - stamps.wall, np.isnan(stamps.offsets), zone)
+    for record in rows[length[rows] <= 0]:
+        raise records.fault(record, "does not end after it starts. Correct the times.")
+    return Intervals(rows, starts[rows], (starts + length)[rows])
+
+
+def _marks_ends(records: Records, stamps: Stamps) -> bool:
+    """Whether each time is the end of its interval. A file that looks so but is silent must ask."""
+    if records.table.entry.stamps:
+        return records.table.entry.stamps == "end"
+    said = words.words_of(records.heading)
+    if said & (words.START | words.END - {"to"}):
+        return not said & words.START
+    times = np.unique(stamps.wall)
+    if (stamps.seconds == DAY).any() and not (stamps.seconds == 0).any():
+        return True  # 01:00 to 24:00
+    if len(times) < 3:
+        return False
+    step = int(times[1] - times[0])
+    opening = int(times[0]) - step
+    whole_days = step <= HOUR and opening % HOUR == 0 and (times[-1] - opening) % DAY == 0
+    from_utc_midnight = (stamps.wall - stamps.offsets).min() % DAY == 0
+    suspect = whole_days and (step < HOUR or opening % DAY == 0) and not from_utc_midnight
+    if suspect or "settlementdate" in said:
+        raise InputError(
+            f"{records.table.path}: the times in {records.layout} run from {shown(times[0])} to "
+            f"{shown(times[-1])} and may mark the end of each interval, but the file does not say. "
+            f"Give {option('stamps', 'end')} or {option('stamps', 'start')}."
+        )
+    return False
+
+
+def _on_the_new_clock(stamps: Stamps, filled: Flags, zone: str) -> Stamps:
+    """Mend the starts of intervals that end on a clock change and are named by the new time.
+
+    The hour before the spring change is "hour ending 2" for some, and "ending 3" for others.
+    """
+    assert stamps.until is not None
+    wall, seconds = stamps.wall, stamps.seconds.copy()
+    before, after = offsets_at(wall - DAY, zone), offsets_at(wall + DAY, zone)
+    until, offsets = stamps.until.copy(), stamps.offsets.copy()
+    changed = (before != after) & np.isnan(offsets) & filled
+    last = (
+        changed
+        & (offsets_at(until - after, zone) == after)
+        & (offsets_at(until - after - 1, zone) == before)
+    )
+    for row in np.flatnonzero(last).tolist():
+        shift, rivals = after[row] - before[row], np.flatnonzero(filled & (wall == wall[row]))
+        spring = shift > 0 and not (filled & (wall == wall[row] - shift)).any()
+        # In autumn, the old clock's last interval bears the same end as one an hour earlier.
+        autumn = (
+            shift < 0
+            and len(rivals) == 2
+            and row == rivals[1]
+            and (filled & (wall == wall[row] - shift)).sum() == 1
+        )
+        if spring or autumn:
+            seconds[row] -= shift
+            until[row] -= shift
+            offsets[row] = before[row]
+        if autumn:
+            offsets[filled & (wall == wall[row] - shift)] = after[row]
+    return replace(stamps, seconds=seconds, offsets=offsets, until=until)
+
+
+def _true_lengths(starts: Ints, on_clock: Ints, local: Flags, zone: str) -> Ints:
+    """The seconds between two readings of a clock that may have changed between them."""
+    on_clock = np.where(on_clock % 300 >= 240, -(-on_clock // 300) * 300, on_clock)  # until 00:59
+    change = offsets_at(starts + on_clock, zone) - offsets_at(starts, zone)
+    lengths = np.where(local, on_clock - change, on_clock)
+    # Next to a change, publishers write ends on either clock and even on the wrong day. A short
+    # row there lasts as long as the next one that is clear of the change.
+    near = offsets_at(starts - 1, zone) != offsets_at(starts + 2 * HOUR, zone)
+    clear = np.flatnonzero(~near)
+    if clear.size:
+        clear, doubtful = clear[np.argsort(starts[clear])], near & (on_clock <= 2 * HOUR)
+        after = np.searchsorted(starts[clear], starts[doubtful]).clip(max=len(clear) - 1)
+        lengths[doubtful] = np.minimum(lengths[clear[after]], 2 * HOUR)
+    return lengths

@@ -1,0 +1,365 @@
+"""A table as records of a time and values, whether it is long, wide or a day-by-hour matrix."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swingdesk.base.arrays import Dates, Flags, Floats, Ints
+from swingdesk.base.errors import InputError
+from swingdesk.files import words
+from swingdesk.files.clocks import DAY, HOUR, OFFSETS, count_of, span_of
+from swingdesk.files.dates import dates_within, readings
+from swingdesk.files.layout import SUMMARY
+from swingdesk.files.notes import Doubt, counted, option, quoted
+from swingdesk.files.numbered import Fault, Numbered, first_number
+from swingdesk.files.stamps import (
+    Stamps,
+    at_clocks,
+    distinct,
+    end_on_clock,
+    ending_at,
+    is_stamp,
+    read_stamps,
+)
+from swingdesk.files.table import Table
+from swingdesk.files.time_columns import TimeColumns, find_time_columns
+from swingdesk.files.values import read_values, value_columns
+
+_YES = {"y", "yes", "true", "1", "x", "b"}
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    table: Table
+    rows: Ints
+    """The table's row for each record."""
+    times: Stamps | Numbered
+    values: Floats
+    """Records by series; NaN where missing."""
+    names: list[str]
+    layout: str
+    """Where the times stand, in words."""
+    heading: str
+    """The headers over the times, which may name a zone or say that they are ends."""
+    taken: list[int]
+    """The columns of times and values."""
+
+    def fault(self, record: int, cause: str) -> InputError:
+        return self.table.fault(self.rows[record], cause)
+
+
+def read_records(table: Table, *, every_column: bool) -> Records:
+    if not every_column and table.entry.column is None:
+        hours = [at for at, h in enumerate(table.headers) if count_of(h) or span_of(h)]
+        if _is_day_of_hours([table.headers[at] for at in hours]):
+            return _days_by_hours(table, hours)
+    days = [at for at, header in enumerate(table.headers) if is_stamp(header)]
+    if not every_column and days and 0 not in days and _is_day_of_hours(table.text(0)):
+        return _hours_by_days(table, days)
+    return _listed(table, every_column)
+
+
+def _is_day_of_hours(labels: list[str]) -> bool:
+    counts = [count for count in map(count_of, labels) if count]
+    if counts and all(not count.word for count in counts) and not any(map(span_of, labels)):
+        return len({count.number for count in counts}) in (23, 24, 25, 48, 50, 96, 100)
+    hourly = [count for count in counts if count.word not in ("p", "q")]
+    return len(hourly) + sum(map(bool, map(span_of, labels))) >= 12 or len(counts) in (
+        48,
+        50,
+        96,
+        100,
+    )
+
+
+def _listed(table: Table, every_column: bool) -> Records:
+    """One record for each row."""
+    columns = find_time_columns(table)
+    inner = columns.count if columns.clock is None else columns.clock
+    if not columns.date and inner is None:
+        raise _no_dates(table)
+    table = _timed_rows(table, columns, inner)
+    chosen = value_columns(table, [*columns.used, *columns.spare], every_column)
+    values = read_values(table, chosen)
+    heading = " ".join(table.labels[at] for at in (*columns.date, inner) if at is not None)
+    times: Stamps | Numbered = _day_stamps(
+        table, columns, carry=inner is not None, intraday=inner is not None
+    )
+    if inner is not None:
+        filled = np.asarray(~np.isnan(values).all(axis=1))
+        numbered = columns.count is not None
+        times = _within_days(
+            times.days,
+            table.text(inner),
+            filled,
+            numbered,
+            table.headers[inner],
+            table,
+            table.fault,
+        )
+    if columns.part is not None and isinstance(times, Numbered):
+        times = _with_parts(times, table, columns.part)
+    if isinstance(times, Stamps):
+        times = _with_end_and_zone(times, table, columns)
+    if columns.flag is not None:
+        marked = np.array([cell.casefold() in _YES for cell in table.text(columns.flag)])
+        # A flag for summer time is set on far more rows than one for the repeated hour.
+        if marked.mean() < 0.2:
+            times = replace(times, again=times.again | marked)
+    layout = ", ".join(quoted(table.name(at)) for at in columns.used)
+    layout = layout if columns.date else f"the date in the title, {layout}"
+    names = [table.name(at) for at in chosen]
+    rows = np.arange(len(table))
+    return Records(table, rows, times, values, names, layout, heading, columns.used + chosen)
+
+
+def _days_by_hours(table: Table, hours: list[int]) -> Records:
+    columns = find_time_columns(table, skip=hours)
+    table = _timed_rows(table, columns, None)
+    values = read_values(table, hours).reshape(-1, 1)
+    rows = np.repeat(np.arange(len(table)), len(hours))
+    days = _day_stamps(table, columns, carry=False, intraday=True).days[rows]
+    labels = [table.headers[at] for at in hours]
+    numbered = not all(map(span_of, labels))
+    filled = ~np.isnan(values[:, 0])
+    times = _within_days(
+        days,
+        labels * len(table),
+        filled,
+        numbered,
+        labels[0],
+        table,
+        lambda record, cause: table.fault(rows[record], cause),
+    )
+    heading = " ".join(table.labels[at] for at in (*columns.date, hours[0]))
+    name = f"{labels[0]} to {labels[-1]}"
+    layout = "a row for each day, a column for each period"
+    return Records(table, rows, times, values, [name], layout, heading, [*columns.used, *hours])
+
+
+def _hours_by_days(table: Table, days: list[int]) -> Records:
+    table = _timed_rows(table, TimeColumns(), 0)
+    values = read_values(table, days).T.reshape(-1, 1)
+    rows = np.tile(np.arange(len(table)), len(days))
+    dates = read_stamps(
+        [table.headers[at] for at in days], lambda texts, _: table.date_order(texts, True)
+    ).days
+    if np.isnat(dates).any():
+        raise InputError(
+            f"{table.path}: the dates in the header mix the order of day and month. Write them as "
+            f"2027-01-31."
+        )
+    labels = table.text(0)
+    filled = ~np.isnan(values[:, 0])
+    times = _within_days(
+        np.repeat(dates, len(table)),
+        labels * len(days),
+        filled,
+        not all(map(span_of, labels)),
+        table.headers[0],
+        table,
+        lambda record, cause: table.fault(rows[record], cause),
+    )
+    name = f"{table.headers[days[0]]} to {table.headers[days[-1]]}"
+    layout = "a column for each day, a row for each period"
+    return Records(table, rows, times, values, [name], layout, table.labels[0], [0, *days])
+
+
+def _no_dates(table: Table) -> InputError:
+    return InputError(
+        f"{table.path}: no column holds dates or times. The columns are "
+        f"{table.menu(range(len(table.headers)))}, and {table.place(0)} begins with "
+        f"{quoted(table.text(0)[0])}. Write times as 2027-01-31 or 2027-01-31 06:00, or name "
+        f"their column with {option('time_column', 'NAME')}."
+    )
+
+
+def _timed_rows(table: Table, columns: TimeColumns, inner: int | None) -> Table:
+    """Without subtotals, and without remarks that hold neither a time nor a number."""
+    keys = [at for at in (*columns.date[:1], inner) if at is not None]
+    dropped = set()
+    for at in keys:
+        for row, cell in enumerate(table.text(at)):
+            if cell[:1].isdigit():
+                continue
+            blocks = re.fullmatch(r"(?i)base ?(load)?|(off.?)?peak ?(load|\d)?", cell)
+            figures = (re.search(r"\d", other) for other in table.rows[row])
+            if blocks or SUMMARY.fullmatch(cell) or not any(figures):
+                dropped.add(row)
+    if len(dropped) == len(table):
+        raise _no_dates(table)
+    if not dropped:
+        return table
+    table.notes.append(
+        f"Left out as totals or remarks: {counted(len(dropped), 'row')}, from "
+        f"{table.place(min(dropped))}."
+    )
+    return table.select(row for row in range(len(table)) if row not in dropped)
+
+
+def _day_stamps(table: Table, columns: TimeColumns, *, carry: bool, intraday: bool) -> Stamps:
+    """`carry` lets a date stand for the blank cells below it, as a merged cell does."""
+    if len(columns.date) == 1:
+        stamps = table.stamps(columns.date[0], intraday=intraday)
+    else:
+        days = _from_parts(table, columns.date) if columns.date else _from_titles(table)
+        stamps = Stamps(
+            days,
+            np.zeros(len(days), np.int64),
+            np.full(len(days), np.nan),
+            np.zeros(len(days), bool),
+        )
+    if carry:
+        above = np.maximum.accumulate(np.where(np.isnat(stamps.days), 0, np.arange(len(table))))
+        stamps = replace(stamps, days=stamps.days[above])
+    for row in np.flatnonzero(np.isnat(stamps.days)).tolist():
+        raise table.fault(row, "has no date. Add it, or delete the row.")
+    return stamps
+
+
+def _from_parts(table: Table, columns: tuple[int, ...]) -> Dates:
+    days = []
+    for row, parts in enumerate(zip(*map(table.text, columns), strict=True)):
+        try:
+            year, month, day = map(int, (*parts, "1")[:3])
+            days.append(dt.date(year, month, day))
+        except (ValueError, OverflowError):
+            days.append(dt.date.min)
+        if not 1700 <= days[-1].year < 2200:
+            raise table.fault(row, f"{quoted('-'.join(parts))} is not a date. Correct it.")
+    return np.array(days, dtype="datetime64[D]")
+
+
+def _from_titles(table: Table) -> Dates:
+    """A report for one day names it above the table, or in the name of its sheet."""
+    texts = {}
+    for block in {id(block): block for block in table.blocks}.values():
+        titles = [*block.titles, block.grid.sheet or ""]
+        # When the report was made is not when the energy flows.
+        kept = [
+            t
+            for t in titles
+            if not words.words_of(t) & (words.RECORDED | words.TRADED - {"auction"})
+        ]
+        found = [text for title in kept for text in dates_within(title)]
+        if len({tuple(readings(text).values()) for text in found}) != 1:
+            raise _no_dates(table)
+        texts[id(block)] = found[0]
+    order = table.date_order(list(dict.fromkeys(texts.values())), True)
+    days = [readings(texts[id(block)]).get(order) for block in table.blocks]
+    table.notes.append(f"The delivery day, {days[0]}, is taken from the title.")
+    return np.array(days, dtype="datetime64[D]")
+
+
+def _within_days(
+    days: Dates,
+    labels: list[str],
+    filled: Flags,
+    numbered: bool,
+    header: str,
+    table: Table,
+    fault: Fault,
+) -> Stamps | Numbered:
+    codes, texts = distinct(labels)
+    for text in texts:
+        if not (count_of(text) if numbered else span_of(text)):
+            raise fault(
+                labels.index(text),
+                f"{quoted(text)} is not an hour or a period of the day. Correct it.",
+            )
+    if not numbered:
+        clocks = [clock for clock in map(span_of, texts) if clock]
+        return _past_midnight(at_clocks(days, clocks, codes), table.notes)
+    counts = [count for count in map(count_of, texts) if count]
+    said = words.words_of(f"{header} {counts[0].word}")
+    if any(re.match(r"(?i)gas[ _]?(day|tag)", name) for name in table.headers):
+        raise fault(
+            0,
+            "hours are numbered within a gas day, whose start the file does not give. Write them "
+            "as times of day, such as 06:00.",
+        )
+    stamps = table.entry.stamps or (
+        "end" if said & words.END else "start" if said & words.START else None
+    )
+    return Numbered(
+        days,
+        np.array([count.number for count in counts])[codes],
+        np.array([count.again for count in counts])[codes],
+        filled,
+        step=HOUR if said & words.HOUR and not said & (words.PERIOD | {"half"}) else None,
+        first=None if stamps is None else int(stamps == "end"),
+    )
+
+
+def _past_midnight(stamps: Stamps, notes: list[str]) -> Stamps:
+    """Under one date, times that run from 06:00 round to 05:00 reach into a second day."""
+    opens = np.append(True, stamps.days[1:] != stamps.days[:-1])
+    day = np.cumsum(opens) - 1
+    step = np.where(opens, 0, np.diff(stamps.seconds, prepend=0))
+    wraps, first = step <= -23 * HOUR, stamps.seconds[opens]
+    if (
+        np.ptp(first)
+        or not first[0]
+        or (np.bincount(day, wraps)[: max(1, day[-1])] != 1).any()
+        or ((step < -HOUR) & ~wraps).any()
+        or (step > 0).sum() <= (step < 0).sum()
+    ):
+        return stamps
+    after = np.cumsum(wraps) - np.cumsum(wraps)[opens][day]
+    # A trading day that opens in the evening is named for the date on which it ends.
+    shift = DAY * (after - (first[0] > DAY // 2))
+    if stamps.seconds[after > 0].any():
+        way = "begins the evening before" if first[0] > DAY // 2 else "runs into the next morning"
+        notes.append(
+            Doubt(
+                f"The times under each date pass midnight, so a day is taken as one that {way}. "
+                f"Give full dates and times to be sure."
+            )
+        )
+    return replace(
+        stamps,
+        seconds=stamps.seconds + shift,
+        until=None if stamps.until is None else stamps.until + shift,
+    )
+
+
+def _with_parts(hours: Numbered, table: Table, at: int) -> Numbered:
+    """Periods of the day, from an hour and an interval or a minute within it."""
+    parts = table.numbers(at)
+    minutes = bool(words.words_of(table.headers[at]) & words.MINUTE)
+    for row in np.flatnonzero(
+        ~((parts >= (not minutes)) & (parts < 60) & (parts % 1 == 0))
+    ).tolist():
+        raise table.fault(row, f"{quoted(table.text(at)[row])} is no part of an hour. Correct it.")
+    whole = parts.astype(np.int64)
+    size = int(np.gcd.reduce(np.append(whole, 60))) if minutes else 60 // int(whole.max())
+    within = whole // size if minutes else whole - 1
+    first = first_number(hours, np.full(len(whole), DAY), table.fault)
+    numbers = (hours.numbers - first) * (60 // size) + within + 1
+    return replace(hours, numbers=numbers, step=60 * size, first=1)
+
+
+def _with_end_and_zone(stamps: Stamps, table: Table, columns: TimeColumns) -> Stamps:
+    if columns.end is not None:
+        cells = table.text(columns.end)
+        if columns.clock is not None and span_of(cells[0]):
+            closing = np.array([clock.seconds if clock else -1 for clock in map(span_of, cells)])
+            blank, stamps = closing < 0, ending_at(stamps, closing)
+        else:
+            ends = table.stamps(columns.end)
+            until = end_on_clock(stamps.offsets, ends.wall, ends.offsets)
+            blank, stamps = np.isnat(ends.days), replace(stamps, until=until)
+        for row in np.flatnonzero(blank).tolist():
+            raise table.fault(row, f"has no end in {quoted(table.name(columns.end))}. Add it.")
+    if columns.zone is not None:
+        names = table.text(columns.zone)
+        for name in set(names) - set(OFFSETS):
+            raise table.fault(
+                names.index(name),
+                f"the zone {quoted(name)} is not known by its offset. Delete that column and give "
+                f"{option('timezone', 'Europe/Berlin')}, or the zone that applies.",
+            )
+        stamps = replace(stamps, offsets=np.array([float(OFFSETS[name]) for name in names]))
+    return stamps

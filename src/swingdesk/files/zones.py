@@ -1,0 +1,108 @@
+"""From the readings of a clock to instants, across both clock changes."""
+
+import numpy as np
+import pandas as pd
+
+from swingdesk.base.arrays import Flags, Ints
+from swingdesk.delivery.alignment import epoch_seconds
+from swingdesk.files.clocks import DAY, HOUR, fixed_zone
+from swingdesk.files.notes import Doubt, counted, option
+from swingdesk.files.numbered import Fault
+from swingdesk.files.stamps import Stamps
+
+
+def shown(wall: int) -> str:
+    return str(np.datetime64(int(wall), "s"))[:16].replace("T", " ")
+
+
+def in_zone(instants: Ints, zone: str) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC", name="time").tz_convert(
+        zone
+    )
+
+
+def offsets_at(instants: Ints, zone: str) -> Ints:
+    return epoch_seconds(in_zone(instants, zone).tz_localize(None)) - instants
+
+
+def localise(
+    stamps: Stamps, filled: Flags, zone: str, notes: list[str], fault: Fault
+) -> tuple[Ints, Flags]:
+    """Each row's instant, and whether there is one: a blank row may stand for the skipped hour."""
+    wall = stamps.wall
+    stated = ~np.isnan(stamps.offsets)
+    as_stated = wall - np.nan_to_num(stamps.offsets).astype(np.int64)
+    # A clock changes at most once within a day, so only these two offsets can apply.
+    tries = [wall - offsets_at(wall + shift, zone) for shift in (-DAY, DAY)]
+    fits = [tried + offsets_at(tried, zone) == wall for tried in tries]
+    exists, twice = fits[0] | fits[1], fits[0] & fits[1] & (tries[0] != tries[1])
+    instants = np.where(fits[0], tries[0], tries[1])
+    if stated.all():
+        slips = _slips(as_stated, instants, exists & ~twice)
+        if slips.any():
+            notes.append(
+                Doubt(
+                    f"{counted(slips.sum(), 'row')}, the first at {shown(wall[slips][0])}, state a "
+                    f"UTC offset that {zone} did not have and that would put them on other rows. "
+                    "Their clock time is used."
+                )
+            )
+            stated &= ~slips
+    for row in np.flatnonzero(filled & ~stated & ~exists).tolist():
+        winter = (wall[row] - tries[0][row]) // HOUR
+        raise fault(
+            row,
+            f"there is a value for {shown(wall[row])}, which the clocks in {zone} skip. If the "
+            f"file keeps one offset all year, give {option('timezone', fixed_zone(winter))} or "
+            "UTC. If the row only pads the day to 24 hours, leave its value out.",
+        )
+    rows = np.flatnonzero(twice & ~stated)
+    second = rows[_second_pass(stamps, rows, filled, notes)]
+    instants[second] = tries[1][second]
+    # A mark of the repeated hour on any other day is only ever a blank column of a matrix.
+    padding = stamps.again & ~twice & ~filled
+    return np.where(stated, as_stated, instants), stated | (exists & ~padding)
+
+
+def _slips(as_stated: Ints, by_clock: Ints, plain: Flags) -> Flags:
+    """A few rows whose offset is wrong for a zone that fits all others, and makes them collide."""
+    slips: Flags = plain & (as_stated != by_clock)
+    mended = np.where(slips, by_clock, as_stated)
+    if 0 < slips.mean() <= 0.1 and len(np.unique(mended)) > len(np.unique(as_stated)):
+        return slips
+    return np.zeros(len(slips), dtype=bool)
+
+
+def _second_pass(stamps: Stamps, rows: Ints, filled: Flags, notes: list[str]) -> Flags:
+    """Which of the rows in a repeated hour come after the clocks went back."""
+    second: Flags = stamps.again[rows]
+    wall = stamps.wall
+    for day in np.unique(wall[rows] // DAY):
+        here = wall[rows] // DAY == day
+        times = wall[rows[here]]
+        if second[here].any():
+            continue
+        if len(np.unique(times)) == len(times):
+            if filled[rows[here]].any():
+                notes.append(
+                    f"{shown(times[0])} stands once, and is taken as the first of the two."
+                )
+            continue
+        steps = np.sign(np.diff(wall[wall // DAY == day]))
+        rising = (steps > 0).sum() >= (steps < 0).sum()
+        ordered = times if rising else times[::-1]
+        back = np.flatnonzero(np.diff(ordered) <= 0)
+        if len(back) == 1:
+            later = np.arange(len(times)) > back[0]
+        else:
+            later = pd.Series(ordered).groupby(ordered).cumcount().to_numpy() % 2 == 1
+        second[here] = later if rising else later[::-1]
+        if min((steps > 0).sum(), (steps < 0).sum()) > max(1, len(steps) / 8):
+            notes.append(
+                Doubt(
+                    f"{shown(times[0])} stands twice, unmarked, among rows that are out of order. "
+                    f"The {'upper' if rising else 'lower'} row is taken as the earlier. Give UTC "
+                    f"offsets to be sure."
+                )
+            )
+    return second
