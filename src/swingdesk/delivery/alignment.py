@@ -97,7 +97,7 @@ def row_lengths(starts: Ints) -> Ints:
     """The seconds that each row lasts, an hour at most, judged by the sorted starts alone.
 
     A finer resolution counts from its first sign. A coarser one counts only if it is kept up for
-    a whole day, or opens the series: a few long steps among short ones are missing rows.
+    a whole day: a few long steps among short ones are missing rows.
     """
     gaps = np.diff(starts)
     lengths = np.full(len(starts), math.gcd(int(starts[0]), _HOUR), dtype=np.int64)
@@ -105,8 +105,7 @@ def row_lengths(starts: Ints) -> Ints:
         return lengths
     runs = list(pairwise([0, *(np.flatnonzero(np.diff(gaps)) + 1).tolist(), len(gaps)]))
     settled = [_HOUR % gaps[a] == 0 and gaps[a] * (b - a + 1) >= 23 * _HOUR for a, b in runs]
-    # A first step that stands alone may be a gap, so it defers to the rows that follow.
-    opening = runs[0] if runs[0][1] > 1 else runs[settled.index(True) if any(settled) else -1]
+    opening = runs[settled.index(True) if any(settled) else -1]
     step = math.gcd(_HOUR, int(np.gcd.reduce(gaps[: opening[1]])))
     for (first, end), is_settled in zip(runs, settled, strict=True):
         step = int(gaps[first]) if is_settled else math.gcd(step, int(gaps[first]))

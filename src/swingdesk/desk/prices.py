@@ -93,7 +93,7 @@ class Prices:
         spread = 1.4826 * np.maximum(
             distance.groupby(groups).transform("median"), distance.median()
         )
-        spread = np.maximum(spread.to_numpy(), 0.02 * self.series.abs().median())
+        spread = np.maximum(spread.to_numpy(), 0.05 * self.series.abs().median())
         far = np.flatnonzero((distance.to_numpy() > OUTLIER_SPREADS * spread) & (spread > 0))
         return self.series.iloc[far[np.argsort(-distance.to_numpy()[far] / spread[far])]]
 
@@ -131,7 +131,7 @@ class Prices:
         if is_daily(self.series) and is_monthly(self.reading.coverage.index):
             return "month"
         weeks = (self._index[-1] - self._index[0]).days >= 7
-        return "weekday" if weeks and (self._index.dayofweek < 5).all() else "day"
+        return "weekday" if weeks and (self._index.day_of_week < 5).all() else "day"
 
     @cached_property
     def _lengths(self) -> Ints:

@@ -103,6 +103,11 @@ def _split(path: Path, text: str, encoding: str) -> Grid:
                 raise csv.Error
             rows.append(tuple(row))  # tuples of text cost the garbage collector nothing
             starts.append(reader.line_num + 1)
+        if re.search(rf'(?:^|{re.escape(separator)})"[^"]*$', lines[-1] or lines[-2:][0]) and (
+            text.count('"') % 2
+        ):
+            starts.pop()  # the file was cut short within its last cell
+            raise csv.Error
     except csv.Error:
         raise InputError(
             f"{path}: line {starts[-1]} opens a quotation mark that is not closed, or holds a cell "

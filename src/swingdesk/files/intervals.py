@@ -103,7 +103,7 @@ def _marks_ends(records: Records, stamps: Stamps) -> bool:
     if said & (words.START | words.END - {"to"}):
         return not said & words.START
     times = np.unique(stamps.wall)
-    if (stamps.seconds == DAY).any() and not (stamps.seconds == 0).any():
+    if stamps.seconds.max() == DAY and stamps.seconds.min() > 0:
         return True  # 01:00 to 24:00
     if len(times) < 3:
         return False

@@ -171,15 +171,17 @@ def _is_footer(row: Sequence[str], profile: _Profile) -> bool:
     cells = _filled(row)
     if not cells or starts_with_date(cells[0]):
         return False
+    if not profile.typed:  # among text alone, only a remark that stands by itself is no row
+        return len(cells) == 1 and bool(_REMARK.match(cells[0]))
     if SUMMARY.fullmatch(cells[0]) or (_REMARK.match(cells[0]) and not profile.is_data(row)):
         return True
     if profile.agreement(row) or len(profile.kinds) < 2:
         return False
+    if profile.dated:
+        faulty_date = cells[0][0].isdigit() and not re.search(r" [^\W\d]{3}", cells[0])
+        return 2 * len(cells) <= len(profile.kinds) + 2 and not faulty_date
     # "Dec28," is a product without a price, but a sentence is no row of the table.
-    prose = len(cells) == 1 and (cells[0].count(" ") > 2 or not re.search(r"\d", cells[0]))
-    return (prose and bool(profile.typed)) or (
-        profile.dated and 2 * len(cells) <= len(profile.kinds) + 2 and not cells[0][0].isdigit()
-    )
+    return len(cells) == 1 and (cells[0].count(" ") > 2 or not re.search(r"\d", cells[0]))
 
 
 def find_block(grid: Grid) -> Block:

@@ -115,6 +115,7 @@ def _steps(count: Ints, listed: Ints, length: Ints, fault: Fault) -> Ints:
     # A lone day of 24 among days of 48 has lost its second half.
     before, after = steps.ffill().shift(1), steps.bfill().shift(-1)
     steps[(steps > before) & (steps != after)] = np.nan
+    steps[before.isna() & (steps == 2 * after)] = np.nan
     if steps.isna().all():
         raise fault(
             0,

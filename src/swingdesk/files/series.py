@@ -1,6 +1,7 @@
 """A file as values over time."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -119,27 +120,35 @@ def _in_best_zone(records: Records, default: str | None) -> Reading:
     civil = label.civil or (default if default and _goes_with(label, default) else None)
     if not (civil and label.fixed):
         return read(civil or label.fixed or "UTC", stated)
-    # CET and EST are written both for the civil clock and for winter time all year.
-    found, errors = [], []
-    for zone in (civil, label.fixed):
+    return _civil_or_fixed(lambda zone: read(zone, stated), label.text, civil, label.fixed)
+
+
+def _civil_or_fixed(read: Callable[[str], Reading], name: str, civil: str, fixed: str) -> Reading:
+    """CET and EST are written both for the civil clock and for winter time all year."""
+    found, errors = {}, []
+    for zone in (civil, fixed):
         try:
-            found.append(read(zone, stated))
+            found[zone] = read(zone)
         except InputError as error:
             errors.append(error)
     if not found:
         raise errors[0]
-    holes = [int((np.diff(epoch_seconds(r.coverage.index)) > HOUR).sum()) for r in found]
-    if len(found) == 1 or found[0].frame.index.equals(found[1].frame.index) or holes[0] < holes[1]:
-        return found[0]
-    choice = f"{label.text} can mean the clock of {civil}, or winter time all year."
-    if label.civil and label.civil.startswith("Europe"):
-        doubt = (
-            f"{choice} The former is taken; for the latter give {option('timezone', label.fixed)}."
+    choice = f"{name} can mean the clock of {civil}, or winter time all year."
+    if civil not in found:
+        doubt = Doubt(f"{choice} The latter is taken, as the times do not fit the clock changes.")
+        return replace(found[fixed], notes=(*found[fixed].notes, doubt))
+    times = [epoch_seconds(reading.coverage.index) for reading in found.values()]
+    holes = [(np.diff(starts) > HOUR).sum() for starts in times]
+    if np.array_equal(times[0], times[-1]) or holes[0] < holes[-1]:
+        return found[civil]
+    if civil.startswith("Europe"):
+        doubt = Doubt(
+            f"{choice} The former is taken; for the latter give {option('timezone', fixed)}."
         )
-        return replace(found[0], notes=(*found[0].notes, Doubt(doubt)))
+        return replace(found[civil], notes=(*found[civil].notes, doubt))
     raise InputError(
-        f"{table.path}: {choice} Give {option('timezone', civil)} or "
-        f"{option('timezone', label.fixed)}."
+        f"{found[civil].path}: {choice} Give {option('timezone', civil)} or "
+        f"{option('timezone', fixed)}."
     )
 
 

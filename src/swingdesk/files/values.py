@@ -10,7 +10,8 @@ from swingdesk.files.numerals import is_missing, is_number
 from swingdesk.files.table import Table
 
 _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
-_CALENDAR = words.YEAR | words.MONTH | words.DAY | words.HOUR | words.MINUTE
+_CALENDAR = words.YEAR | words.MONTH | words.DAY | words.HOUR | words.MINUTE | words.PERIOD
+_QUALIFIERS = {"settlement", "delivery", "trading", "ending", "of"}
 
 
 def value_columns(table: Table, taken: list[int], every_column: bool) -> list[int]:
@@ -24,7 +25,7 @@ def value_columns(table: Table, taken: list[int], every_column: bool) -> list[in
         for at in free
         if any(map(is_number, table.sample(at))) or any(map(is_number, set(table.text(at))))
     ]
-    priced = [at for at in free if words.words_of(table.labels[at]) & words.PRICE - {"settlement"}]
+    priced = [at for at in free if words.words_of(table.labels[at]) & words.PRICE]
     found = [at for at in numeric if at in priced or not _is_key(table, at)]
     if every_column:  # a path that is all text is a fault, and not one path fewer
         found += [at for at in free if at not in numeric and found and found[0] < at < found[-1]]
@@ -56,7 +57,7 @@ def _is_key(table: Table, at: int) -> bool:
         return False
     said = words.words_of(table.headers[at])
     if said:
-        return bool(said & words.KEY) or said <= _CALENDAR
+        return bool(said & words.KEY) or bool(said & _CALENDAR and said <= _CALENDAR | _QUALIFIERS)
     return at == 0 and not table.headers[at] and len(set(table.text(at))) == len(table)
 
 

@@ -27,11 +27,11 @@ REPEATED = _set("repeated dst dstflag")
 YEAR, MONTH = _set("year yr yyyy jahr ano anno annee rok"), _set("month mm monat mes mese mois")
 DAY = _set("day dd tag dia giorno jour den")
 MINUTE = _set("minute minutes")
-PRICE = _set("price prices preis prix prezzo precio pris prijs cena lmp lbmp rrp spot settlement")
+PRICE = _set("price prices preis prix prezzo precio pris prijs cena lmp lbmp rrp spot")
 KEY = _set("id ptid index unnamed nbr version weekday week")
 
 HEADING = (DATE | HOUR | PERIOD | START | END | PRICE | YEAR | MONTH) | _set(
-    "product profile contract value wert volume node parent probability name deal file"
+    "product profile contract settlement value wert volume node parent probability name deal file"
 )
 
 
