@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from swingdesk.desk.fit import fit as fit
     from swingdesk.desk.prices import prices as prices
     from swingdesk.desk.valuation import value as value
+    from swingdesk.engines.settings import Engine as Engine
     from swingdesk.market.market import Market as Market
     from swingdesk.models.hourly import Hourly as Hourly
     from swingdesk.models.joint import Joint as Joint
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Deal": "desk.deal",
     "Delivery": "delivery.calendar",
+    "Engine": "engines.settings",
     "Hourly": "models.hourly",
     "InputError": "base.errors",
     "InputWarning": "base.errors",

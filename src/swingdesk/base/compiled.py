@@ -36,8 +36,11 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A small helper that is compiled into the kernels that call it."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """A helper that is compiled into the kernels that call it. It cannot allocate arrays.
+
+    In return it counts no references, which would cost an atomic write for each argument.
+    """
+    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -68,6 +71,7 @@ def threads() -> int:
     return os.cpu_count() or 1
 
 
+_WORTH_A_THREAD = 150_000  # nanoseconds; handing work over takes about a third of that
 _worker = threading.local()
 
 
@@ -100,3 +104,12 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
 def blocks(count: int, size: int) -> list[slice]:
     """Fixed slices of `range(count)`, so that results do not depend on the number of threads."""
     return [slice(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def in_shares(work: Callable[[slice], object], count: int, nanoseconds: float) -> None:
+    """Share out independent rows, if their estimated time is worth waking the pool for."""
+    shares = min(threads(), int(nanoseconds / _WORTH_A_THREAD))
+    if shares < 2:
+        work(slice(0, count))
+    else:
+        in_parallel(work, blocks(count, -(-count // shares)))

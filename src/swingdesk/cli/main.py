@@ -8,10 +8,12 @@ import typer
 
 from swingdesk import __version__
 from swingdesk.base.errors import InputError, printable
+from swingdesk.base.progress import show_progress
 from swingdesk.cli.curve import curve
 from swingdesk.cli.fit import fit
 from swingdesk.cli.init import init
 from swingdesk.cli.prices import prices
+from swingdesk.cli.value import value
 
 app = typer.Typer(
     help="Value, price and hedge flexible energy contracts. Start with `swingdesk init`.",
@@ -21,6 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(init)
+app.command()(value)
 app.command()(curve)
 app.command()(fit)
 app.command()(prices)
@@ -47,6 +50,7 @@ def _say(kind: str, message: object) -> None:
 
 def main(words: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input and 1 for anything else."""
+    show_progress()
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
         try:

@@ -1,0 +1,113 @@
+"""Weighted sums of a table's rows: expectations, interpolation and regression fits alike."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.compiled import in_shares, inlined, kernel
+from swingdesk.base.simd import LANES, load, multiply_add, splat, store
+
+_COLUMNS_IN_CACHE = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """Row r of the result is the sum over t of `weights[r, t] × table[rows[r, t]]`."""
+
+    rows: Ints
+    """A single line of row numbers stands for the same ones in every result."""
+    weights: Floats
+
+    @classmethod
+    def dense(cls, weights: Floats) -> Self:
+        """Every result draws on every row of the table."""
+        return cls(np.arange(weights.shape[1])[None, :], np.ascontiguousarray(weights))
+
+    def of(self, table: Floats) -> Floats:
+        if len(self.rows) < len(self.weights):
+            return self.weights @ table
+        table, result = np.ascontiguousarray(table), np.empty((len(self.rows), table.shape[1]))
+        in_shares(
+            lambda part: _blend(self.rows[part], self.weights[part], table, result[part]),
+            len(result),
+            nanoseconds=self.weights.size * table.shape[1] / 16,
+        )
+        return result
+
+    def transposed(self, count: int) -> "Blend":
+        """The blend that carries probability the other way, to a table of `count` rows."""
+        return Blend(*_transpose(self.rows, self.weights, count))
+
+    def part(self, results: slice | Ints) -> "Blend":
+        shared = len(self.rows) < len(self.weights)
+        return Blend(self.rows if shared else self.rows[results], self.weights[results])
+
+
+@inlined
+def blended(rows: Ints, weights: Floats, table: Floats, result: int, column: int) -> float:
+    """One cell of a blend, for kernels that need only a few."""
+    line = min(result, len(rows) - 1)
+    total = 0.0
+    for tap in range(weights.shape[1]):
+        total += weights[result, tap] * table[rows[line, tap], column]
+    return total
+
+
+@kernel
+def _blend(rows: Ints, weights: Floats, table: Floats, result: Floats) -> None:
+    width, taps = table.shape[1], weights.shape[1]
+    if width < LANES:
+        for row in range(len(result)):
+            for column in range(width):
+                result[row, column] = blended(rows, weights, table, row, column)
+        return
+    for first in range(0, width, _COLUMNS_IN_CACHE):
+        stop = min(first + _COLUMNS_IN_CACHE, width)
+        for row in range(len(result)):
+            column = first
+            while column + 4 * LANES <= stop:
+                a = b = c = d = splat(0.0)
+                for tap in range(taps):
+                    weight, at = splat(weights[row, tap]), rows[row, tap] * width + column
+                    a = multiply_add(weight, load(table, at), a)
+                    b = multiply_add(weight, load(table, at + LANES), b)
+                    c = multiply_add(weight, load(table, at + 2 * LANES), c)
+                    d = multiply_add(weight, load(table, at + 3 * LANES), d)
+                at = row * width + column
+                store(result, at, a)
+                store(result, at + LANES, b)
+                store(result, at + 2 * LANES, c)
+                store(result, at + 3 * LANES, d)
+                column += 4 * LANES
+            while column < stop:
+                column = min(column, width - LANES)  # the last vector overlaps the one before
+                a = splat(0.0)
+                for tap in range(taps):
+                    at = rows[row, tap] * width + column
+                    a = multiply_add(splat(weights[row, tap]), load(table, at), a)
+                store(result, row * width + column, a)
+                column += LANES
+
+
+@kernel
+def _transpose(rows: Ints, weights: Floats, count: int) -> tuple[Ints, Floats]:
+    used = np.zeros(count, np.int64)
+    latest = np.full(count, -1)
+    most = 1
+    for result in range(len(rows)):
+        for row in rows[result]:
+            if latest[row] != result:
+                latest[row] = result
+                used[row] += 1
+                most = max(most, used[row])
+    sources, shares = np.zeros((count, most), np.int64), np.zeros((count, most))
+    used[:] = 0
+    for result in range(len(rows)):
+        for tap, row in enumerate(rows[result]):
+            if used[row] == 0 or sources[row, used[row] - 1] != result:
+                sources[row, used[row]] = result
+                used[row] += 1
+            shares[row, used[row] - 1] += weights[result, tap]
+    return sources, shares

@@ -1,0 +1,25 @@
+"""Refusing a job that would not fit in memory, before it starts."""
+
+import os
+
+from swingdesk.base.errors import InputError
+
+_DEFAULT_GB = 8.0
+
+
+def memory_limit() -> float:
+    """In bytes: 8 GB, or SWINGDESK_MEMORY_GB."""
+    given = os.environ.get("SWINGDESK_MEMORY_GB", _DEFAULT_GB)
+    try:
+        return float(given) * 1e9
+    except ValueError:
+        raise InputError(f"SWINGDESK_MEMORY_GB is '{given}'. Give a number.") from None
+
+
+def require_memory(numbers: float, what: str, remedy: str) -> None:
+    """Refuse `what` if its `numbers` doubles exceed the limit."""
+    if 8 * numbers > memory_limit():
+        raise InputError(
+            f"{what} would need about {8 * numbers / 1e9:,.1f} GB, above the limit of "
+            f"{memory_limit() / 1e9:g} GB. {remedy}, or raise SWINGDESK_MEMORY_GB."
+        )

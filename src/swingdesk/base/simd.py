@@ -1,0 +1,122 @@
+"""Eight doubles at a time, for kernels whose rows are too short for automatic vectorisation.
+
+These are LLVM's portable vectors: it splits them on processors with narrower registers.
+Positions count elements from the start of a C-contiguous array of any shape, unchecked.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 8
+
+_LLVM_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_LLVM_LANES = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_VECTOR = _VectorType("swingdesk.Vector")
+register_model(_VectorType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _LLVM_VECTOR)
+)
+
+
+def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
+    compiled: Callable[..., Any] = intrinsic(definition)
+    return compiled
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.bitcast(builder.gep(array.data, [args[1]]), _LLVM_VECTOR.as_pointer())
+
+
+def _holds_doubles(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
+
+
+@_operation
+def load(typing: Any, array: Any, position: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8)
+
+    return (_VECTOR(array, types.intp), emit) if _holds_doubles(array) else None
+
+
+@_operation
+def store(typing: Any, array: Any, position: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+
+    return (types.none(array, types.intp, _VECTOR), emit) if _holds_doubles(array) else None
+
+
+@_operation
+def splat(typing: Any, number: Any) -> Any:
+    """The same number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(_LLVM_VECTOR(ir.Undefined), args[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, _LLVM_LANES([0] * LANES))
+
+    return _VECTOR(types.float64), emit
+
+
+@_operation
+def add(typing: Any, left: Any, right: Any) -> Any:
+    return _VECTOR(_VECTOR, _VECTOR), lambda context, builder, signature, args: builder.fadd(*args)
+
+
+@_operation
+def multiply_add(typing: Any, left: Any, right: Any, addend: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_LLVM_VECTOR, [_LLVM_VECTOR] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+        return builder.call(fused, args)
+
+    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), emit
+
+
+@_operation
+def maximum(typing: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return _VECTOR(_VECTOR, _VECTOR), emit
+
+
+@_operation
+def shift(typing: Any, low: Any, high: Any) -> Any:
+    """Lanes 1 to 7 of `low`, then lane 0 of `high`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.shuffle_vector(*args, _LLVM_LANES(list(range(1, LANES + 1))))
+
+    return _VECTOR(_VECTOR, _VECTOR), emit
+
+
+@_operation
+def above(typing: Any, left: Any, right: Any) -> Any:
+    """A byte whose bit n says whether left > right in lane n."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(LANES))
+
+    return types.uint8(_VECTOR, _VECTOR), emit
+
+
+@_operation
+def lowest_bit(typing: Any, word: Any) -> Any:
+    """The position of the lowest bit that is set."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), emit

@@ -1,0 +1,189 @@
+"""What is it worth?"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.errors import InputError, warn
+from swingdesk.desk.deal import Deal
+from swingdesk.desk.position import resolve
+from swingdesk.engines.bounds import Bounds, Effort, Trial
+from swingdesk.engines.policy import Policy
+from swingdesk.engines.sampling import Estimate, affordable
+from swingdesk.engines.simulation import Expectations, sampled_expectations, simulate
+from swingdesk.engines.solve import solve
+from swingdesk.models.model import Model
+
+_ACCURACY = 1e-4  # of the lattice
+_SECONDS = {"lattice": 0.5, "lsmc": 4.0}  # for each sampled result
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """The exercise policy on simulated prices. Tables have a column for each path."""
+
+    prices: pd.DataFrame
+    volumes: pd.DataFrame
+    profits: "pd.Series[float]"
+    """By path: discounted, after costs and penalties."""
+
+
+class Valuation:
+    """A deal's value to its holder. Everything else is computed when it is first read."""
+
+    def __init__(self, deal: Deal, policy: Policy) -> None:
+        self._deal, self._policy = deal, policy
+        self._certain = policy.process.certain
+        self.engine: str = "intrinsic" if self._certain else policy.engine
+        own = self.intrinsic if self._certain else policy.value()
+        self.value: float = max(self._trial.earned.mean, self.intrinsic) if own is None else own
+        self.standard_error: float = self._trial.earned.standard_error if own is None else 0.0
+        """Of a sampled value; zero for the lattice."""
+
+    def __repr__(self) -> str:
+        return f"Valuation(value={self.value:.10g}, engine={self.engine!r})"
+
+    @property
+    def model(self) -> Model:
+        """With the fitted parameters."""
+        return self._deal._fit.model
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The choices that were made for the user."""
+        return (*self._deal._curve.notes, *self._deal._fit.notes, *self._policy.problem.notes)
+
+    @cached_property
+    def _best_on_curve(self) -> tuple[float, Floats]:
+        return self._policy.problem.best_schedule(self._policy.process.curve)
+
+    @property
+    def intrinsic(self) -> float:
+        """The value of the best fixed schedule on today's curve."""
+        return self._best_on_curve[0]
+
+    @property
+    def extrinsic(self) -> float:
+        """What the freedom to react to prices adds."""
+        return self.value - self.intrinsic
+
+    @cached_property
+    def _trial(self) -> Trial:
+        settings = self._deal.engine
+        effort = Effort.of(self._policy, settings, _SECONDS[self._policy.engine])
+        return Trial(self._policy, effort, settings.seed, self._best_on_curve[1])
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """An interval that holds the true value under the model, sampling error included."""
+        confidence = self._deal.engine.confidence
+        if self._certain:
+            return Bounds(self.intrinsic, max(self.intrinsic, self._ceiling()), confidence)
+        found = self._trial.bounds(confidence)
+        lower, upper = max(found.lower, self.intrinsic), max(found.upper, self.intrinsic)
+        miss = max(lower - self.value, self.value - upper)
+        if miss <= _ACCURACY * abs(self.value) + 1e-9:
+            return Bounds(min(lower, self.value), max(upper, self.value), confidence)
+        warn(
+            f"the value {self.value:.8g} lies outside its bounds, {lower:.8g} to {upper:.8g}. "
+            f"That happens by chance in up to {1 - confidence:.1%} of runs. If it does with "
+            "another seed too, raise engine.refinement."
+        )
+        return Bounds(lower, upper, confidence)
+
+    def _ceiling(self) -> float:
+        """Above the intrinsic value only where `best_schedule` is limited to a grid."""
+        return float(self._policy.problem.best_in_hindsight(self._policy.process.curve[None, :])[0])
+
+    @cached_property
+    def _hindsight(self) -> Estimate:
+        if self._certain:
+            return Estimate(self.intrinsic, 0.0, 1)
+        gain = self._trial.foresight
+        error = float(np.hypot(gain.standard_error, self.standard_error))
+        return Estimate(self.value + gain.mean, error, gain.samples)
+
+    @property
+    def hindsight(self) -> float:
+        """The value to a holder who knows all prices beforehand."""
+        return self._hindsight.mean
+
+    @property
+    def hindsight_standard_error(self) -> float:
+        return self._hindsight.standard_error
+
+    @cached_property
+    def _months(self) -> "pd.PeriodIndex":
+        return pd.PeriodIndex(
+            self._deal.delivery.dates.astype("datetime64[M]"), freq="M", name="month"
+        )
+
+    @cached_property
+    def _expectations(self) -> Expectations:
+        policy, settings, groups = self._policy, self._deal.engine, self._months.factorize()[0]
+        schedule = self._best_on_curve[1]
+        exact = (
+            (schedule, schedule * policy.problem.exposure)
+            if self._certain
+            else policy.expectations()
+        )
+        if exact is not None:
+            return Expectations(*exact, *np.zeros((2, groups[-1] + 1)))
+        effort = self._trial.effort
+        paths = settings.paths or affordable(
+            1, 1e9 / (effort.paths * effort.branches / 2), 2000, 40_000
+        )
+        return sampled_expectations(policy, paths, settings.seed, groups)
+
+    @cached_property
+    def schedule(self) -> pd.DataFrame:
+        """By period: `forward`, `intrinsic_volume`, `expected_volume` and `delta`."""
+        columns = {
+            "forward": self._deal._curve.prices,
+            "intrinsic_volume": self._best_on_curve[1],
+            "expected_volume": self._expectations.volumes,
+            "delta": self._expectations.deltas,
+        }
+        return pd.DataFrame(columns, index=self._deal.delivery.index)
+
+    @cached_property
+    def months(self) -> pd.DataFrame:
+        """`schedule` by month, with the standard errors of what was sampled."""
+        table = self.schedule.groupby(self._months).sum()
+        hours = pd.Series(self._deal.delivery.hours, self.schedule.index)
+        cost = (self.schedule["forward"] * hours).groupby(self._months).sum()
+        return table.assign(
+            forward=cost / hours.groupby(self._months).sum(),
+            volume_standard_error=self._expectations.volume_errors,
+            delta_standard_error=self._expectations.delta_errors,
+        )
+
+    @property
+    def deltas(self) -> pd.DataFrame:
+        """By month: the change in value when all its forward prices rise by one."""
+        table = self.months[["delta", "delta_standard_error"]]
+        return table.rename(columns={"delta_standard_error": "standard_error"})
+
+    @property
+    def expected_volume(self) -> float:
+        return float(self._expectations.volumes.sum())
+
+    def simulate(self, paths: int = 1000, seed: int | None = None) -> Simulation:
+        """Run the exercise policy on fresh paths."""
+        if paths < 1:
+            raise InputError(f"paths is {paths}. Ask for one or more.")
+        found = simulate(self._policy, paths, self._deal.engine.seed if seed is None else seed)
+        index = self._deal.delivery.index
+        return Simulation(
+            pd.DataFrame(found.spots.T, index),
+            pd.DataFrame(found.volumes.T, index),
+            pd.Series(found.cash, name="profit"),
+        )
+
+
+def value(deal: Deal) -> Valuation:
+    """Value a deal with the engine that suits it, or with the one that it names."""
+    return Valuation(deal, solve(*resolve(deal), deal.engine))

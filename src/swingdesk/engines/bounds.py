@@ -1,0 +1,215 @@
+"""Lower and upper bounds on the true value, from any policy.
+
+Let V̂ be the policy's value function. Its surprise at a stage is V̂ after the prices have moved,
+less the mean of V̂ over independent samples of that move. For any state fixed beforehand the
+surprise has a mean of exactly zero, however poor V̂ is. So
+
+- the policy's cash less its surprises is an unbiased estimate of what it earns, a lower bound;
+- the best schedule in hindsight, charged the surprises of the states it passes, earns at least
+  the true value on average, an upper bound.
+
+Both are tight when V̂ is right. See Brown, Smith and Sun, "Information relaxations and duality
+in stochastic dynamic programs".
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.compiled import blocks, in_parallel, serial_blas
+from swingdesk.base.limits import require_memory
+from swingdesk.base.progress import track
+from swingdesk.contracts.problem import Hindsight
+from swingdesk.engines.policy import Continuation, Policy
+from swingdesk.engines.sampling import Estimate, affordable, branch, generator, opening_factors
+from swingdesk.engines.settings import Engine
+from swingdesk.engines.simulation import Step, path_blocks, run
+
+_CELLS_IN_A_BLOCK = 400_000
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The true value lies between `lower` and `upper` with at least this `confidence`."""
+
+    lower: float
+    upper: float
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Effort:
+    paths: int
+    upper_paths: int
+    branches: int
+
+    @classmethod
+    def of(cls, policy: Policy, settings: Engine, seconds: float) -> "Effort":
+        """The sample sizes that `settings` leaves out, for about `seconds` on each bound."""
+        process = policy.process
+        stages = range(process.timeline.stages)
+        back, forward = np.sum([policy.problem.effort(stage) for stage in stages], axis=0)
+        back += policy.reading_effort * sum(map(policy.problem.size, stages))
+        forward += (60 * policy.reading_effort + 8 * process.shocks) * len(stages)
+        branches = settings.branches or max(affordable(seconds, 24 * back, 8, 32), 8)
+        branches = min(branches, settings.branches or affordable(seconds, 384 * forward, 8, 32))
+        paths = affordable(seconds, forward * (branches + 1), 256, 20_000)
+        upper_paths = affordable(seconds, back * (branches + 1), 24, 1000)
+        return cls(settings.paths or paths, settings.upper_paths or upper_paths, branches)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trace:
+    """One stage of the paths that the upper bound goes back over."""
+
+    factors: Floats
+    states: Floats
+    samples: Floats
+    """By sample, path and factor."""
+    weights: Floats
+    surprise: Floats
+
+
+class Trial:
+    """A policy tried on paths that it has never seen."""
+
+    def __init__(self, policy: Policy, effort: Effort, seed: int, schedule: Floats) -> None:
+        """`schedule` is any fixed one: the control variate where paths cannot branch."""
+        self.policy, self.effort, self.seed, self.schedule = policy, effort, seed, schedule
+
+    def _branches(self, stage: int) -> int:
+        """More for a long step, which carries more of the variance."""
+        steps = self.policy.process.timeline.steps
+        return self.effort.branches * int(np.clip((steps[stage] / (steps[-1] or 1)) ** 0.5, 1, 8))
+
+    def _surprise(self, step: Step, purpose: str) -> _Trace:
+        problem, process, count = (
+            self.policy.problem,
+            self.policy.process,
+            self._branches(step.stage),
+        )
+
+        def expect(rows: slice) -> tuple[Floats, Floats, Floats]:
+            rng = generator(self.seed, purpose, step.stage, rows.start)
+            samples, weights = branch(process, step.stage, step.earlier[rows], count, rng)
+            prices, states = (
+                process.prices(step.stage, samples),
+                np.tile(step.states[rows], (count, 1)),
+            )
+            move = problem.step_forward(step.stage, prices, states, step.continuation(samples))
+            by_sample = samples.reshape(count, -1, process.dimension)
+            return weights @ move.worth.reshape(count, -1), by_sample, weights
+
+        parts = in_parallel(expect, path_blocks(self.policy, step.stage, len(step.states), count))
+        surprise = step.move.worth - np.concatenate([part[0] for part in parts])
+        samples = np.concatenate([part[1] for part in parts], axis=1)
+        return _Trace(step.factors, step.states, samples, parts[0][2], surprise)
+
+    @cached_property
+    def _forward(self) -> tuple[Floats, list[_Trace]]:
+        """Each path's cash less its surprises. The first paths are traced, for the upper bound."""
+        process, kept = self.policy.process, self.effort.upper_paths
+        require_memory(
+            kept * process.timeline.stages * (self.effort.branches + 9.0) * process.dimension,
+            f"The upper bound on {kept:,} paths",
+            "Lower engine.upper_paths or engine.branches",
+        )
+        earned, traces = np.zeros(kept + self.effort.paths), []
+        with serial_blas():
+            for step in run(self.policy, len(earned), self.seed, "valuing"):
+                whole = self._surprise(step, "branches")
+                earned += step.move.cash - whole.surprise
+                factors, states = whole.factors[:kept].copy(), whole.states[:kept].copy()
+                samples, surprise = whole.samples[:, :kept].copy(), whole.surprise[:kept].copy()
+                traces.append(_Trace(factors, states, samples, whole.weights, surprise))
+        return earned, traces
+
+    @cached_property
+    def earned(self) -> Estimate:
+        """What the policy earns."""
+        process = self.policy.process
+        if process.branches:
+            return Estimate.of(self._forward[0][self.effort.upper_paths :])
+        cash, spots = self._plain
+        stakes = self.schedule * self.policy.problem.exposure
+        moves = [(prices - process.curve[periods]) @ stakes[periods] for periods, prices in spots]
+        return Estimate.of(cash - np.sum(moves, axis=0))
+
+    @cached_property
+    def gap(self) -> Estimate:
+        """How much more the best penalised schedule in hindsight earns than the policy."""
+        if not self.policy.process.branches:
+            return self.foresight
+        earned, traces = self._forward
+        with serial_blas():
+            best = self.policy.problem.best_penalised(self._hindsights(traces))
+        return Estimate.of(best - earned[: len(best)])
+
+    def _hindsights(self, traces: list[_Trace]) -> Iterator[Hindsight]:
+        process, last = self.policy.process, len(traces) - 1
+        for back, continuation in enumerate(
+            track(self.policy.backwards(), "Upper bound", last + 1)
+        ):
+            stage, trace = last - back, traces[last - back]
+            samples = np.concatenate([trace.factors[None], trace.samples])
+            weights = np.append(1.0, -trace.weights)
+            surprises = value_surprises(self.policy, stage, continuation, samples, weights)
+            prices = process.prices(stage, trace.factors)
+            yield Hindsight(stage, prices, surprises, trace.states, trace.surprise)
+
+    def bounds(self, confidence: float) -> Bounds:
+        """Each side may fail with half of the chance that is left."""
+        own, gap = self.earned.margin(confidence), self.gap.margin(confidence)
+        # Given scenarios serve both estimates, so their errors may add up.
+        both = np.hypot(own, gap) if self.policy.process.branches else own + gap
+        upper = self.earned.mean + max(self.gap.mean + float(both), own)
+        return Bounds(self.earned.mean - own, upper, confidence)
+
+    @cached_property
+    def _plain(self) -> tuple[Floats, list[tuple[slice, Floats]]]:
+        """The policy's cash, and each stage's periods with the spot prices that they came to."""
+        process, problem = self.policy.process, self.policy.problem
+        timeline = process.timeline
+        paths = 4 * self.effort.upper_paths if process.branches else self.effort.paths
+        paths = len(opening_factors(process, paths, "hindsight"))
+        require_memory(
+            2.0 * paths * len(process.curve), "The hindsight value", "Lower engine.upper_paths"
+        )
+        spots, volumes, cash = *np.empty((2, len(process.curve), paths)), np.zeros(paths)
+        for step in run(self.policy, paths, self.seed, "hindsight"):
+            chosen, priced = timeline.chosen(step.stage), timeline.priced(step.stage)
+            spots[priced] = process.forwards(step.stage, step.factors, priced).T
+            volumes[chosen] = step.move.volumes.T
+            cash += step.move.cash - (step.prices * step.move.volumes) @ problem.exposure[chosen]
+        cash += problem.exposure @ (spots * volumes)
+        by_stage = map(timeline.chosen, range(timeline.stages))
+        return cash, [(periods, spots[periods].T) for periods in by_stage]
+
+    @cached_property
+    def foresight(self) -> Estimate:
+        """How much more than the policy one would earn by knowing every price beforehand."""
+        problem = self.policy.problem
+        with serial_blas():
+            cash, spots = self._plain
+            best = problem.best_in_hindsight(np.hstack([prices for _, prices in spots]))
+        return Estimate.of(np.maximum(best - cash, 0))
+
+
+def value_surprises(
+    policy: Policy, stage: int, continuation: Continuation, samples: Floats, weights: Floats
+) -> Floats:
+    """By path and grid state, the weighted sum of V̂ over `samples` (by sample, path, factor)."""
+    problem, (count, paths, _) = policy.problem, samples.shape
+    size = max(problem.size(stage), problem.size(stage + 1))
+
+    def weigh(rows: slice) -> Floats:
+        factors = samples[:, rows].reshape(-1, samples.shape[2])
+        prices = policy.process.prices(stage, factors)
+        values = problem.step_back(stage, prices, continuation(factors).full())
+        return np.reshape(weights @ values.reshape(count, -1), (-1, values.shape[1]))
+
+    each = max(_CELLS_IN_A_BLOCK // (count * (size + 100)), 1)
+    return np.concatenate(in_parallel(weigh, blocks(paths, each)))

@@ -1,0 +1,30 @@
+"""Choosing the engine for a problem and a process."""
+
+from swingdesk.base.errors import InputError
+from swingdesk.base.limits import memory_limit
+from swingdesk.contracts.problem import Problem
+from swingdesk.engines.lattice import LatticePolicy, fits_lattice
+from swingdesk.engines.policy import Policy
+from swingdesk.engines.regression import RegressionPolicy
+from swingdesk.engines.settings import Engine
+from swingdesk.models.process import Process
+
+_LATTICE_SECONDS = 15.0  # for two factors; beyond it, regression is the quicker way to bounds
+
+
+def solve(problem: Problem, process: Process, settings: Engine) -> Policy:
+    """The policy, whose work is done when it is first used. The lattice is the more accurate."""
+    if settings.kind == "lattice" and not fits_lattice(process):
+        raise InputError(
+            'engine.kind: the lattice takes one or two Gaussian factors or kind = "spikes", and '
+            f"no indexed strike. This deal has {process.dimension} factors or given paths. "
+            "Use --engine lsmc."
+        )
+    if settings.kind == "lsmc" or not fits_lattice(process):
+        return RegressionPolicy(problem, process, settings)
+    lattice = LatticePolicy(problem, process, settings.refinement)
+    if settings.kind == "lattice" or process.dimension == 1:
+        return lattice
+    if lattice.seconds < _LATTICE_SECONDS and 8 * lattice.footprint < memory_limit() / 3:
+        return lattice
+    return RegressionPolicy(problem, process, settings)
