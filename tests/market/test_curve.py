@@ -194,7 +194,7 @@ class TestInDelivery:
         month = pd.concat([self.SPOT[:"2027-01-20"], curve])
         assert {name: mean_over(month, name) for name in quotes} == pytest.approx(quotes, abs=1e-8)
 
-    @pytest.mark.parametrize("history", [None, SPOT[:"2027-01-19"]])
+    @pytest.mark.parametrize("history", [None, SPOT[:"2027-01-19"], SPOT.resample("MS").mean()])
     def test_without_all_past_prices_the_quote_is_left_out(self, history):
         with pytest.raises(InputError, match=r"lack of spot prices.*start = 2027-01-21"):
             prices({"Jan-27": 100}, self.REST, self.REST.start, history=history)

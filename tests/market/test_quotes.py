@@ -68,7 +68,7 @@ def test_part_of_a_name_picks_one_market_and_the_choices_are_noted(from_file):
     market = from_file(EXCHANGE, product="f aa")
     assert listed(market) == EXPECTED
     assert "'Settlement Price'" in market.quotes.notes[0]
-    assert "no price: 1" in market.quotes.notes[1]
+    assert "no price: F AA BL M02-27." in market.quotes.notes[1]
     assert listed(from_file(EXCHANGE, product="AA", column="Last")) == [("Jan-27", 99)]
 
 

@@ -9,7 +9,7 @@ from swingdesk.base.arrays import Flags, Floats
 from swingdesk.base.errors import InputError, number, warn
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product
-from swingdesk.market.live_quotes import some_of
+from swingdesk.market.quotes import some_of
 from swingdesk.market.strip_hours import StripHours
 
 EXACT = 1e-8

@@ -16,8 +16,8 @@ from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product
 from swingdesk.delivery.profiles import Peak
 from swingdesk.market.checks import reconciled, require_cover, warn_if_implausible
-from swingdesk.market.live_quotes import LiveQuote, live_quotes, some_of
-from swingdesk.market.quotes import Strip
+from swingdesk.market.live_quotes import LiveQuote, live_quotes
+from swingdesk.market.quotes import Strip, some_of
 from swingdesk.market.shape import Shape
 from swingdesk.market.smoothing import Smoother
 from swingdesk.market.strip_hours import StripHours

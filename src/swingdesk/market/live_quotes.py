@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
+import pandas as pd
+
 from swingdesk.base.errors import InputError
-from swingdesk.delivery.alignment import TimeSeries, by_period, is_daily
+from swingdesk.delivery.alignment import TimeSeries, by_period, is_daily, is_monthly
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product
 from swingdesk.delivery.profiles import Peak
-from swingdesk.market.quotes import Quote
+from swingdesk.market.quotes import Quote, some_of
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def _in_delivery(
     if delivery.day_starts != dt.time(0):
         return None, "and is left out, as gas exchanges differ on whether its past days count"
     spot = None
-    if history is not None and (product.profile == "base" or not is_daily(history)):
+    if history is not None and _fine_enough(history, product):
         with suppress(InputError):  # the history has a gap, or stops early
             spot = by_period(history, past, "market.history")
     if spot is None:
@@ -85,7 +87,8 @@ def _in_delivery(
     )
 
 
-def some_of(names: list[str], most: int = 8) -> str:
-    """A list for a message, cut short if it is long."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+def _fine_enough(history: TimeSeries, product: Product) -> bool:
+    """A day's mean says nothing of its peak hours, nor a month's of its first days."""
+    if not is_daily(history):
+        return True
+    return product.profile == "base" and not is_monthly(pd.DatetimeIndex(history.index))

@@ -62,10 +62,14 @@ def _strip_in(table: Table, entry: QuoteFile) -> Strip:
             f"{_listed(names[:3])}. Correct `product`."
         )
     columns, notes = _price_columns(table, entry, {product, profile, start, end})
-    quotes = []
+    quotes, unpriced = [], []
     for column in columns:
         prices, heading = table.numbers(column), _heading_profile(table.headers[column])
-        for row in (row for row in rows if not np.isnan(prices[row])):
+        for row in rows:
+            if np.isnan(prices[row]):
+                name = names[row] or table.place(row)
+                unpriced.append(f"{name} {profiles[row] or heading or ''}".strip())
+                continue
             try:
                 written = QuoteRow(
                     product=names[row] or None,
@@ -76,9 +80,9 @@ def _strip_in(table: Table, entry: QuoteFile) -> Strip:
                 )
                 quotes.append(written.quote())
             except InputError as error:
-                raise InputError(f"{table.path}, line {table.lines[row]}: {error}") from None
+                raise table.fault(row, str(error)) from None
     try:
-        return strip_of(quotes, notes + unpriced_note(len(rows) * len(columns) - len(quotes)))
+        return strip_of(quotes, notes + unpriced_note(unpriced))
     except InputError as error:
         raise InputError(f"{table.path}: {error}") from None
 

@@ -121,8 +121,14 @@ def strip_of(quotes: Iterable[Quote], notes: Iterable[str] = ()) -> Strip:
     return Strip(tuple(by_product.values()), tuple(notes))
 
 
-def unpriced_note(count: int) -> list[str]:
-    return [f"Quotes left out for having no price: {count}."] if count else []
+def some_of(names: list[str], most: int = 8) -> str:
+    """A list for a message, cut short if it is long."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def unpriced_note(names: list[str]) -> list[str]:
+    return [f"Left out for having no price: {some_of(names)}."] if names else []
 
 
 def strip_from_rows(given: object) -> Strip:
@@ -136,8 +142,9 @@ def strip_from_rows(given: object) -> Strip:
         )
         rows = [{str(k).lower(): v for k, v in row.items() if not pd.isna(v)} for row in records]
         if "price" in map(str.lower, map(str, given.columns)):
+            blank = [row for row in rows if "price" not in row]
+            notes = unpriced_note([" ".join(map(str, row.values())) for row in blank if row])
             rows = [row for row in rows if "price" in row]
-            notes = unpriced_note(len(records) - len(rows))
     if not isinstance(rows, list | tuple):
         raise InputError(
             f"is {given!r}, but must be a file, a list of quotes, or prices by product, as in "

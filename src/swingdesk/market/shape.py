@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from swingdesk.base.arrays import Dates, Floats, Ints
+from swingdesk.delivery.alignment import is_monthly
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.holidays import is_holiday, weekday
 from swingdesk.market.history import PriceGrid, clock_slots
@@ -54,7 +55,7 @@ class Shape:
         observed = days[~np.isnan(given).all(axis=1)]
         if len(observed) < DAYS_NEEDED:
             return None
-        by_month = bool((observed.astype("datetime64[M]") == observed).all())
+        by_month = is_monthly(pd.DatetimeIndex(observed))
         types = _day_types(days, holidays)
         prices = without_outliers(given, _KIND_OF_TYPE[types])
         means = pd.DataFrame(prices).mean(axis=1).to_numpy()[:, None]
