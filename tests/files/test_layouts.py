@@ -161,6 +161,12 @@ LONG = {
     "alberta": layout(
         "Date (HE),Price ($)", lambda r: f"{r.t:%m/%d/%Y} {r.he:02}{'*' * r.again},{r.p}", CHICAGO
     ),
+    "repeated hour as 25": layout(
+        "Date,HE,LMP", lambda r: f"{r.t:%F},{25 if r.again else r.he},{r.p}", CHICAGO
+    ),
+    "summer time flag": layout("time,DST,p", lambda r: f"{r.wall},{int(bool(r.t.dst()))},{r.p}"),
+    "french": layout("Date et heure;Prix", lambda r: f"{r.t:%d/%m/%Y %Hh%M};{r.comma}"),
+    "title above the times": layout("Valid until,2028\ntime,price", lambda r: f"{r.wall},{r.p}"),
     "hour beginning": layout("date,hour,price", lambda r: f"{r.t:%F},{r.t.hour},{r.p}"),
     "hours elapsed from 0": layout("date,hour,price", lambda r: f"{r.t:%F},{r.n - 1},{r.p}"),
     "ends on the new clock": layout(

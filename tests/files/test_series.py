@@ -103,6 +103,18 @@ def test_a_convention_for_dates_is_both_noted_and_warned_of(saved, cell, name, d
     assert reading.notes[0] in str(raised[0].message)
 
 
+def test_days_in_a_row_settle_the_order_with_a_warning(saved):
+    lines = ["date,price", "05/03/2027,1", "06/03/2027,2", "07/03/2027,3"]
+    with pytest.warns(InputWarning, match="day first, so that the days follow on"):
+        assert list(by_date(saved(lines)))[-1] == "2027-03-07"
+
+
+def test_dates_that_a_spreadsheet_has_half_converted_are_refused(workbook):
+    rows = [[dt.date(2027, day, 3) if day < 13 else f"{day}/03/2027", 1] for day in range(10, 16)]
+    with pytest.raises(InputError, match="swapped day and month"):
+        read_series(workbook({"S": [["Date", "Price"], *rows]}))
+
+
 def test_minus_999_is_missing_unless_the_market_goes_that_low(saved):
     lines = ["day;degrees", "2027-01-01;4.5", "2027-01-02;-999"]
     with pytest.warns(InputWarning, match="-999 is taken to mark"):

@@ -33,6 +33,14 @@ def test_a_guessed_code_page_is_a_warning(saved, header, encoding):
         assert read_table(saved(content)).headers == ["a", header]
 
 
+def test_stray_bytes_padding_and_wide_digits_leave_the_cells_intact(saved):
+    content = "a,b\nKöln-Süd €\0,１２\nMu\u0308nchen,3\n".encode() + "Bé,4".encode("cp1252")
+    with pytest.warns(InputWarning, match="mixed"):
+        table = read_table(saved(content))
+    assert table.text("a") == ["Köln-Süd €", "München", "Bé"]
+    assert table.numbers("b").tolist() == [12, 3, 4]
+
+
 def test_a_stated_code_page_is_used(saved):
     assert read_table(saved("č;ř\n1;2".encode("cp1250"), encoding="cp1250")).headers == ["č", "ř"]
 
@@ -63,6 +71,11 @@ def test_a_quote_with_text_for_a_price_is_never_taken_for_header_or_footer(saved
     lines[row] = f"{lines[row][:6]},{junk}"
     with pytest.raises(InputError, match=f"line {row + 1}: '{junk}' in 'price' is not a number"):
         read_table(saved(lines)).numbers("price")
+
+
+def test_a_units_row_does_not_replace_a_header_with_empty_columns(saved):
+    table = read_table(saved(["name,price,volume,remark", "-,$,MWh,", *["a,5,7,"] * 5]))
+    assert (table.headers[1], len(table)) == ("price", 5)
 
 
 def test_a_tree_keeps_its_root_and_a_book_needs_no_numbers(saved):
@@ -173,7 +186,7 @@ def test_files_that_are_no_tables_say_what_they_are(saved, tmp_path):
         (FileEntry(file=tmp_path / "absent.csv"), "No such file"),
         (FileEntry(file=tmp_path / "prices.zip"), "unpack it"),
         (saved("<html><table>", "page.xls"), "holds HTML"),
-        (saved(b"\x89PNG\0\0\0\r and more", "chart.csv"), "neither text nor a workbook"),
+        (saved(b"\x89PNG\0\0\0 and more", "chart.csv"), "neither text nor a workbook"),
         (saved(b"PK\x03\x04 cut short", "cut.xlsx"), "cannot be opened as a workbook"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -117,13 +117,14 @@ def fixed_zone(hours: int) -> str:
 
 
 def zone_label(header: str, *, title: bool = False) -> ZoneLabel | None:
-    """The zone that a header names. In a title, PT or WEST is more likely a place."""
+    """The zone that a header names. In a title, its name must be in capitals."""
     for name in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", header):
         if name in _known_zones():
             return ZoneLabel(name, None, name, None)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC|GMT)(?=[A-Z])|_", " ", header)
     words = set(re.findall(r"[A-Za-z]+", spaced if title else spaced.upper()))
-    words -= {"ET", "CT", "MT", "PT", "WEST"} if title else set()
+    # These are also words and places, so they count only in brackets in a header.
+    words -= {w for w in ("ET", "CT", "MT", "PT", "WEST") if title or f"({w})" not in header}
     shift = re.search(r"(?:UTC|GMT) ?([-+](?:1[0-2]|0?\d))(?::?00)?(?![:.\d])", header.upper())
     if shift:
         return ZoneLabel(shift[0], int(shift[1]), None, fixed_zone(int(shift[1])))

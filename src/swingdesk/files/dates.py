@@ -1,11 +1,9 @@
-"""Dates as people write them, and the evidence for the order of day and month."""
+"""Dates as people write them."""
 
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
 from functools import lru_cache
-from itertools import pairwise
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -94,25 +92,3 @@ def dates_within(text: str) -> list[str]:
     starts = (found.start() for found in re.finditer(r"(?<![\d./])\d|\b[^\W\d_]", text[:500]))
     matches = (DATE.match(text, start) for start in starts)
     return list(dict.fromkeys(found[1] for found in matches if found and readings(found[1])))
-
-
-def possible_orders(texts: Collection[str]) -> list[str]:
-    """The orders under which the most of `texts` are dates; one, if they all mean the same."""
-    meanings = [readings(text) for text in texts]
-    counts = {order: sum(order in meaning for meaning in meanings) for order in ORDERS}
-    orders = [order for order in ORDERS if counts[order] == max(counts.values())]
-    distinct = {tuple(m.get(order) for m in meanings): order for order in reversed(orders)}
-    return [order for order in orders if order in distinct.values()]
-
-
-def by_sequence(texts: Iterable[str], orders: list[str], *, intraday: bool) -> str | None:
-    """The one order under which the dates are days in a row, weekends aside."""
-    meanings = [meaning for meaning in map(readings, texts) if set(orders) <= set(meaning)]
-    days = {order: sorted({meaning[order] for meaning in meanings}) for order in orders}
-    if len(days[orders[0]]) < (2 if intraday else 3):
-        return None
-    # 01/01, 01/02, 01/03 are as likely three months as three days.
-    if not intraday and any(all(day.day == 1 for day in run) for run in days.values()):
-        return None
-    close = [o for o in orders if all((b - a).days <= 4 for a, b in pairwise(days[o]))]
-    return close[0] if len(close) == 1 else None

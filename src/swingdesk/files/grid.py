@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,10 @@ from swingdesk.files.numerals import is_number
 from swingdesk.files.text import decode, guess_note, read_bytes
 from swingdesk.files.workbook import is_workbook, read_sheets
 
+# Full-width letters and digits become ASCII, and invisible marks go.
+_PLAIN_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys(
+    (0x200B, 0x200E, 0x200F)
+)
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -33,7 +38,7 @@ def tidy(cell: str) -> str:
     """Without padding, and with one kind of space. An untouched cell keeps its type."""
     plain = " ".join(cell.split())
     if not plain.isascii():
-        plain = plain.replace("\u200b", "").replace("\u200e", "")
+        plain = unicodedata.normalize("NFC", plain.translate(_PLAIN_FORMS))
     if plain.startswith('="') and plain.endswith('"'):  # how exports stop Excel converting text
         plain = plain[2:-1]
     return cell if plain == cell else plain

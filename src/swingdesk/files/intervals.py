@@ -100,8 +100,9 @@ def _marks_ends(records: Records, stamps: Stamps) -> bool:
     if records.table.entry.stamps:
         return records.table.entry.stamps == "end"
     said = words.words_of(records.heading)
-    if said & (words.START | words.END - {"to"}):
-        return not said & words.START
+    ends = bool(said & words.END - {"to"})
+    if ends != bool(said & words.START):
+        return ends
     times = np.unique(stamps.wall)
     if stamps.seconds.max() == DAY and stamps.seconds.min() > 0:
         return True  # 01:00 to 24:00

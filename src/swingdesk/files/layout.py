@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from swingdesk.files import words
-from swingdesk.files.dates import starts_with_date
+from swingdesk.files.dates import DATE, starts_with_date
 from swingdesk.files.grid import Grid, spread, tidy
 from swingdesk.files.notes import counted, quoted
 from swingdesk.files.numerals import is_missing, is_number
@@ -79,7 +79,7 @@ class _Profile:
                 self.kinds[at] = max(seen, key=lambda k: (seen[k], k == "date", k == "number"))
         self.typed = {at: kind for at, kind in self.kinds.items() if kind != "text"}
         self.dated = "date" in self.typed.values()
-        self.width = max(self.kinds, default=0) + 1
+        self.width = max(map(len, typed))
 
     def agreement(self, row: Sequence[str]) -> int:
         """How many cells hold the date or number that their column should."""
@@ -132,11 +132,7 @@ def _header(rows: list[Sequence[str]], profile: _Profile) -> tuple[int | None, i
     first = next((at for at in top if profile.is_data(rows[at])), None)
 
     def names_columns(at: int) -> bool:
-        dated = (
-            profile.dated
-            and profile.agreement(rows[at])
-            and any(map(starts_with_date, _cells(rows[at])))
-        )
+        dated = profile.agreement(rows[at]) and any(map(DATE.match, _cells(rows[at])))
         return profile.covers(rows[at]) and not dated
 
     def merit(at: int) -> tuple[bool, bool, int, int, int]:
@@ -145,8 +141,8 @@ def _header(rows: list[Sequence[str]], profile: _Profile) -> tuple[int | None, i
         named = min(len(_filled(row)), len(profile.kinds))
         # Without dates, a later row that looks as good may be data with a fault in it.
         return (
-            fits,
             not _is_units(row),
+            fits,
             named + _heading_words(row),
             -profile.agreement(row),
             at if profile.dated else -at,
@@ -204,12 +200,19 @@ def find_block(grid: Grid) -> Block:
         while start < len(rows) and (
             _is_units(rows[start])
             or not re.search(r"[^-=_+: ]", "".join(rows[start]))  # a rule
-            or (profile.dated and start < first and not re.search(r"\d\d", "".join(rows[start])))
+            or (
+                profile.dated
+                and start < first
+                and not profile.agreement(rows[start])
+                and not re.search(r"\d\d", "".join(rows[start]))
+            )
         ):
             start += 1
         heading = rows[header:start]
         if header and len(_filled(rows[header - 1])) > 1 and profile.covers(rows[header - 1]):
-            heading.append(rows[header - 1])
+            # Names of markets often stand above those of their columns of numbers.
+            upper = enumerate(rows[header - 1])
+            heading.append([cell * (profile.kinds.get(at) == "number") for at, cell in upper])
     end = len(rows)
     while end > start and _is_footer(rows[end - 1], profile):
         end -= 1

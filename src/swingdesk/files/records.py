@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from swingdesk.base.arrays import Dates, Flags, Floats, Ints
 from swingdesk.base.errors import InputError
@@ -105,8 +106,8 @@ def _listed(table: Table, every_column: bool) -> Records:
         times = _with_end_and_zone(times, table, columns)
     if columns.flag is not None:
         marked = np.array([cell.casefold() in _YES for cell in table.text(columns.flag)])
-        # A flag for summer time is set on far more rows than one for the repeated hour.
-        if marked.mean() < 0.2:
+        # A flag for summer time is set on more than one hour of a day.
+        if (pd.Series(marked).groupby(times.days).mean() < 0.06).all():
             times = replace(times, again=times.again | marked)
     layout = ", ".join(quoted(table.name(at)) for at in columns.used)
     layout = layout if columns.date else f"the date in the title, {layout}"
@@ -223,7 +224,7 @@ def _from_parts(table: Table, columns: tuple[int, ...]) -> Dates:
     days = []
     for row, parts in enumerate(zip(*map(table.text, columns), strict=True)):
         try:
-            year, month, day = map(int, (*parts, "1")[:3])
+            year, month, day = (int(part.removesuffix(".0")) for part in (*parts, "1")[:3])
             days.append(dt.date(year, month, day))
         except (ValueError, OverflowError):
             days.append(dt.date.min)
@@ -283,10 +284,23 @@ def _within_days(
     stamps = table.entry.stamps or (
         "end" if said & words.END else "start" if said & words.START else None
     )
+    numbers = np.array([count.number for count in counts])[codes]
+    again = np.array([count.again for count in counts])[codes]
+    if said & words.HOUR and numbers.max() == 25:
+        # Some call the repeated hour 25, and list it where it falls.
+        inserted = np.flatnonzero((numbers[1:-1] == 25) & (numbers[2:] - numbers[:-2] == 1)) + 1
+        numbers[inserted], again[inserted] = numbers[inserted - 1], True
+        if said & words.END and (filled & (numbers == 25)).any():
+            table.notes.append(
+                Doubt(
+                    "Hour ending 25 is taken as the last of its day. If it is the repeated hour, "
+                    "list it after its twin."
+                )
+            )
     return Numbered(
         days,
-        np.array([count.number for count in counts])[codes],
-        np.array([count.again for count in counts])[codes],
+        numbers,
+        again,
         filled,
         step=HOUR if said & words.HOUR and not said & (words.PERIOD | {"half"}) else None,
         first=None if stamps is None else int(stamps == "end"),

@@ -12,6 +12,7 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.delivery.alignment import Coverage, TimeSeries, epoch_seconds
 from swingdesk.files.clocks import DAY, HOUR, ZoneLabel, zone_label
+from swingdesk.files.date_order import OrderUnsettled
 from swingdesk.files.dates import ORDERS
 from swingdesk.files.entry import FileEntry
 from swingdesk.files.intervals import Intervals, as_days, as_instants
@@ -19,7 +20,7 @@ from swingdesk.files.notes import Doubt, announce, counted, listed, option, quot
 from swingdesk.files.numbered import Numbered
 from swingdesk.files.numerals import is_number
 from swingdesk.files.records import Records, read_records
-from swingdesk.files.table import OrderUnsettled, Table, load_table
+from swingdesk.files.table import Table, load_table
 from swingdesk.files.zones import in_zone, offsets_at
 
 
@@ -209,6 +210,10 @@ def _reading(
     )
     if zone and local.is_normalized and whole_days:  # days, stamped in UTC
         index, ends, read_in = local, None, None
+    if index.tz and ends is None and len(index) > 1 and np.diff(epoch_seconds(index)).min() > HOUR:
+        notes.append(
+            "Rows are more than an hour apart and state no ends, so each counts as an hour."
+        )
     frame = pd.DataFrame(values[~repeated], index, records.names)
     coverage = Coverage(index, ~blank[~repeated], ends)
     return Reading(

@@ -123,7 +123,9 @@ def _points(cells: Sequence[str], order: Order) -> Stamps:
     # A month among days is a slip, or a date that a spreadsheet has mangled.
     found = [known.get(text) if dated else month_of(text) for text in texts]
     days = np.array(found, dtype="datetime64[D]")[day_codes]
-    days[np.array([clock is None for clock in clocks])[clock_codes]] = np.datetime64("NaT", "D")
+    days[np.array([clock is None for clock in clocks], dtype=bool)[clock_codes]] = np.datetime64(
+        "NaT", "D"
+    )
     stamps = at_clocks(days, [clock or Clock(0) for clock in clocks], clock_codes)
     # In "00:00-01:00, 01:00-02:00, ..." what follows the dash is the end and no UTC offset.
     if len({clock.offset for clock in clocks if clock and (clock.offset or 0) < 0}) > 4:

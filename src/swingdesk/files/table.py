@@ -13,21 +13,14 @@ from swingdesk.base.arrays import Dates, Floats
 from swingdesk.base.errors import InputError, suggest
 from swingdesk.base.terms import LARGEST
 from swingdesk.files import numerals
-from swingdesk.files.dates import DATE, ORDERS, by_sequence, dates_within, possible_orders, readings
+from swingdesk.files.date_order import settle_order
+from swingdesk.files.dates import DATE, ORDERS, readings
 from swingdesk.files.entry import FileEntry
 from swingdesk.files.grid import read_grids, spread, tidy
 from swingdesk.files.layout import Block, find_block
 from swingdesk.files.notes import Doubt, announce, counted, listed, option, quoted
 from swingdesk.files.stamps import Stamps, read_stamps
 from swingdesk.files.words import folded
-
-
-class OrderUnsettled(InputError):
-    """Dates that can be read in several orders, none of which the table rules out."""
-
-    def __init__(self, message: str, orders: Sequence[str] = ()) -> None:
-        super().__init__(message)
-        self.orders = orders
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +76,9 @@ class Table:
             bare = (folded(re.split(r"[\[(]", name)[0]) for name in names)
             found = found or [at for at, name in enumerate(bare) if name == wanted]
             found = found or [at for at, name in enumerate(names) if wanted in folded(name)]
+        if not found and (letters := re.sub(r"[ _]", "", wanted)) and not wanted.isdecimal():
+            squeezed = (re.sub(r"[ _]", "", folded(header)) for header in self.headers)
+            found = [at for at, name in enumerate(squeezed) if name == letters]
         if len(found) == 1:
             return found[0]
         if found:
@@ -161,46 +157,8 @@ class Table:
         return stamps
 
     def date_order(self, texts: Sequence[str], intraday: bool) -> str:
-        """Whether day or month comes first in `texts`, by the best evidence that the file has."""
-        if self.entry.date_order:
-            return self.entry.date_order
-        orders = possible_orders(texts)
-        if len(orders) > 1:
-            alike = _shape(texts[0])
-            others = [text for text in self._all_dates() if _shape(text) == alike]
-            orders = [o for o in orders if all(o in readings(text) for text in others)] or orders
-        if len(orders) == 1:
-            return orders[0]
-        example = next(t for t in texts if len({readings(t).get(o) for o in orders}) > 1)
-        if order := by_sequence(texts, orders, intraday=intraday):
-            self.notes.append(f"Dates are read {ORDERS[order]}: only so do the days follow on.")
-            return order
-        if "-" not in example:  # only a dash follows a two-digit year in use
-            orders = [order for order in orders if order != "ymd"]
-        named = {readings(text).get("ymd") for text in dates_within(self.path.stem)} - {None}
-        fitting = [o for o in orders if named & {readings(text).get(o) for text in texts}]
-        if len(orders) == 1:
-            return orders[0]
-        if len(fitting) == 1 or ("." in example and "dmy" in orders):
-            order = fitting[0] if len(fitting) == 1 else "dmy"
-            reason = "as in the file's name" if len(fitting) == 1 else "as is usual with dots"
-            other = option("date_order", next(o for o in orders if o != order))
-            self.notes.append(
-                Doubt(
-                    f"Dates such as '{example}' are read {ORDERS[order]}, {reason}. If not, give "
-                    f"{other}."
-                )
-            )
-            return order
-        meanings = " or ".join(
-            f"{readings(example)[o]:%d %B %Y}" for o in orders if o in readings(example)
-        )
-        raise OrderUnsettled(
-            f"{self.path}: '{example}' can be {meanings}, and nothing in the file says whether the "
-            f"day or the month comes first. Give "
-            f"{' or '.join(option('date_order', o) for o in orders)}.",
-            orders,
-        )
+        """Whether day or month comes first in the dates `texts`."""
+        return settle_order(self.entry, texts, intraday, self._all_dates, self.notes)
 
     def select(self, rows: Iterable[int]) -> Self:
         kept = list(rows)
@@ -247,10 +205,6 @@ class Table:
 
 def _column(rows: Iterable[Sequence[str]], at: int) -> list[str]:
     return [tidy(row[at]) if at < len(row) else "" for row in rows]
-
-
-def _shape(date: str) -> str:
-    return re.sub(r"\d\d?", "0", date)
 
 
 def read_table(entry: FileEntry) -> Table:

@@ -17,6 +17,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5", "cp1255", "cp1256"]
 
 
@@ -63,7 +64,15 @@ def decode(path: Path, content: bytes, encoding: str | None = None) -> tuple[str
             ) from None
         encoding, guessed = _code_page(content), True
         text = content.decode(encoding, errors="replace")
-    text = text.rstrip("\0\x1a")  # padding, and the end mark of DOS programs
+        # UTF-8 into which another program has written a few bytes of its own.
+        mixed = content.decode("utf-8", errors="surrogateescape")
+        stray = len(_STRAY.findall(mixed))
+        if len(re.findall(r"[^\x00-\x7f]", mixed)) >= 3 * stray:
+            encoding = "utf-8 mixed with cp1252"
+            text = _STRAY.sub(lambda byte: _western(byte[0]), mixed)
+    # Fixed-width exports pad cells with NUL, and DOS programs end a file with Ctrl-Z.
+    text = re.sub(r'(?<!\0)\0+(?=[,;|\t"\r\n]|\Z)', "", text) if "\0" in text else text
+    text = text.rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{path}: is neither text nor a workbook. Save it as CSV or xlsx.")
     # Files that were joined end to end carry a mark at the start of each part.
@@ -75,6 +84,10 @@ def guess_note(encoding: str) -> Doubt:
         f"The file is not UTF-8 and was read as {encoding}. If names look wrong, state the code "
         f"page, as in {option('encoding', 'cp1250')}."
     )
+
+
+def _western(escaped: str) -> str:
+    return escaped.encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _wide_encoding(content: bytes) -> str | None:

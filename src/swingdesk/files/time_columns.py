@@ -1,5 +1,6 @@
 """Which columns of a table say when: a stamp, a start and an end, or a date and an hour."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from swingdesk.files.notes import Doubt, option, quoted
 from swingdesk.files.stamps import is_serial, is_stamp, read_stamps
 from swingdesk.files.table import Table
 
+_WHOLE = re.compile(r"[0-9]{1,4}(?:\.0)?")
 _WHOLE_DAYS = {23, 24, 25, 46, 48, 50, 92, 96, 100}  # hours, half-hours and quarter-hours
 
 
@@ -63,9 +65,7 @@ class _Survey:
         return bool(stamps.seconds.any()) or stamps.until is not None
 
     def whole(self, at: int, low: int, high: int) -> bool:
-        return self.mostly(
-            at, lambda cell: cell.isdecimal() and len(cell) < 5 and low <= int(cell) <= high
-        )
+        return self.mostly(at, lambda cell: _WHOLE.fullmatch(cell) and low <= float(cell) <= high)
 
 
 def find_time_columns(table: Table, skip: Sequence[int] = ()) -> TimeColumns:
@@ -165,7 +165,7 @@ def _agree(survey: _Survey, one: int, other: int) -> bool:
         return survey.table.text(one) == survey.table.text(other)
     pairs = zip(survey.table.text(one)[::7], survey.table.text(other)[::7], strict=True)
     cells = [pair for pair in pairs if all(map(DATE.match, pair))][:200]
-    for order in ("dmy", "mdy"):
+    for order in ("dmy", "mdy") if cells else ():
         first, second = (
             read_stamps([pair[side] for pair in cells], lambda *_, order=order: order)
             for side in (0, 1)
