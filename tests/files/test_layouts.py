@@ -167,6 +167,19 @@ LONG = {
     "summer time flag": layout("time,DST,p", lambda r: f"{r.wall},{int(bool(r.t.dst()))},{r.p}"),
     "french": layout("Date et heure;Prix", lambda r: f"{r.t:%d/%m/%Y %Hh%M};{r.comma}"),
     "title above the times": layout("Valid until,2028\ntime,price", lambda r: f"{r.wall},{r.p}"),
+    "spp": layout(
+        "Interval,GMTIntervalEnd,LMP",
+        lambda r: f"{r.end:%m/%d/%Y %T},{r.end.tz_convert('UTC'):%m/%d/%Y %T},{r.p}",
+        CHICAGO,
+        stated=True,
+    ),
+    "elexon records": layout(
+        "HDR,MARKET INDEX DATA",
+        lambda r: f"MID,APX,{r.t:%Y%m%d},{r.n},{r.p},50.25",
+        LONDON,
+        30,
+        column=5,
+    ),
     "hour beginning": layout("date,hour,price", lambda r: f"{r.t:%F},{r.t.hour},{r.p}"),
     "hours elapsed from 0": layout("date,hour,price", lambda r: f"{r.t:%F},{r.n - 1},{r.p}"),
     "ends on the new clock": layout(

@@ -115,8 +115,8 @@ def _split(path: Path, text: str, encoding: str) -> Grid:
             raise csv.Error
     except csv.Error:
         raise InputError(
-            f"{path}: line {starts[-1]} opens a quotation mark that is not closed, or holds a cell "
-            "too long for a table. Correct that line."
+            f"{path}: line {starts[-1]} opens a quotation mark that is not closed, or holds a "
+            "cell too long for a table. Correct that line."
         ) from None
     return _grid(rows, starts, form, None, separator)
 

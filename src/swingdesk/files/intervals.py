@@ -54,7 +54,7 @@ def as_days(records: Records, notes: list[str]) -> Intervals | None:
             )
     elif records.table.entry.stamps == "end":
         first = first - 1
-        notes.append("Each stamp is taken as the end of the day before it.")
+        notes.append(Doubt("As stamps mark ends, each row is taken to be the day before its date."))
     if gas:
         notes.append(
             f"Rows are a day apart, from {shown(stamps.wall[0])}, and are read as gas days."
@@ -116,8 +116,8 @@ def _marks_ends(records: Records, stamps: Stamps) -> bool:
     if suspect or "settlementdate" in said:
         raise InputError(
             f"{records.table.path}: the times in {records.layout} run from {shown(times[0])} to "
-            f"{shown(times[-1])} and may mark the end of each interval, but the file does not say. "
-            f"Give {option('stamps', 'end')} or {option('stamps', 'start')}."
+            f"{shown(times[-1])} and may mark the end of each interval, but the file does not "
+            f"say. Give {option('stamps', 'end')} or {option('stamps', 'start')}."
         )
     return False
 

@@ -69,8 +69,8 @@ def numbered_stamps(rows: Numbered, zone: str, fault: Fault) -> tuple[Stamps, Fl
         raise fault(
             row,
             f"{days[day[row]]} has {length[day[row]] / HOUR:g} hours in {zone}, so there is no "
-            f"period {rows.numbers[row]} of {step[day[row]] // 60} minutes. Check the zone and the "
-            "order of day and month.",
+            f"period {rows.numbers[row]} of {step[day[row]] // 60} minutes. Check the zone and "
+            "the order of day and month.",
         )
     # Time elapsed since midnight is the reading of a clock that keeps midnight's offset.
     offsets = np.where(elapsed & (length != DAY), midnight - opening, np.nan)[day]

@@ -7,25 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from swingdesk.base.arrays import Dates, Flags, Floats, Ints
+from swingdesk.base.arrays import Dates, Floats, Ints
 from swingdesk.base.errors import InputError
 from swingdesk.files import words
-from swingdesk.files.clocks import DAY, HOUR, OFFSETS, count_of, span_of
+from swingdesk.files.clocks import OFFSETS, count_of, span_of
 from swingdesk.files.dates import dates_within, readings
+from swingdesk.files.hour_labels import with_parts, within_days
 from swingdesk.files.layout import SUMMARY
-from swingdesk.files.notes import Doubt, counted, option, quoted
-from swingdesk.files.numbered import Fault, Numbered, first_number
+from swingdesk.files.notes import counted, option, quoted
+from swingdesk.files.numbered import Numbered
 from swingdesk.files.stamps import (
     Stamps,
-    at_clocks,
-    distinct,
     end_on_clock,
     ending_at,
     is_stamp,
     read_stamps,
 )
 from swingdesk.files.table import Table
-from swingdesk.files.time_columns import TimeColumns, find_time_columns
+from swingdesk.files.time_columns import WHOLE_DAYS, TimeColumns, find_time_columns
 from swingdesk.files.values import read_values, value_columns
 
 _YES = {"y", "yes", "true", "1", "x", "b"}
@@ -65,14 +64,10 @@ def read_records(table: Table, *, every_column: bool) -> Records:
 def _is_day_of_hours(labels: list[str]) -> bool:
     counts = [count for count in map(count_of, labels) if count]
     if counts and all(not count.word for count in counts) and not any(map(span_of, labels)):
-        return len({count.number for count in counts}) in (23, 24, 25, 48, 50, 96, 100)
+        return len({count.number for count in counts}) in WHOLE_DAYS
+    # P1 and Q1 may as well be paths or quarters, unless there are just enough for a day.
     hourly = [count for count in counts if count.word not in ("p", "q")]
-    return len(hourly) + sum(map(bool, map(span_of, labels))) >= 12 or len(counts) in (
-        48,
-        50,
-        96,
-        100,
-    )
+    return len(hourly) + sum(map(bool, map(span_of, labels))) >= 12 or len(counts) in WHOLE_DAYS
 
 
 def _listed(table: Table, every_column: bool) -> Records:
@@ -91,7 +86,7 @@ def _listed(table: Table, every_column: bool) -> Records:
     if inner is not None:
         filled = np.asarray(~np.isnan(values).all(axis=1))
         numbered = columns.count is not None
-        times = _within_days(
+        times = within_days(
             times.days,
             table.text(inner),
             filled,
@@ -101,7 +96,7 @@ def _listed(table: Table, every_column: bool) -> Records:
             table.fault,
         )
     if columns.part is not None and isinstance(times, Numbered):
-        times = _with_parts(times, table, columns.part)
+        times = with_parts(times, table, columns.part)
     if isinstance(times, Stamps):
         times = _with_end_and_zone(times, table, columns)
     if columns.flag is not None:
@@ -125,7 +120,7 @@ def _days_by_hours(table: Table, hours: list[int]) -> Records:
     labels = [table.headers[at] for at in hours]
     numbered = not all(map(span_of, labels))
     filled = ~np.isnan(values[:, 0])
-    times = _within_days(
+    times = within_days(
         days,
         labels * len(table),
         filled,
@@ -150,11 +145,11 @@ def _hours_by_days(table: Table, days: list[int]) -> Records:
     if np.isnat(dates).any():
         raise InputError(
             f"{table.path}: the dates in the header mix the order of day and month. Write them as "
-            f"2027-01-31."
+            "2027-01-31."
         )
     labels = table.text(0)
     filled = ~np.isnan(values[:, 0])
-    times = _within_days(
+    times = within_days(
         np.repeat(dates, len(table)),
         labels * len(days),
         filled,
@@ -252,107 +247,6 @@ def _from_titles(table: Table) -> Dates:
     days = [readings(texts[id(block)]).get(order) for block in table.blocks]
     table.notes.append(f"The delivery day, {days[0]}, is taken from the title.")
     return np.array(days, dtype="datetime64[D]")
-
-
-def _within_days(
-    days: Dates,
-    labels: list[str],
-    filled: Flags,
-    numbered: bool,
-    header: str,
-    table: Table,
-    fault: Fault,
-) -> Stamps | Numbered:
-    codes, texts = distinct(labels)
-    for text in texts:
-        if not (count_of(text) if numbered else span_of(text)):
-            raise fault(
-                labels.index(text),
-                f"{quoted(text)} is not an hour or a period of the day. Correct it.",
-            )
-    if not numbered:
-        clocks = [clock for clock in map(span_of, texts) if clock]
-        return _past_midnight(at_clocks(days, clocks, codes), table.notes)
-    counts = [count for count in map(count_of, texts) if count]
-    said = words.words_of(f"{header} {counts[0].word}")
-    if any(re.match(r"(?i)gas[ _]?(day|tag)", name) for name in table.headers):
-        raise fault(
-            0,
-            "hours are numbered within a gas day, whose start the file does not give. Write them "
-            "as times of day, such as 06:00.",
-        )
-    stamps = table.entry.stamps or (
-        "end" if said & words.END else "start" if said & words.START else None
-    )
-    numbers = np.array([count.number for count in counts])[codes]
-    again = np.array([count.again for count in counts])[codes]
-    if said & words.HOUR and numbers.max() == 25:
-        # Some call the repeated hour 25, and list it where it falls.
-        inserted = np.flatnonzero((numbers[1:-1] == 25) & (numbers[2:] - numbers[:-2] == 1)) + 1
-        numbers[inserted], again[inserted] = numbers[inserted - 1], True
-        if said & words.END and (filled & (numbers == 25)).any():
-            table.notes.append(
-                Doubt(
-                    "Hour ending 25 is taken as the last of its day. If it is the repeated hour, "
-                    "list it after its twin."
-                )
-            )
-    return Numbered(
-        days,
-        numbers,
-        again,
-        filled,
-        step=HOUR if said & words.HOUR and not said & (words.PERIOD | {"half"}) else None,
-        first=None if stamps is None else int(stamps == "end"),
-    )
-
-
-def _past_midnight(stamps: Stamps, notes: list[str]) -> Stamps:
-    """Under one date, times that run from 06:00 round to 05:00 reach into a second day."""
-    opens = np.append(True, stamps.days[1:] != stamps.days[:-1])
-    day = np.cumsum(opens) - 1
-    step = np.where(opens, 0, np.diff(stamps.seconds, prepend=0))
-    wraps, first = step <= -23 * HOUR, stamps.seconds[opens]
-    if (
-        np.ptp(first)
-        or not first[0]
-        or (np.bincount(day, wraps)[: max(1, day[-1])] != 1).any()
-        or ((step < -HOUR) & ~wraps).any()
-        or (step > 0).sum() <= (step < 0).sum()
-    ):
-        return stamps
-    after = np.cumsum(wraps) - np.cumsum(wraps)[opens][day]
-    # A trading day that opens in the evening is named for the date on which it ends.
-    shift = DAY * (after - (first[0] > DAY // 2))
-    if stamps.seconds[after > 0].any():
-        way = "begins the evening before" if first[0] > DAY // 2 else "runs into the next morning"
-        notes.append(
-            Doubt(
-                f"The times under each date pass midnight, so a day is taken as one that {way}. "
-                f"Give full dates and times to be sure."
-            )
-        )
-    return replace(
-        stamps,
-        seconds=stamps.seconds + shift,
-        until=None if stamps.until is None else stamps.until + shift,
-    )
-
-
-def _with_parts(hours: Numbered, table: Table, at: int) -> Numbered:
-    """Periods of the day, from an hour and an interval or a minute within it."""
-    parts = table.numbers(at)
-    minutes = bool(words.words_of(table.headers[at]) & words.MINUTE)
-    for row in np.flatnonzero(
-        ~((parts >= (not minutes)) & (parts < 60) & (parts % 1 == 0))
-    ).tolist():
-        raise table.fault(row, f"{quoted(table.text(at)[row])} is no part of an hour. Correct it.")
-    whole = parts.astype(np.int64)
-    size = int(np.gcd.reduce(np.append(whole, 60))) if minutes else 60 // int(whole.max())
-    within = whole // size if minutes else whole - 1
-    first = first_number(hours, np.full(len(whole), DAY), table.fault)
-    numbers = (hours.numbers - first) * (60 // size) + within + 1
-    return replace(hours, numbers=numbers, step=60 * size, first=1)
 
 
 def _with_end_and_zone(stamps: Stamps, table: Table, columns: TimeColumns) -> Stamps:

@@ -193,7 +193,7 @@ def _reading(
             raise records.fault(
                 one,
                 f"its interval overlaps that of {table.place(records.rows[other])}. Keep one "
-                f"resolution for each time, as with --where COLUMN=VALUE.",
+                "resolution for each time, as with --where COLUMN=VALUE.",
             )
     duplicates = index[repeated & ~blank]
     if len(duplicates):
@@ -255,7 +255,7 @@ def _clash(
         name, cells = table.headers[key] or str(key + 1), table.text(key)
         remedy = (
             f"{quoted(table.name(key))} tells them apart, with the values {listed(cells)}. Choose "
-            f"one, as in "
+            "one, as in "
             f'--where "{name}={cells[rows[0]]}" '
             f'(in a deal: where = {{ "{name}" = "{cells[rows[0]]}" }}).'
         )
@@ -268,12 +268,12 @@ def _clash(
         )
     else:
         remedy = (
-            f"Keep one. If the clocks changed then, or an offset is wrong, give the file's zone, "
+            "Keep one. If the clocks changed then, or an offset is wrong, give the file's zone, "
             f"such as {option('timezone', 'Europe/Berlin')}."
         )
     column = int(np.argmax(values[0] != values[1]))
     return InputError(
         f"{table.path}: {table.place(rows[0])} and {table.place(rows[1])} give different values "
-        f"for "
-        f"{time_label(time)}: {number(values[0, column])} and {number(values[1, column])}. {remedy}"
+        f"for {time_label(time)}: {number(values[0, column])} and {number(values[1, column])}. "
+        f"{remedy}"
     )

@@ -83,8 +83,8 @@ class Table:
             return found[0]
         if found:
             raise InputError(
-                f"{self.path}: '{column}' fits {len(found)} columns: {self.menu(found)}. "
-                "Give more of the name, or the position."
+                f"{self.path}: '{column}' fits {len(found)} columns: {self.menu(found)}. Give "
+                "more of the name, or the position."
             )
         nearest = suggest(str(column), self.headers)
         raise InputError(
@@ -150,8 +150,8 @@ class Table:
                 mixed = date is not None and 0 < len(readings(date[1])) < len(ORDERS)
                 raise self.fault(
                     row,
-                    f"{quoted(cells[row])} in {quoted(self.name(at))} is not a date or time"
-                    f"{' in the order of day and month that applies to the column' * mixed}. "
+                    f"{quoted(cells[row])} in {quoted(self.name(at))} is not a date or "
+                    f"time{' in the order of day and month that applies to the column' * mixed}. "
                     "Write it as 2027-01-31 or 2027-01-31 06:00.",
                 )
         return stamps
@@ -214,8 +214,8 @@ def read_table(entry: FileEntry) -> Table:
     if len(sheets) > 1:
         table.notes.append(
             Doubt(
-                f"The sheets {listed(sheets)} are read as one table. "
-                f"To read one, give {option('sheet', sheets[0])}."
+                f"The sheets {listed(sheets)} are read as one table. To read one, give "
+                f"{option('sheet', sheets[0])}."
             )
         )
     announce(entry.file, table.notes)
@@ -264,8 +264,8 @@ def _one_table(entry: FileEntry, blocks: list[Block], notes: list[str]) -> list[
     if len(tables) > 1:
         names = [block.grid.sheet or "" for parts in tables for block in parts]
         raise InputError(
-            f"{entry.file}: the sheets {listed(names)} hold different tables. "
-            f"Choose one, as in {option('sheet', names[0])}."
+            f"{entry.file}: the sheets {listed(names)} hold different tables. Choose one, as in "
+            f"{option('sheet', names[0])}."
         )
     if unread := [b.grid.sheet or "" for b in blocks if not any(b is part for part in tables[0])]:
         notes.append(f"Sheets left out, as they do not hold this table: {listed(unread)}.")
@@ -317,7 +317,7 @@ def _matching(table: Table, at: int, value: str) -> list[int]:
             )
     if not fitting:
         raise InputError(
-            f"{table.path}: no row has '{value}' in {quoted(table.name(at))}. "
-            f"Its values are {listed(distinct)}. Correct the where option."
+            f"{table.path}: no row has '{value}' in {quoted(table.name(at))}. Its values are "
+            f"{listed(distinct)}. Correct the where option."
         )
     return [row for row, cell in enumerate(cells) if cell in fitting]

@@ -38,8 +38,8 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"{path}: is {kind}. Give the path of a file.")
         if status.st_size > MAX_BYTES:
             raise InputError(
-                f"{path}: has {status.st_size:,} bytes, above the limit of {MAX_BYTES / 1e6:g} MB. "
-                "Export only the rows and columns that are needed."
+                f"{path}: has {status.st_size:,} bytes, above the limit of {MAX_BYTES / 1e6:g} "
+                "MB. Export only the rows and columns that are needed."
             )
         return path.read_bytes()
     except InputError:

@@ -15,7 +15,7 @@ from swingdesk.files.stamps import is_serial, is_stamp, read_stamps
 from swingdesk.files.table import Table
 
 _WHOLE = re.compile(r"[0-9]{1,4}(?:\.0)?")
-_WHOLE_DAYS = {23, 24, 25, 46, 48, 50, 92, 96, 100}  # hours, half-hours and quarter-hours
+WHOLE_DAYS = {23, 24, 25, 46, 48, 50, 92, 96, 100}  # hours, half-hours and quarter-hours
 
 
 @dataclass
@@ -129,13 +129,18 @@ def _start_and_end(survey: _Survey, dated: list[int]) -> tuple[tuple[int], int |
         return (starts[0],), starts[1]
     if not starts or (any(map(survey.has_clock, ends)) and not any(map(survey.has_clock, starts))):
         starts, ends = ends + starts, []  # the only times of day are those of the ends
+    # Beside ends in UTC, a local time that is not called a start may well be an end too.
+    universal = [at for at in ends if _states_offset(survey, at)]
+    if universal and not any(
+        survey.words[at] & words.START or _states_offset(survey, at) for at in starts
+    ):
+        starts, ends = universal + starts, []
     starts = [at for at in starts if not survey.words[at] & words.TRADED] or starts
     start = max(starts, key=lambda at: (survey.has_clock(at), _states_offset(survey, at)))
     if rivals := [at for at in starts if at != start and not _agree(survey, start, at)]:
         raise InputError(
             f"{table.path}: the columns {table.menu(sorted([start, *rivals]))} hold different "
-            f"dates. "
-            f"Name the one that gives the delivery, as in "
+            "dates. Name the one that gives the delivery, as in "
             f"{option('time_column', table.name(start))}."
         )
     for at in survey.named(words.TRADED, dated):
@@ -143,7 +148,7 @@ def _start_and_end(survey: _Survey, dated: list[int]) -> tuple[tuple[int], int |
             table.notes.append(
                 f"Rows are dated by {quoted(table.name(start))}, not by {quoted(table.name(at))}."
             )
-    zone = zone_label(table.labels[start])
+    zone = zone_label(table.labels[start])  # the end must be on the same clock
     ends = [
         at
         for at in ends
@@ -221,7 +226,7 @@ def _add_hours(survey: _Survey, found: TimeColumns, clocks: list[int], others: l
     elif (
         found.date
         and (after := found.date[-1] + 1) in counts
-        and _highest(table, after) in _WHOLE_DAYS
+        and _highest(table, after) in WHOLE_DAYS
     ):
         found.count = after
         note = f"{quoted(table.name(after))} is taken to number the periods of each day."

@@ -45,8 +45,8 @@ def value_columns(table: Table, taken: list[int], every_column: bool) -> list[in
         likely = next((at for at in found if at in priced), found[0])
         example = table.headers[likely].split("[")[0].strip() or likely + 1
         raise InputError(
-            f"{table.path}: {len(found)} columns can hold the values: {table.menu(found)}. "
-            f"Choose one by name or position, as in {option('column', example)}."
+            f"{table.path}: {len(found)} columns can hold the values: {table.menu(found)}. Choose "
+            f"one by name or position, as in {option('column', example)}."
         )
     return found
 

@@ -42,9 +42,9 @@ def localise(
         if slips.any():
             notes.append(
                 Doubt(
-                    f"{counted(slips.sum(), 'row')}, the first at {shown(wall[slips][0])}, state a "
-                    f"UTC offset that {zone} did not have and that would put them on other rows. "
-                    "Their clock time is used."
+                    f"{counted(slips.sum(), 'row')}, the first at {shown(wall[slips][0])}, state "
+                    f"a UTC offset that {zone} did not have and that would put them on other "
+                    "rows. Their clock time is used."
                 )
             )
             stated &= ~slips
@@ -102,7 +102,7 @@ def _second_pass(stamps: Stamps, rows: Ints, filled: Flags, notes: list[str]) ->
                 Doubt(
                     f"{shown(times[0])} stands twice, unmarked, among rows that are out of order. "
                     f"The {'upper' if rising else 'lower'} row is taken as the earlier. Give UTC "
-                    f"offsets to be sure."
+                    "offsets to be sure."
                 )
             )
     return second
