@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from swingdesk.delivery.calendar import Delivery
-from swingdesk.models.listing import flat
 from swingdesk.models.model import Evidence
 
 TODAY = dt.date(2026, 12, 18)
@@ -49,10 +48,35 @@ def scores(fits, truth):
     """By fit and parameter: the error in standard errors."""
     return np.array(
         [
-            [
-                (flat(fit.model.parameters())[k] - v) / fit.standard_errors[k]
-                for k, v in truth.items()
-            ]
+            [(fit.model.figures()[k] - v) / fit.standard_errors[k] for k, v in truth.items()]
             for fit in fits
         ]
     )
+
+
+def spiky(rng, days, decay, per_year, mean, up_share=1.0):
+    """Each jump is born at its own moment and decays from there."""
+    count = rng.poisson(per_year * days / 365)
+    sizes = rng.exponential(mean, count) * np.where(rng.random(count) < up_share, 1, -1)
+    ages = np.subtract.outer(np.arange(days), rng.uniform(0, days, count)) / 365
+    return np.where(ages > 0, np.exp(-decay * np.abs(ages)), 0) @ sizes
+
+
+HOUR_RATES = np.linspace(150, 450, 24)
+_APART = np.abs(np.subtract.outer(np.arange(24), np.arange(24)))
+WEEKDAY_ROOT = np.linalg.cholesky(0.9**_APART).T * np.linspace(300, 600, 24)
+WEEKEND_ROOT = np.linalg.cholesky(0.7**_APART).T * 250
+
+
+def hours(rng, days, rates=HOUR_RATES, slow=(4, 80)):
+    """Hourly prices from P1 with a slow factor, on a clock with its 23- and 25-hour days."""
+    index, table = dates(days), np.zeros((days, 24))
+    for day in range(days):
+        root = WEEKEND_ROOT if index[day].day_of_week >= 5 else WEEKDAY_ROOT
+        table[day] = (
+            np.exp(-rates / 365) * table[day - 1] + rng.standard_normal(24) @ root / 365**0.5
+        )
+    table += (50 + reverting(rng, days, *slow) + 40 * WEEK[index.day_of_week])[:, None]
+    table += 20 * np.sin(np.arange(24) / 4)
+    calendar = delivery(index[0].date(), index[-1].date(), "hour")
+    return pd.Series(table[calendar.day_of, calendar.starts.hour], calendar.starts)

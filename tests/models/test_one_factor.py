@@ -76,7 +76,7 @@ def test_hours_and_quarter_hours_are_fitted_on_the_means_of_whole_days():
 
 @pytest.mark.parametrize(
     ("lowest", "level", "expected"),
-    [(40, 50, "lognormal:"), (-1, 50, "normal: 1 "), (0.01, 50, "close to"), (40, -5, "curve")],
+    [(40, 50, "lognormal:"), (-1, 50, "normal: 1 of"), (0.01, 50, "close to"), (40, -5, "curve")],
 )
 def test_the_distribution_holds_history_and_curve_and_is_named(lowest, level, expected):
     prices = history(3)

@@ -39,8 +39,8 @@ class FittedModel:
         """In yearly units: `value`, `standard_error` if fitted, and `half_life_days` of a rate."""
         values = pd.Series(self.model.figures(), dtype=float).rename_axis("parameter")
         errors = pd.Series(self._deal._fit.standard_errors, dtype=float).reindex(values.index)
-        is_rate = ["mean_reversion" in name or name == "spike_decay" for name in values.index]
-        half_lives = np.log(2) * DAYS_PER_YEAR / values.where(is_rate & (values > 0).to_numpy())
+        is_rate = values.index.astype(str).str.contains("mean_reversion|spike_decay")
+        half_lives = np.log(2) * DAYS_PER_YEAR / values.where((values > 0) & is_rate)
         return pd.DataFrame(
             {"value": values, "standard_error": errors, "half_life_days": half_lives}
         )

@@ -24,7 +24,7 @@ def compare(evidence: Evidence, process: Process, rng: np.random.Generator) -> p
     delivery, nothing = evidence.delivery, pd.DataFrame(columns=COLUMNS, dtype=float)
     if evidence.history is None or evidence.history.empty or len(delivery.days) < LEAST_DAYS:
         return nothing
-    past = Days.of(evidence.history, delivery, evidence.holidays)
+    past = Days.of(evidence.history, delivery, evidence.holiday_calendar)
     if len(past) < LEAST_DAYS or len(past) < 10 * past.months[-1]:
         return nothing
     relative = getattr(process, "lognormal", False) and not getattr(process, "shift", 0)
@@ -32,7 +32,8 @@ def compare(evidence: Evidence, process: Process, rng: np.random.Generator) -> p
     hourly = past.hours is not None and delivery.period != "day"
     paths = (pd.Series(path, delivery.index) for path in process.simulate(PATHS, rng))
     simulated = pd.DataFrame(
-        _statistics(Days.of(path, delivery, evidence.holidays), relative, hourly) for path in paths
+        _statistics(Days.of(path, delivery, evidence.holiday_calendar), relative, hourly)
+        for path in paths
     )
     bands = [simulated.quantile(share) for share in (0.5, 0.05, 0.95)]
     table = pd.concat(

@@ -98,15 +98,21 @@ class Hourly(Model):
             found["mean_reversion"], spreads = hourly_fit.mean_reversions(days, table, slow.values)
             errors |= _by_hour("mean_reversion", spreads)
         model = self.replace(distribution=distribution, **found)
-        shocks = hourly_fit.shocks(days, table, model._rates, slow.values)
-        for name, (covariance, spreads) in zip(DAY_TYPES, shocks, strict=True):
+        if self.left_out(*DAY_TYPES) and model._rates.min() < hourly_fit.SLOW_BELOW:
+            raise InputError(
+                f"model.mean_reversion: is {model._rates.min():g} a year, too slow to fit the "
+                f"shocks beside it. Give {hourly_fit.SLOW_BELOW:g} or more, and put slower moves "
+                "under model.slow."
+            )
+        for at, name in enumerate(DAY_TYPES):
             if getattr(self, name) is None:
+                covariance, spreads = hourly_fit.shocks(days, table, model._rates, slow.values)[at]
                 rows = principal_components(covariance)
                 rows = np.round(rows, DIGITS - 1 - int(np.log10(max(np.abs(rows).max(), 1e-9))))
                 rows = rows[: max(int(rows.any(axis=1).sum()), 1)] + 0.0
                 model = model.replace(**{name: rows.tolist()})
                 errors |= _by_hour(f"{name}_volatility", spreads)
-        notes.append(f"Fitted to hourly prices around their calendar pattern, on {days.span}.")
+        notes.append(days.calendar_note)
         if evidence.delivery.period == "15min":
             notes.append("The quarter-hours of an hour move together; only the curve parts them.")
         return Fit(model, errors, (*notes, *doubts(slow)))

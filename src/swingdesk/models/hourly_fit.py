@@ -1,22 +1,26 @@
-"""The hourly model's fit, in three steps.
+"""The hourly model's fit, in four steps.
 
 1. The slow factor L is the slower of two factors fitted to the daily means.
 2. Each hour's mean reversion comes from that hour's prices, with L's parameters known.
 3. e = price − φ ∘ yesterday's price is the day's shock plus L − φ L of yesterday. The covariance
    of e within months, less what L is known to add to it, is the covariance of the shocks.
+4. In real prices e also depends on yesterday's other hours, which P1 has no term for. Adding that
+   cross-covariance gives the model the history's covariance of a day's prices. Under P1 it is zero.
 """
 
 import numpy as np
 
 from swingdesk.base.arrays import Floats
+from swingdesk.base.errors import InputError
 from swingdesk.delivery.holidays import weekday
 from swingdesk.delivery.timeline import DAYS_PER_YEAR
 from swingdesk.models.factor_fit import FactorLikelihood
 from swingdesk.models.gaussian import accumulated
 from swingdesk.models.likelihood import FASTEST, Estimate, Values
-from swingdesk.models.observations import Days, around_groups, basis
+from swingdesk.models.observations import Days, around_groups, basis, seasons
 
 SLOW_BELOW = 12.0  # per year: a half-life of three weeks parts the slow factor from the hours
+LEAST_FREEDOM = 10
 RATES = {"": (SLOW_BELOW, FASTEST), "slow.": (0.0, SLOW_BELOW)}
 
 
@@ -26,12 +30,13 @@ def slow_factor(days: Days, table: Floats, given: Values) -> Estimate:
         {name: value for name, value in found.items() if name.startswith("slow.")}
         for found in (both.values, both.errors)
     )
-    return Estimate(values, errors)
+    return Estimate(values, errors, tuple(name for name in both.at_limit if name in errors))
 
 
 def mean_reversions(days: Days, table: Floats, slow: Values) -> tuple[list[float], Floats]:
     """By hour, with their standard errors."""
-    calendar = days.calendar
+    # With L known, a single year is enough to take the season out of an hour's prices.
+    calendar = np.column_stack([days.day_types, seasons(days.dates, min(days.years, 2))])
     fits = [
         FactorLikelihood(days, hour, calendar, list(RATES)).fit(slow, RATES) for hour in table.T
     ]
@@ -44,36 +49,58 @@ def shocks(days: Days, table: Floats, rates: Floats, slow: Values) -> list[tuple
     kept = np.exp(-rates / DAYS_PER_YEAR)
     follows = np.diff(days.dates).astype(int) == 1
     later = days[np.append(False, follows)]
-    surprises = (table[1:] - kept * table[:-1])[follows]
-    # Today's type of day shifts e, and so does a holiday yesterday.
+    today, carried = table[1:][follows], kept * table[:-1][follows]
+    # Today's type of day shifts the prices, and so does a holiday yesterday.
     calendar = np.column_stack([later.calendar, days.holidays[:-1][follows]])
-    weekend, found = weekday(later.dates) >= 5, []
+    weekend = weekday(later.dates) >= 5
+    covariances, errors, linked = [], [], np.zeros((len(kept), len(kept)))
     for rows in (~weekend, weekend):
-        months = later[rows].months
+        months, lags = later[rows].months, _lags(later[rows])
         pattern = basis(around_groups(months, calendar[rows]))
-        rest = around_groups(months, surprises[rows])
-        rest -= pattern @ (pattern.T @ rest)
-        freedom = len(rest) - months[-1] - 1 - pattern.shape[1]
-        covariance = rest.T @ rest / freedom - _slow_part(later[rows], kept, slow)
-        volatility = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+        new, old = (around_groups(months, part[rows]) for part in (today, carried))
+        new, old = (part - pattern @ (pattern.T @ part) for part in (new, old))
+        freedom = len(new) - months[-1] - 1 - pattern.shape[1]
+        if freedom < LEAST_FREEDOM:
+            raise InputError(
+                "model: market.history has too few consecutive days in each month to fit the "
+                'hourly shocks. Fill its gaps, or use kind = "multi-factor".'
+            )
+        same, more, less, day = (_drift(slow, span) for span in (lags, lags + 1, lags - 1, 1.0))
+        pairs, sums = np.outer(kept, kept), np.add.outer(kept, kept)
+        own = (new - old).T @ (new - old) / freedom
+        own -= same * (1 + pairs) + sums * (day - (more + less) / 2)
+        # Monthly means take with them the share of Z that the days of a month have in common.
+        common = (kept ** lags[:, None]).mean(axis=0)
+        matched = (new.T @ new - old.T @ old) / freedom - same * (1 - pairs)
+        matched /= 1 - np.add.outer(common, common) / 2
+        linked += rows.mean() * (matched - own)
+        covariances.append(own)
         # The sample's own fourth moments, since heavy tails make a variance less sure.
-        error = (rest**2).std(axis=0) * len(rest) / freedom**1.5 / (2 * volatility)
-        found.append((covariance * DAYS_PER_YEAR, error * DAYS_PER_YEAR**0.5))
-    return found
+        errors.append((new**2 - old**2).std(axis=0) * len(new) / freedom**1.5)
+    yearly = [_possible(own + linked) * DAYS_PER_YEAR for own in covariances]
+    return [
+        (covariance, error * DAYS_PER_YEAR / 2 / np.sqrt(np.diag(covariance)))
+        for covariance, error in zip(yearly, errors, strict=True)
+    ]
 
 
-def _slow_part(days: Days, kept: Floats, slow: Values) -> Floats:
-    """The expected covariance within months of u = L − φ L of yesterday, by pair of hours."""
-    rate, sigma = slow["slow.mean_reversion"], slow["slow.volatility"]
-    months, numbers = days.months, days.dates.astype(float)
-    lags = np.concatenate(
+def _lags(days: Days) -> Floats:
+    """The days between every two of the same month."""
+    months, numbers = days.months, days.dates.astype(np.float64)
+    return np.concatenate(
         [(numbers[k:] - numbers[:-k])[months[k:] == months[:-k]] for k in range(1, 23)]
     )
-    # Half the mean square of L's change over the lag, a day more, a day less, and one day.
-    same, more, less, day = (
-        sigma**2 / 2 * accumulated(rate, span / DAYS_PER_YEAR).mean()
-        for span in (lags, lags + 1, lags - 1, np.ones(1))
-    )
-    return np.asarray(
-        same * (1 + np.outer(kept, kept)) + np.add.outer(kept, kept) * (day - (more + less) / 2)
-    )
+
+
+def _drift(slow: Values, lags: Floats | float) -> float:
+    """Half the mean square of L's change over so many days."""
+    spans = accumulated(slow["slow.mean_reversion"], np.asarray(lags) / DAYS_PER_YEAR)
+    return slow["slow.volatility"] ** 2 / 2 * float(spans.mean())
+
+
+def _possible(estimate: Floats) -> Floats:
+    """A covariance with the same variances, where corrections have left a direction negative."""
+    variances, directions = np.linalg.eigh(estimate)
+    clipped = directions * np.maximum(variances, 1e-14 * np.abs(variances).max()) @ directions.T
+    scale = np.sqrt(np.maximum(np.diag(estimate) / np.diag(clipped), 1e-14))
+    return np.asarray(clipped * np.outer(scale, scale))

@@ -1,9 +1,9 @@
 """Gas together with oil, temperature and the demand that temperature drives (Gross and Pflug)."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from swingdesk.base.arrays import Dates, Floats
 from swingdesk.base.terms import NonNegative, Number
@@ -23,7 +23,7 @@ class Driver(Factor):
 
     link: Number | None = None
     """The change in ln gas for each unit of the factor: of ln oil, or of a degree."""
-    history: Varying | None = None
+    history: Annotated[Varying | None, Field(exclude=True)] = None
     """Needed only for parameters that are left out. The fitted model does not keep it."""
 
     @field_validator("history")

@@ -41,7 +41,9 @@ def fit_joint(model: "Joint", evidence: Evidence, missing: list[str]) -> tuple[E
         parts.append(_gas(gas, moves, given))
     values = {name: value for part in parts for name, value in part.values.items()}
     errors = {name: error for part in parts for name, error in part.errors.items()}
-    return Estimate(values, {name: errors[name] for name in missing if name in errors}), notes
+    errors = {name: errors[name] for name in missing if name in errors}
+    limited = tuple(name for part in parts for name in part.at_limit)
+    return Estimate(values, errors, limited), notes
 
 
 def _history(name: str, driver: "Driver", gas: Days, evidence: Evidence) -> Days:
@@ -112,4 +114,5 @@ def _extended(estimate: Estimate, names: list[str], values: Floats, covariance: 
     return Estimate(
         estimate.values | dict(zip(names, map(rounded, values), strict=False)),
         estimate.errors | dict(zip(names, map(rounded, errors), strict=False)),
+        estimate.at_limit,
     )

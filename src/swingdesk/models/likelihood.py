@@ -7,7 +7,7 @@ H⁻¹ B H⁻¹ if it is not. Prices have heavier tails than the models, so the 
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,8 @@ class Estimate:
     """Of every parameter, given or fitted."""
     errors: Values
     """Of the fitted ones."""
+    at_limit: tuple[str, ...] = ()
+    """Those that stopped at an end of their range other than zero."""
 
 
 def rounded(value: float) -> float:
@@ -84,6 +86,8 @@ def maximise(
         return Estimate(given, {})
     from scipy.optimize import minimize
 
+    from swingdesk.base.compiled import serial_blas
+
     low, high, scale = np.array(list(free.values())).T
 
     def values(point: Floats) -> Values:
@@ -94,16 +98,17 @@ def maximise(
     def depth(point: Floats) -> float:
         return -float(likelihood(values(point)).sum())
 
-    climbs = [
-        minimize(
-            depth,
-            np.clip(np.arcsinh([start[name] for name in free] / scale), *bounds),
-            method="SLSQP",
-            bounds=[(float(a), float(b)) for a, b in bounds.T],
-            options={"ftol": 1e-7, "eps": 1e-6, "maxiter": 300},
-        )
-        for start in starts
-    ]
+    with serial_blas():  # a flat peak would magnify what the thread count does to sums
+        climbs = [
+            minimize(
+                depth,
+                np.clip(np.arcsinh([start[name] for name in free] / scale), *bounds),
+                method="SLSQP",
+                bounds=[(float(a), float(b)) for a, b in bounds.T],
+                options={"ftol": 1e-7, "eps": 1e-6, "maxiter": 300},
+            )
+            for start in starts
+        ]
     reached = [climb for climb in climbs if climb.success and np.isfinite(climb.fun)]
     if not reached:
         raise InputError(
@@ -134,24 +139,30 @@ def estimate_at(likelihood: Likelihood, best: Values, free: Mapping[str, Range])
         curvature[i, j] = curvature[j, i] = (both - bends[i] - bends[j]) / 2
     scores = (up - down) / 2
     squared = scores @ scores.T
-    if np.linalg.eigvalsh(curvature)[0] <= 1e-12:  # on a bound, the peak need not be curved
-        curvature = squared + 1e-12 * axes
-    inverse = np.linalg.inv(curvature)
-    errors = steps * np.sqrt(np.maximum(np.diag(inverse), np.diag(inverse @ squared @ inverse)))
+    sizes, directions = np.linalg.eigh(curvature)
+    inverse = directions / np.maximum(np.abs(sizes), 1e-12) @ directions.T
+    variances = np.maximum(np.diag(inverse), np.diag(inverse @ squared @ inverse))
+    if sizes[0] <= 1e-12:  # on a bound the peak need not be curved, so ask the scores too
+        variances = np.maximum(variances, np.diag(np.linalg.inv(squared + 1e-12 * axes)))
+    errors = steps * np.sqrt(variances)
     return Estimate(
         best | dict(zip(free, map(rounded, found), strict=True)),
         dict(zip(free, map(rounded, errors), strict=True)),
+        tuple(compress(free, (found != 0) & (np.minimum(found - low, high - found) < steps / 10))),
     )
 
 
 def doubts(estimate: Estimate) -> list[str]:
-    """A note on the parameters that lie within two standard errors of zero."""
-    loose = [
-        name for name, error in estimate.errors.items() if 2 * error > abs(estimate.values[name])
-    ]
-    if not loose:
-        return []
-    return [
-        f"The history does not pin down {', '.join(loose)}: the standard error is over half the "
-        "estimate. Try other values to see what that does to the deal."
-    ]
+    """Notes on the parameters that the history leaves open."""
+    values, notes = estimate.values, []
+    if loose := [name for name, error in estimate.errors.items() if 2 * error > abs(values[name])]:
+        notes.append(
+            f"The history does not pin down {', '.join(loose)}: the standard error is over half "
+            "the estimate. Try other values to see what that does to the deal."
+        )
+    if estimate.at_limit:
+        notes.append(
+            f"The fit stopped at the limit of its range for {', '.join(estimate.at_limit)}. "
+            "Another kind of model may suit this history better."
+        )
+    return notes

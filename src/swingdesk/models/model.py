@@ -8,6 +8,7 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.terms import Terms
 from swingdesk.delivery.alignment import TimeSeries
 from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.holidays import usual_calendar
 from swingdesk.delivery.timeline import Timeline
 from swingdesk.models.listing import flat
 from swingdesk.models.process import Process
@@ -23,6 +24,11 @@ class Evidence:
     curve: Floats
     holidays: str | None = None
     """The market's calendar of public holidays."""
+
+    @property
+    def holiday_calendar(self) -> str:
+        """`holidays`, or else the time zone's, as for the curve."""
+        return self.holidays or usual_calendar(self.delivery.timezone)
 
 
 @dataclass(frozen=True, eq=False)

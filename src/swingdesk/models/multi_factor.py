@@ -16,7 +16,7 @@ from swingdesk.base.terms import Number
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.models.factor import Dated, Factor, by_day, step_noise
 from swingdesk.models.gaussian import GaussianProcess
-from swingdesk.models.likelihood import Values, doubts
+from swingdesk.models.likelihood import Estimate, Values, doubts, rounded
 from swingdesk.models.model import Evidence, Fit, Model
 from swingdesk.models.monthly_fit import best_shift
 from swingdesk.models.observations import logarithms, observed, settle_distribution, unit_unknown
@@ -113,28 +113,38 @@ class MultiFactor(Model):
             )
         days = observed(evidence, missing, least=90, ample=700)
         shift, errors = self.shift, {}
-        distribution: str
+        distribution: str = "shifted"
         notes: list[str] = []
         if self.distribution != "shifted":
             distribution, notes = settle_distribution(self.distribution, evidence, days)
+
+        def fit_at(shift: float) -> Estimate:
+            normal = distribution == "normal"
+            values = days.means if normal else logarithms(days.means, days.dates, shift)
+            likelihood = FactorLikelihood(
+                days, values, days.calendar, list(named), self._correlation
+            )
+            return likelihood.fit(given)
+
+        if distribution == "shifted" and shift is None:
+            found = best_shift(days, evidence.curve)
+            shift, error = found.values["shift"], found.errors["shift"]
+            notes += doubts(Estimate(found.values, {}, found.at_limit))
+            # A volatility is a fraction of price + shift, so it inherits the shift's error.
+            step = 0.05 * (days.means.min() + shift)
+            estimate, moved = fit_at(shift), fit_at(shift + step)
+            errors = {"shift": error}
+            for name, own in estimate.errors.items():
+                slope = (moved.values[name] - estimate.values[name]) / step
+                errors[name] = rounded(np.hypot(own, slope * error))
         else:
-            distribution = "shifted"
-            if shift is None:
-                found = best_shift(days, evidence.curve)
-                shift, errors = found.values["shift"], found.errors
-                notes.append(
-                    "The shift was fitted first; the other standard errors take it as known."
-                )
-        normal = distribution == "normal"
-        values = days.means if normal else logarithms(days.means, days.dates, shift or 0.0)
-        likelihood = FactorLikelihood(days, values, days.calendar, list(named), self._correlation)
-        estimate = likelihood.fit(given)
-        notes.append(f"Fitted to daily prices around their calendar pattern, on {days.span}.")
+            estimate = fit_at(shift or 0.0)
+        notes.append(days.calendar_note)
         if self.correlation is None and len(named) > 1:
             notes.append("The factors are independent: spot prices cannot show their correlation.")
         factors = tuple(factor.filled(name, estimate.values) for name, factor in named.items())
         model = self.replace(distribution=distribution, shift=shift, factors=factors)
-        return Fit(model, errors | estimate.errors, (*notes, *doubts(estimate)))
+        return Fit(model, estimate.errors | errors, (*notes, *doubts(estimate)))
 
     def process(self, timeline: Timeline, curve: Floats) -> GaussianProcess:
         rates = np.array([factor.mean_reversion for factor in self.factors], dtype=float)

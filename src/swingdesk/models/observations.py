@@ -89,10 +89,19 @@ class Days:
         return np.eye(8)[np.where(self.holidays, 7, weekday(self.dates))]
 
     @property
+    def years(self) -> int:
+        """The whole years spanned, give or take two weeks."""
+        return int((self.dates[-1] - self.dates[0]).astype(int)) // 350
+
+    @property
     def calendar(self) -> Floats:
-        """Regressors for the type of day and, where there are years to show it, the season."""
-        years = int((self.dates[-1] - self.dates[0]).astype(int)) // 350
-        return np.column_stack([self.day_types, seasons(self.dates, min(years, 2))])
+        """Regressors for day type and season. One year cannot tell a season from a slow factor."""
+        return np.column_stack([self.day_types, seasons(self.dates, 2 if self.years > 1 else 0)])
+
+    @property
+    def calendar_note(self) -> str:
+        season = "" if self.years > 1 else " With under two years, the season counts as risk."
+        return f"Fitted to prices around their calendar pattern, on {self.span}.{season}"
 
     def around_months(self, columns: Floats) -> Floats:
         """Columns less their monthly means."""
@@ -136,7 +145,7 @@ def observed(evidence: Evidence, missing: list[str], least: int, ample: int) -> 
             f"model: there is no price history to fit {wanted} to. "
             "Add market.history, or give every parameter under [model]."
         )
-    days = Days.of(evidence.history, evidence.delivery, evidence.holidays)
+    days = Days.of(evidence.history, evidence.delivery, evidence.holiday_calendar)
     if len(days) < least:
         raise InputError(
             f"model: fitting {wanted} takes at least {least} whole days of prices before the "

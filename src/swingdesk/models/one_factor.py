@@ -39,6 +39,11 @@ class OneFactor(Model):
             f"Fitted to daily prices around their monthly means, on {days.span}. "
             "How the monthly means themselves moved is not part of this fit."
         )
+        if evidence.delivery.period != "day":
+            notes.append(
+                'One factor leaves out the risk in the shape of the day. kind = "hourly" has it, '
+                "and needs 90 days of hourly history."
+            )
         model = self.replace(distribution=distribution, **estimate.values)
         return Fit(model, estimate.errors, (*notes, *doubts(estimate)))
 

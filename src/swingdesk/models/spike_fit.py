@@ -10,28 +10,32 @@ import math
 
 import numpy as np
 
-from swingdesk.base.arrays import Flags, Floats
+from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.models.likelihood import FASTEST, SLOWEST, Estimate, Range, Values, maximise
 from swingdesk.models.monthly_fit import MonthlyLikelihood
-from swingdesk.models.observations import Days
+from swingdesk.models.observations import Days, group_means
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 AGES, AGE_WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2  # of a jump, as a share of the gap
-LONGEST_GAP = 10 / 365  # after which the filter starts afresh, as it does each month
+LONG_GAP = 10 / 365  # over which the level can step, as it does each month
 ORDER = ("mean_reversion", "volatility", "spike_decay", "spikes_per_year", "mean_spike", "up_share")
 
 
 def fit_spikes(days: Days, values: Floats, given: Values, lognormal: bool) -> Estimate:
     monthly = MonthlyLikelihood(days, values)
     spread, calm = monthly.spread, monthly.best(None, None)
-    rest = days.around_months((values - monthly.pattern)[:, None])[:, 0]
-    months, gaps = days.months, np.minimum(days.gaps, 1.0)
-    fresh = (np.diff(months, prepend=-1) > 0) | (gaps > LONGEST_GAP)
+    months, gaps, rest = days.months, np.minimum(days.gaps, 1.0), values - monthly.pattern
+    # The level steps as far as monthly means do. A wholly free level would swallow a spike on a
+    # month's first day, and the filter would then read its decay as further jumps.
+    step = np.mean(np.diff(group_means(months, rest)) ** 2)
+    shifts = step * np.maximum(np.diff(months, prepend=0), np.where(gaps > LONG_GAP, 12 * gaps, 0))
+    rest -= np.median(rest[:7])
+    shifts[0] = spread**2
 
     def likelihood(trial: Values) -> Floats:
         terms = np.zeros(len(rest))
-        _filter(rest, gaps, fresh, (30 * spread) ** 2, np.array([trial[k] for k in ORDER]), terms)
+        _filter(rest, gaps, shifts, np.array([trial[k] for k in ORDER]), terms)
         return np.asarray(np.bincount(months, terms), dtype=np.float64)
 
     sigma = calm["volatility"]
@@ -84,21 +88,18 @@ def _jump(surprise: float, count: float, size: float, decay: float, up: float) -
 
 
 @kernel
-def _filter(
-    values: Floats, gaps: Floats, fresh: Flags, vague: float, trial: Floats, terms: Floats
-) -> None:
+def _filter(values: Floats, gaps: Floats, shifts: Floats, trial: Floats, terms: Floats) -> None:
     rate, sigma, decay = max(trial[0], SLOWEST), trial[1], trial[2]
     mean, spread = np.zeros(3), np.zeros((3, 3))  # of the level, X and Y
     kept, gain, pull = np.ones(3), np.zeros(3), np.zeros(3)
     for day in range(len(values)):
         gap = gaps[day]
-        kept[0] = 0.0 if fresh[day] else 1.0
         kept[1], kept[2] = math.exp(-rate * gap), math.exp(-decay * gap)
         for i in range(3):
             mean[i] *= kept[i]
             for j in range(3):
                 spread[i, j] *= kept[i] * kept[j]
-        spread[0, 0] += vague * (1 - kept[0])
+        spread[0, 0] += shifts[day]
         spread[1, 1] -= sigma**2 * math.expm1(-2 * rate * gap) / (2 * rate)
         variance, surprise = 0.0, values[day] - mean[0] - mean[1] - mean[2]
         for i in range(3):
@@ -108,7 +109,7 @@ def _filter(
         lift, jump, doubt = _jump(
             surprise / scale, trial[3] * window, trial[4] / scale, decay * window, trial[5]
         )
-        if not fresh[day]:  # a month's first day only sets its level
+        if not shifts[day]:  # a month's first day only sets its level
             terms[day] = lift - math.log(scale) - surprise**2 / variance / 2
         for i in range(3):
             pull[i] = scale * ((i == 2) - gain[i] / variance)
