@@ -45,13 +45,11 @@ class Row:
         self.serial = (self.wall - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
 
 
-@cache
-def _row(start, zone, price, minutes):
-    return Row(start, price, minutes)  # equal instants in two zones must not share a row
+_row = cache(lambda zone, *facts: Row(*facts))  # equal instants in two zones are two rows
 
 
 def rows_of(series, minutes=60):
-    return [_row(start, start.tz, price, minutes) for start, price in series.items()]
+    return [_row(start.tz, start, price, minutes) for start, price in series.items()]
 
 
 def assert_same(reading, series):
@@ -230,8 +228,7 @@ def test_any_row_order_and_any_missing_rows(tmp_path_factory, name, season, rand
     header, line, zone, minutes, options = LONG[name]
     series = made_up(EVES[zone][season], zone, minutes)
     series = series.drop(random.sample(list(series.index[:20]), 5))
-    lines = list(map(line, rows_of(series, minutes)))
-    random.shuffle(lines)
+    lines = random.sample(list(map(line, rows_of(series, minutes))), len(series))
     path = tmp_path_factory.mktemp("shuffled") / "prices.csv"
     path.write_text("\n".join([header, *lines]), encoding="utf-8")
     assert_same(read_series(FileEntry(file=path, **options)), series)
