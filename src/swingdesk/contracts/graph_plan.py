@@ -1,0 +1,89 @@
+"""Which graph a swing's clauses get, and what its user should know about it."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from swingdesk.base.errors import InputError, number
+from swingdesk.base.limits import memory_limit, require_memory
+from swingdesk.contracts.convex_grid import convex_graph
+from swingdesk.contracts.entitlement import Entitlement
+from swingdesk.contracts.feasibility import feasible_schedule
+from swingdesk.contracts.levels import Levels
+from swingdesk.contracts.machine import Graph, Machine, TooLargeError
+from swingdesk.contracts.rights_grid import rights_graph
+
+_NUMBERS_A_MOVE = 12  # while a graph is being built
+# The moves of a machine without windows. Under windows it is solved many times for each path.
+_MOVES_ALONE, _MOVES_UNDER_WINDOWS = 1e7, 1e6
+_FEW_OFFSETS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    graph: Graph
+    relaxed: Graph | None = None
+    """Unless `graph` is exact: one without windows that can follow any schedule on average."""
+    notes: tuple[str, ...] = ()
+
+
+def plan_graph(terms: Entitlement, refinement: float) -> Plan:
+    """Refuses a graph that would not fit in memory."""
+    try:
+        return _plan(Levels(terms), refinement, memory_limit() / 8 / _NUMBERS_A_MOVE)
+    except TooLargeError as error:
+        clauses = ["swing.ramp"] * (terms.span is not None)
+        clauses += ["swing.rights"] * (terms.rights is not None)
+        clauses += [tier[0].name.split()[0] for tier in terms.tiers]
+        what = f"Valuing {' with '.join(clauses)} over {len(terms.low):,} periods"
+        remedy = "Use longer periods or a shorter delivery, leave out one of these clauses"
+        require_memory(error.args[0] * _NUMBERS_A_MOVE, what, remedy)
+        raise InputError(f"{what} needs too many states. {remedy}.") from None
+
+
+def _plan(levels: Levels, refinement: float, most: float) -> Plan:
+    terms, notes = levels.terms, []
+    if terms.span is not None and levels.moves(1, 1) > 2 * most:
+        raise TooLargeError(levels.moves(1, 1) / 2)
+    budget = min((_MOVES_UNDER_WINDOWS if terms.tiers else _MOVES_ALONE) * refinement**2, most)
+    parts = _parts(levels, budget)
+    if parts is None:
+        relaxed = Machine(levels, levels.inside(), terms.low).graph(most)
+    else:
+        slack = levels.slack(parts)
+        relaxed = Machine(levels, levels.outside(parts), terms.low, slack=slack).graph(most)
+        notes.append(
+            "The limits have too many different values to follow swing.ramp exactly, so the "
+            "value can be a little low and the upper bound high. Raise engine.refinement to "
+            "narrow them."
+        )
+    if not terms.tiers:
+        if parts is None:
+            return Plan(relaxed)
+        graph = Machine(levels, levels.inside(parts, 1), terms.low).graph(most)
+    elif terms.rights is None:
+        graph, grid = convex_graph(levels, refinement, most, partial(feasible_schedule, terms))
+        if grid.cells < 1 or grid.cells * len(terms.low) < 3 * terms.timeline.stages:
+            notes.append(
+                f"The volume taken is followed in steps of {grid.spacing:.3g}, so the value can "
+                "be a little low. Raise engine.refinement for smaller steps."
+            )
+    else:
+        graph, unit = rights_graph(levels, refinement, most, partial(feasible_schedule, terms))
+        if unit is None:
+            return Plan(graph)
+        notes.append(
+            f"With swing.rights under these limits, volumes move in steps of {number(round(unit, 9))}"
+            ", so the value can be low. The bounds hold for any volumes. Raise "
+            "engine.refinement for smaller steps."
+        )
+    return Plan(graph, relaxed, tuple(notes))
+
+
+def _parts(levels: Levels, budget: float) -> int | None:
+    """Into how many even steps to divide the ramp, or None if the exact levels are affordable."""
+    if levels.terms.span is None or levels.terms.ramp == 0:
+        return None
+    offsets = len(levels.offsets(1))
+    if offsets <= _FEW_OFFSETS or levels.moves(1, offsets) <= 3 * budget:
+        return None
+    return max(int((budget / levels.moves(1, 1)) ** 0.5), 1)
