@@ -16,7 +16,7 @@ def delivery(start="2027-01-01", end="2027-03-31", period="day", **more):
     return Delivery(start=start, end=end, period=period, timezone="Europe/Berlin", **more)
 
 
-def evidence(history=None, level=50.0, calendar=None, holidays=None):
+def evidence(history=None, level=50.0, calendar=None, holidays="none"):
     calendar = calendar or delivery()
     return Evidence(history, calendar, np.full(calendar.periods, level), holidays)
 

@@ -4,6 +4,7 @@ import pytest
 from models.histories import delivery, evidence, reverting, scores, with_calendar
 
 from swingdesk import InputError, InputWarning, OneFactor
+from swingdesk.delivery.holidays import is_holiday
 from swingdesk.models.monthly_fit import MonthlyLikelihood
 from swingdesk.models.observations import Days
 
@@ -109,3 +110,10 @@ def test_a_short_history_gets_a_warning():
 
 def test_no_volatility_needs_no_history():
     assert OneFactor(volatility=0).fit(evidence()).model.mean_reversion == 0
+
+
+def test_holidays_of_the_time_zone_are_not_taken_for_volatility():
+    prices = history(0, volatility=1)
+    prices = prices.mask(is_holiday(prices.index.to_numpy(), "DE"), 0.4 * prices)
+    known, unknown = (OneFactor().fit(evidence(prices, holidays=h)).model for h in (None, "none"))
+    assert known.volatility < 0.5 * unknown.volatility

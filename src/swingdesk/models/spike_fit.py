@@ -32,10 +32,11 @@ def fit_spikes(days: Days, values: Floats, given: Values, lognormal: bool) -> Es
     shifts = step * np.maximum(np.diff(months, prepend=0), np.where(gaps > LONG_GAP, 12 * gaps, 0))
     rest -= np.median(rest[:7])
     shifts[0] = spread**2
+    spikes = np.zeros(len(rest))  # Y, as of the latest call to `likelihood`
 
     def likelihood(trial: Values) -> Floats:
         terms = np.zeros(len(rest))
-        _filter(rest, gaps, shifts, np.array([trial[k] for k in ORDER]), terms)
+        _filter(rest, gaps, shifts, np.array([trial[k] for k in ORDER]), terms, spikes)
         return np.asarray(np.bincount(months, terms), dtype=np.float64)
 
     sigma = calm["volatility"]
@@ -53,7 +54,11 @@ def fit_spikes(days: Days, values: Floats, given: Values, lognormal: bool) -> Es
         for rate, decay, count, size in ((calm["mean_reversion"], 300, 30, 1.5), (10, 100, 8, 3))
     ]
     free = {key: within for key, within in ranges.items() if key not in given}
-    return maximise(likelihood, given, free, starts)
+    first = maximise(likelihood, given, free, starts).values
+    # Spikes blur the day-type pattern, and its errors pass for volatility. Take it without them.
+    likelihood(first)
+    rest += monthly.pattern - MonthlyLikelihood(days, values - spikes).pattern
+    return maximise(likelihood, given, free, [first])
 
 
 @inlined
@@ -88,7 +93,9 @@ def _jump(surprise: float, count: float, size: float, decay: float, up: float) -
 
 
 @kernel
-def _filter(values: Floats, gaps: Floats, shifts: Floats, trial: Floats, terms: Floats) -> None:
+def _filter(
+    values: Floats, gaps: Floats, shifts: Floats, trial: Floats, terms: Floats, spikes: Floats
+) -> None:
     rate, sigma, decay = max(trial[0], SLOWEST), trial[1], trial[2]
     mean, spread = np.zeros(3), np.zeros((3, 3))  # of the level, X and Y
     kept, gain, pull = np.ones(3), np.zeros(3), np.zeros(3)
@@ -114,6 +121,7 @@ def _filter(values: Floats, gaps: Floats, shifts: Floats, trial: Floats, terms: 
         for i in range(3):
             pull[i] = scale * ((i == 2) - gain[i] / variance)
             mean[i] += gain[i] / variance * surprise + pull[i] * jump
+        spikes[day] = mean[2]
         for i in range(3):
             for j in range(3):
                 spread[i, j] += pull[i] * pull[j] * doubt - gain[i] * gain[j] / variance
