@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from swingdesk.base.arrays import Floats
 
-_KEEP_ALL_BELOW = 25e6  # numbers
+_KEEP_ALL_BELOW = 60e6  # numbers
 
 
 class Replay:

@@ -13,17 +13,23 @@ def value(
     bounds: Annotated[
         bool, typer.Option(help="Prove the value with bounds, and give the hindsight value.")
     ] = True,
+    thresholds: Annotated[
+        bool, typer.Option("--thresholds", help="Add exercise thresholds by date and volume.")
+    ] = False,
+    rights: Annotated[
+        bool, typer.Option("--rights", help="Add the value of the n-th right, with its bound.")
+    ] = False,
     settings: Settings = None,
     engine: EngineKind = None,
     seed: Seed = None,
 ) -> None:
     """What is the deal worth?"""
     from swingdesk.desk.valuation import value as value_deal
-    from swingdesk.reports.value import show_value, value_json
+    from swingdesk.reports.value import Extras, show_value, value_json
 
     with opened(path, settings, engine, seed) as deal:
-        result = value_deal(deal)
+        result, extras = value_deal(deal), Extras(bounds, thresholds, rights)
         if json:
-            print_json(value_json(deal, result, bounds))
+            print_json(value_json(deal, result, extras))
         else:
-            show_value(deal, result, bounds)
+            show_value(deal, result, extras)

@@ -18,6 +18,7 @@ def correct_kinks(
     continuation: Floats,
     stops: Ints,
     line: int,
+    share: tuple[int, int],
     table: Floats,
     moved: Floats,
     volumes: Floats,
@@ -25,10 +26,11 @@ def correct_kinks(
     """Correct for each (period, cell) whose g − μ changes sign between neighbouring nodes.
 
     With an empty `moved`, `table` holds the values from `merge` and is corrected. Otherwise it
-    holds the probabilities given to `carry`, whose two results are corrected.
+    holds the probabilities given to `carry`, whose two results are corrected. Only the rows
+    in the range `share` are written, so that threads can divide the work.
     """
     here, there, order = before.volumes, after.volumes, np.arange(len(widths))
-    for row in range(len(margins)):
+    for row in range(max(share[0] - 2, 0), min(share[1] + 1, len(margins))):
         if not 0 < row % line < line - 2:
             continue
         rank(margins, row, order)
@@ -69,6 +71,8 @@ def correct_kinks(
                         overlap = min(here[at] + width, high) - max(here[at], low)
                         for side in range(3):
                             node, amount = centre - 1 + side, fixes[side] * overlap
+                            if not share[0] <= node < share[1]:
+                                continue
                             if moved.size:
                                 amount *= table[node, at]
                                 volumes[node, period] += amount

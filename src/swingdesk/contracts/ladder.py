@@ -15,7 +15,8 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import kernel
 
 # Interpolating loses about (spacing / stage width)² / (stage widths in the range) of the value.
-_INTERPOLATION_LOSS = 1.5e-5
+_INTERPOLATION_LOSS = 1e-5
+_CHEAP_RUNGS = 400_000  # over all stages: a short deal may have this many
 _EXACTNESS_IS_WORTH = 4  # times as many rungs
 
 
@@ -48,12 +49,13 @@ def common_unit(amounts: Iterable[float], smallest: float) -> float | None:
 
 
 def rung_spacing(
-    widths: Floats, stage_width: float, extent: float, refinement: float
+    widths: Floats, stage_width: float, extent: float, stages: int, refinement: float
 ) -> tuple[float, bool]:
     """The period of the rungs over a range of `extent`, and whether it is exact."""
     if extent <= 0 or stage_width <= 0:
         return 1.0, True
-    close = min(np.sqrt(_INTERPOLATION_LOSS * stage_width * extent), stage_width / 8) / refinement
+    close = min(np.sqrt(_INTERPOLATION_LOSS * stage_width * extent), stage_width / 8)
+    close = min(close, extent * max(stages / _CHEAP_RUNGS, 1 / 3000)) / refinement
     unit = common_unit(np.unique(widths).tolist(), close / _EXACTNESS_IS_WORTH)
     return (float(close), False) if unit is None else (unit, True)
 

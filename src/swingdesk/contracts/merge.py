@@ -9,12 +9,33 @@ g > μ, so a stage merges two sorted lists, and
 Volumes here are those above each period's minimum; `widths` are the most of them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.blend import blended
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.contracts.ladder import Rungs
+
+
+class Stage(NamedTuple):
+    """The leading arguments of the kernels that work on whole tables."""
+
+    margins: Floats
+    widths: Floats
+    before: Rungs
+    after: Rungs
+    continuation: Floats
+    stops: Ints
+
+    def part(self, rows: slice) -> "Stage":
+        tables = self.continuation[rows], self.stops[rows]
+        return Stage(self.margins[rows], self.widths, self.before, self.after, *tables)
+
+    def nanoseconds(self, line: int) -> float:
+        kinks = len(self.margins) / line * self.margins.shape[1] if line else 0
+        return self.continuation.size + 50 * self.stops.size + 20 * kinks * len(self.after.volumes)
 
 
 @inlined
@@ -35,12 +56,11 @@ def rank(margins: Floats, row: int, order: Ints) -> None:
 @inlined
 def rung_below(volumes: Floats, first: int, last: int, volume: float) -> int:
     """The highest of the rungs `first` to `last` that is not above `volume`, or else `first`."""
-    while first < last:
-        middle = (first + last + 1) >> 1
-        if volumes[middle] <= volume:
-            first = middle
-        else:
-            last = middle - 1
+    count = last - first + 1
+    while count > 1:  # without a branch on the data, which could not be predicted
+        half = count >> 1
+        first += half * int(volumes[np.uint64(first + half)] <= volume)
+        count -= half
     return first
 
 
@@ -54,14 +74,14 @@ def find_stops(margins: Floats, after: Rungs, continuation: Floats, stops: Ints)
             high = after.starts[ladder + 1] - 1
             for period in order:
                 low, margin = after.starts[ladder], margins[row, period]
-                while low < high:
-                    cell = (low + high) >> 1
-                    cost = continuation[row, cell] - continuation[row, cell + 1]
-                    if margin * (volumes[cell + 1] - volumes[cell]) > cost:
-                        low = cell + 1
-                    else:
-                        high = cell
-                stops[row, ladder, period] = high
+                count = high - low + 1
+                while count > 1:
+                    half = count >> 1
+                    a, b = np.uint64(low + half - 1), np.uint64(low + half)
+                    cost = continuation[row, a] - continuation[row, b]
+                    low += half * int(margin * (volumes[b] - volumes[a]) > cost)
+                    count -= half
+                stops[row, ladder, period] = high = low
 
 
 @kernel
@@ -97,9 +117,11 @@ def merge(
                 if rung >= first and here[rung] >= floor:
                     lowest = rung_below(here, first, rung, floor)
                     lowest += here[lowest] < floor
-                at = lowest
+                at, cell = lowest, stop
                 while at <= rung:
-                    cell = rung_below(there, bottom, top, here[at] + taken + tolerance)
+                    target = here[at] + taken + tolerance
+                    if cell < top and there[cell + 1] <= target:
+                        cell = rung_below(there, cell + 1, top, target)
                     if cell == top:
                         values[row, at] = cash + continuation[row, top]
                         at += 1
@@ -112,7 +134,7 @@ def merge(
                         share = (here[k] + taken - there[c]) * inverse[c]
                         near, far = continuation[row, c], continuation[row, c + one]
                         values[row, k] = cash + near + share * (far - near)
-                    at += run
+                    at, cell = at + run, cell + run - 1
                 rung = lowest - 1
                 if place == len(order) or rung < first:
                     break
@@ -130,6 +152,7 @@ def carry(
     widths: Floats,
     before: Rungs,
     after: Rungs,
+    continuation: Floats,
     stops: Ints,
     probabilities: Floats,
     moved: Floats,

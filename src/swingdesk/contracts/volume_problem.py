@@ -15,7 +15,8 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import in_shares
-from swingdesk.contracts import corrections, envelope, merge
+from swingdesk.contracts import envelope, merge
+from swingdesk.contracts.corrections import correct_kinks
 from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.contracts.ladder import Rungs
 from swingdesk.contracts.problem import Hindsight, Move, Outlook, SmoothProblem
@@ -86,8 +87,8 @@ class VolumeProblem(SmoothProblem):
 
     def effort(self, stage: int) -> tuple[float, float]:
         back = sum(
-            0.5 * len(leg.before.volumes)
-            + 40 * len(leg.window.opening) * self.widths[leg.periods].size
+            1.0 * len(leg.before.volumes)
+            + 100 * len(leg.window.opening) * self.widths[leg.periods].size
             for leg in self._legs[stage]
         )
         return 20 + back, super().effort(stage)[1]
@@ -147,32 +148,41 @@ class VolumeProblem(SmoothProblem):
     def _margins(self, leg: _Leg, prices: Floats) -> Floats:
         return np.ascontiguousarray(self.terms.margins(prices[:, leg.columns], leg.periods))
 
+    def _stage(self, leg: _Leg, prices: Floats, continuation: Floats) -> merge.Stage:
+        margins, widths = self._margins(leg, prices), self.widths[leg.periods]
+        stops = np.empty((len(prices), len(leg.window.opening), len(widths)), np.int64)
+        merge.find_stops(margins, leg.after, continuation, stops)
+        return merge.Stage(margins, widths, leg.before, leg.after, continuation, stops)
+
     def _merge(
         self, leg: _Leg, prices: Floats, continuation: Floats, line: int, lift: bool = False
     ) -> Floats:
-        margins, widths = self._margins(leg, prices), self.widths[leg.periods]
-        fixed, tolerance = margins @ self.terms.low[leg.periods], leg.window.ladders.tolerance
-        stops = np.empty((len(prices), len(leg.window.opening), len(widths)), np.int64)
+        stage = self._stage(leg, prices, continuation)
+        fixed, tolerance = stage.margins @ self.terms.low[leg.periods], leg.window.ladders.tolerance
         values = np.empty((len(prices), len(leg.before.volumes)))
 
         def solve(rows: slice) -> None:
-            merge.find_stops(margins[rows], leg.after, continuation[rows], stops[rows])
-            merge.merge(
-                margins[rows], widths, leg.before, leg.after, continuation[rows],
-                stops[rows], fixed[rows], tolerance, values[rows],
-            )  # fmt: skip
+            merge.merge(*stage.part(rows), fixed[rows], tolerance, values[rows])
+            if lift:
+                envelope.lift(*stage.part(rows), fixed[rows], values[rows])
+            if line:
+                correct_kinks(*stage, line, (rows.start, rows.stop), values, _NOTHING, _NOTHING)
 
-        in_shares(solve, len(prices), nanoseconds=0.5 * values.size + 90 * stops.size)
-        if lift:
-            envelope.lift(
-                margins, widths, leg.before, leg.after, continuation, stops, fixed, values
-            )
-        if line:
-            corrections.correct_kinks(
-                margins, widths, leg.before, leg.after, continuation,
-                stops, line, values, _NOTHING, _NOTHING,
-            )  # fmt: skip
+        in_shares(solve, len(prices), stage.nanoseconds(line))
         return values
+
+    def _carry(
+        self, leg: _Leg, prices: Floats, continuation: Floats, line: int, probabilities: Floats
+    ) -> tuple[Floats, Floats]:
+        stage = self._stage(leg, prices, continuation)
+        moved, volumes = np.zeros_like(continuation), np.zeros_like(stage.margins)
+
+        def carry(rows: slice) -> None:
+            merge.carry(*stage.part(rows), probabilities[rows], moved[rows], volumes[rows])
+            correct_kinks(*stage, line, (rows.start, rows.stop), probabilities, moved, volumes)
+
+        in_shares(carry, len(prices), stage.nanoseconds(line))
+        return moved, volumes
 
     def _continuations(
         self, stage: int, prices: Floats, continuation: Floats
@@ -190,16 +200,7 @@ class VolumeProblem(SmoothProblem):
     ) -> tuple[Floats, Floats]:
         volumes = np.outer(probabilities.sum(axis=1), self.terms.low[self.timeline.chosen(stage)])
         for leg, values in list(self._continuations(stage, prices, continuation))[::-1]:
-            margins, widths = self._margins(leg, prices), self.widths[leg.periods]
-            stops = np.empty((len(prices), len(leg.window.opening), len(widths)), np.int64)
-            moved, extra = np.zeros_like(values), np.zeros_like(margins)
-            merge.find_stops(margins, leg.after, values, stops)
-            merge.carry(margins, widths, leg.before, leg.after, stops, probabilities, moved, extra)
-            if line:
-                corrections.correct_kinks(
-                    margins, widths, leg.before, leg.after, values,
-                    stops, line, probabilities, moved, extra,
-                )  # fmt: skip
+            moved, extra = self._carry(leg, prices, values, line, probabilities)
             volumes[:, leg.columns] += extra
             probabilities = moved if leg.closing is None else leg.closing.carry(moved)
         return probabilities, volumes

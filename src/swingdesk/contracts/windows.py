@@ -205,19 +205,26 @@ class _Planner:
             typical = float(by_stage @ by_stage) / whole if whole else 0.0
             extent = min(float(ends[:, 1].max()), whole - float(ends[:, 0].min()) + typical)
             refinement = self.refinement / (4 if len(opening) > 1 else 1)
-            spacing, exact = rung_spacing(widths, typical, extent, refinement)
+            spacing, exact = rung_spacing(widths, typical, extent, len(by_stage), refinement)
             if np.isnan(kinks).all():
                 spacing, exact = max(whole, 1.0), True
             if not exact:
-                spacing, kinks = _even(spacing, kinks)
+                spacing, kinks = _even(spacing, kinks, len(by_stage))
+            elif len(following) > 1 and whole:
+                # The next window's value bends everywhere, not just at whole widths.
+                short = np.clip(100 / (self.stage_of[-1] + 1), 1, 8) * self.refinement
+                rungs = min(_STATES * short / len(opening), 2000)
+                spacing /= max(int(rungs * spacing / whole / 2), 1)
         ladders = Ladders(spacing, np.ascontiguousarray(ends), kinks, tolerance)
         return WindowGrid(window, outer, opening, following, ladders, capacity, exact)
 
 
-def _even(spacing: float, kinks: Floats) -> tuple[float, Floats]:
-    """Move each ladder's kinks onto one even grid, fitted to the first ladder's outer two."""
-    top = np.fmax.reduce(kinks, axis=1, keepdims=True)
-    apart = float(top[0, 0] - np.fmin.reduce(kinks[0]))
+def _even(spacing: float, kinks: Floats, stages: int) -> tuple[float, Floats]:
+    """One even grid for each ladder, fitted to the first one's outer kinks, and its two ends."""
+    bottom, top = np.fmin.reduce(kinks, axis=1), np.fmax.reduce(kinks, axis=1)
+    apart = float(top[0] - bottom[0])
     if apart > spacing / 2:
         spacing = apart / np.ceil(apart / spacing)
-    return spacing, top - spacing * np.ceil((top - kinks) / spacing - 1e-9)
+    blur = np.ceil(2 + 2 * stages**0.5)  # rungs, by which interpolation spreads a kink
+    below = np.ceil((top - bottom) / spacing) + blur
+    return spacing, np.column_stack([top - spacing * below, top + spacing * blur])

@@ -24,7 +24,7 @@ def load(path: str | PathLike[str], overrides: Mapping[str, object] | None = Non
     `overrides` replaces values by dotted key, as in `{"swing.strike": 31}`.
     """
     file = Path(path)
-    text = read_text(file)
+    text = read_text(file).replace("\xa0", " ")  # no-break spaces come with pasted text
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -46,7 +46,7 @@ def _build(tables: dict[str, Any], file: Path) -> Deal:
     if tables["format"] != FORMAT:
         raise InputError(
             f"format: is {tables['format']!r}, but this version reads format {FORMAT}. "
-            "Correct it, or upgrade swingdesk."
+            f"Write `format = {FORMAT}` without quotes, or upgrade swingdesk for a later format."
         )
     source = Source(file.parent, _delivery_zone(tables))
     source.record(file)

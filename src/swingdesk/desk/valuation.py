@@ -1,6 +1,6 @@
 """What is it worth?"""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,17 +8,22 @@ import pandas as pd
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, warn
+from swingdesk.contracts.counted_rights import CountedRights
+from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import resolve
 from swingdesk.engines.bounds import Bounds, Effort, Trial
+from swingdesk.engines.marginal import rights_table
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import Estimate, affordable
 from swingdesk.engines.simulation import Expectations, sampled_expectations, simulate
 from swingdesk.engines.solve import solve
+from swingdesk.engines.thresholds import thresholds
 from swingdesk.models.model import Model
 
 _ACCURACY = 1e-4  # of the lattice
-_SECONDS = {"lattice": 0.5, "lsmc": 4.0}  # for each sampled result
+_THRESHOLD_COLUMNS = ("taken", "remaining", "start", "full")
+_SECONDS = {"lattice": 0.5, "lsmc": 4.0, "pde": 0.5, "psor": 0.5}  # for each sampled result
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,19 +145,28 @@ class Valuation:
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
-        """By period: `forward`, `intrinsic_volume`, `expected_volume` and `delta`."""
+        """By period: `forward`, `intrinsic_volume`, `expected_volume` and `delta`.
+
+        A storage also has `intrinsic_inventory` and `expected_inventory`, as the period ends.
+        """
         columns = {
             "forward": self._deal._curve.prices,
             "intrinsic_volume": self._best_on_curve[1],
             "expected_volume": self._expectations.volumes,
             "delta": self._expectations.deltas,
         }
+        problem, expected = self._policy.problem, self._expectations.inventories
+        fixed = problem.inventories(slice(None), problem.start(1), self._best_on_curve[1][None])
+        if fixed is not None:
+            columns["intrinsic_inventory"] = fixed[0]
+            columns["expected_inventory"] = fixed[0] if expected is None else expected
         return pd.DataFrame(columns, index=self._deal.delivery.index)
 
     @cached_property
     def months(self) -> pd.DataFrame:
         """`schedule` by month, with the standard errors of what was sampled."""
         table = self.schedule.groupby(self._months).sum()
+        table.update(self.schedule.filter(like="inventory").groupby(self._months).last())
         hours = pd.Series(self._deal.delivery.hours, self.schedule.index)
         cost = (self.schedule["forward"] * hours).groupby(self._months).sum()
         return table.assign(
@@ -170,6 +184,30 @@ class Valuation:
     @property
     def expected_volume(self) -> float:
         return float(self._expectations.volumes.sum())
+
+    @cached_property
+    def thresholds(self) -> pd.DataFrame:
+        """By time and volume `taken` (or `remaining`): the prices at which the policy switches.
+
+        From `start` it takes more than it must, and from `full` all that it can: at higher
+        prices for a call, at lower ones for a put.
+        """
+        offsets, index = self._policy.process.timeline.chosen_offsets, self._deal.delivery.index
+        found, names = list(thresholds(self._policy, self._deal.engine.seed)), _THRESHOLD_COLUMNS
+        periods = [offsets[stage.stage] for stage in found for _ in stage.taken]
+        columns = {name: [x for stage in found for x in getattr(stage, name)] for name in names}
+        return pd.DataFrame(columns, index=index[np.array(periods, dtype=np.int64)], dtype=float)
+
+    @cached_property
+    def rights(self) -> pd.DataFrame:
+        """By number of rights n: the `value` with its bounds, and the n-th right's own."""
+        terms = getattr(self._policy.problem, "terms", None)
+        if not isinstance(terms, Entitlement):
+            raise InputError("the value of the n-th right is for swings only. Leave it out.")
+        settings = self._deal.engine
+        table = rights_table(solve(CountedRights(terms), self._policy.process, settings), settings)
+        numbers = pd.RangeIndex(1, len(table.value) + 1, name="rights")
+        return pd.DataFrame(asdict(table), index=numbers)
 
     def simulate(self, paths: int = 1000, seed: int | None = None) -> Simulation:
         """Run the exercise policy on fresh paths."""

@@ -57,7 +57,7 @@ class Effort:
         branches = settings.branches or max(affordable(seconds, 24 * back, 8, 32), 8)
         branches = min(branches, settings.branches or affordable(seconds, 384 * forward, 8, 32))
         paths = affordable(seconds, forward * (branches + 1), 256, 20_000)
-        upper_paths = affordable(seconds, back * (branches + 1), 24, 1000)
+        upper_paths = affordable(seconds, back * (branches + 1), 16, 1000)
         return cls(settings.paths or paths, settings.upper_paths or upper_paths, branches)
 
 

@@ -23,7 +23,7 @@ from swingdesk.models.spike_process import SpikeProcess
 # From fine to coarse. A deal gets the finest that takes no longer than the seconds given.
 _WITH_CORRECTIONS = (
     0.03,
-    [Resolution(2.4, 12, 7.5), Resolution(1.5, 8, 6.5), Resolution(0.8, 5, 6)],
+    [Resolution(2.4, 12, 7.5), Resolution(1.5, 8, 6.5), Resolution(0.8, 5, 5.2)],
 )
 _IN_TWO_FACTORS = (
     0.5,

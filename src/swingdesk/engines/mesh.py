@@ -50,7 +50,8 @@ def gaussian_axis(process: GaussianProcess, direction: Floats, resolution: Resol
 
     def deviation(covariance: Floats) -> Floats:
         variance = np.einsum("si,sij,sj->s", direction, covariance, direction)
-        return np.asarray(np.sqrt(np.maximum(variance, 0)))
+        rounding = 1e-13 * np.einsum("si,sii->s", direction**2, covariance)
+        return np.asarray(np.sqrt(np.where(variance > rounding, variance, 0)))
 
     step, spread = deviation(process.noise), deviation(process.covariance)
     tilt = np.zeros_like(spread)

@@ -1,19 +1,34 @@
 """The result of `value`, for the terminal and as JSON."""
 
-from dataclasses import asdict
+import math
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.valuation import Valuation
+from swingdesk.reports.records import label, records
 from swingdesk.reports.terminal import amount, show_facts, show_notes, show_table, show_title
 
 _MOST_FIGURES = 12  # the hourly model has hundreds, which `fit` lists
 
 
-def value_json(deal: Deal, result: Valuation, bounds: bool = True) -> dict[str, Any]:
-    months = result.months.set_axis(result.months.index.astype(str))
-    proof = {}
-    if bounds:
+@dataclass(frozen=True)
+class Extras:
+    """Which of the costly parts to compute."""
+
+    bounds: bool = True
+    thresholds: bool = False
+    rights: bool = False
+
+
+def value_json(deal: Deal, result: Valuation, extras: Extras) -> dict[str, Any]:
+    tables = {
+        name: records(getattr(result, name))
+        for name in ("rights", "thresholds")
+        if getattr(extras, name)
+    }
+    months, proof = result.months.set_axis(result.months.index.astype(str)), {}
+    if extras.bounds:
         proof = {
             "bounds": asdict(result.bounds),
             "hindsight": result.hindsight,
@@ -29,7 +44,8 @@ def value_json(deal: Deal, result: Valuation, bounds: bool = True) -> dict[str, 
         **proof,
         "expected_volume": result.expected_volume,
         "deltas": months["delta"].to_dict(),
-        "months": months.reset_index().to_dict("records"),
+        "months": records(months),
+        **tables,
         "engine": result.engine,
         "model": result.model.parameters(),
         "notes": list(result.notes),
@@ -40,10 +56,15 @@ def _with_error(figure: float, error: float) -> str:
     return f"{amount(figure)} ± {amount(error)}" if error else amount(figure)
 
 
-def show_value(deal: Deal, result: Valuation, bounds: bool = True) -> None:
+def _threshold(price: float) -> str:
+    return amount(price) if math.isfinite(price) else "above range" if price > 0 else "below range"
+
+
+def show_value(deal: Deal, result: Valuation, extras: Extras) -> None:
+    rights = result.rights if extras.rights else None  # first, since it can refuse the deal
     unit = f" {deal.currency}" if deal.currency else ""
     facts = [("Value", _with_error(result.value, result.standard_error) + unit)]
-    if bounds:
+    if extras.bounds:
         found = result.bounds
         span = f"{amount(found.lower)} to {amount(found.upper)}{unit}"
         facts.append((f"{100 * found.confidence:g}% bounds", span))
@@ -51,7 +72,7 @@ def show_value(deal: Deal, result: Valuation, bounds: bool = True) -> None:
         ("Intrinsic", amount(result.intrinsic) + unit),
         ("Extrinsic", amount(result.extrinsic) + unit),
     ]
-    if bounds:
+    if extras.bounds:
         facts.append(
             ("Hindsight", _with_error(result.hindsight, result.hindsight_standard_error) + unit)
         )
@@ -72,8 +93,21 @@ def show_value(deal: Deal, result: Valuation, bounds: bool = True) -> None:
             for month, row in result.months.iterrows()
         ),
     )
+    if rights is not None:
+        show_table(
+            ["Rights", "Value", "Lower", "Upper", "n-th right", "At most"],
+            ([str(count), *map(amount, row)] for count, *row in rights.itertuples()),
+        )
+    if extras.thresholds:
+        show_table(
+            ["Time", "Taken", "Remaining", "Starts at", "Full at"],
+            (
+                [label(time), amount(taken), amount(remaining), *map(_threshold, prices)]
+                for time, taken, remaining, *prices in result.thresholds.itertuples()
+            ),
+        )
     show_facts(_model_facts(deal, result))
-    sampled = bounds or result.standard_error or result.months["delta_standard_error"].any()
+    sampled = extras.bounds or result.standard_error or result.months["delta_standard_error"].any()
     show_notes([*result.notes, *(["± marks one standard error."] if sampled else [])])
 
 

@@ -1,0 +1,91 @@
+"""The value of the n-th right, with its own upper bound.
+
+Follow any policy for n − 1 rights. One more right is worth at most the best gain, less a
+martingale, among the exercises that this policy leaves unused. The martingale sums the
+surprises of the marginal value at the number of rights that the policy has left. See
+Meinshausen and Hambly, "Monte Carlo methods for the valuation of multiple-exercise options",
+and for several exercises a stage Bender, "Dual pricing of multi-exercise options under volume
+constraints". Expectations are sampled as in `bounds`, since a regression's are no martingale.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.compiled import serial_blas
+from swingdesk.base.errors import InputError
+from swingdesk.base.limits import require_memory
+from swingdesk.base.progress import track
+from swingdesk.contracts.counted_rights import CountedRights
+from swingdesk.engines.bounds import value_surprises
+from swingdesk.engines.policy import Policy
+from swingdesk.engines.sampling import Estimate, affordable, branch, generator
+from swingdesk.engines.settings import Engine
+
+_SECONDS, _BRANCHES = 4.0, 32
+
+
+@dataclass(frozen=True, eq=False)
+class RightsTable:
+    """Entry n − 1 is for n rights. Bounds include the sampling error."""
+
+    value: Floats
+    lower: Floats
+    upper: Floats
+    marginal: Floats
+    marginal_upper: Floats
+
+
+def rights_table(policy: Policy, settings: Engine) -> RightsTable:
+    problem, process = policy.problem, policy.process
+    assert isinstance(problem, CountedRights)
+    if not process.branches:
+        raise InputError("the value of the n-th right needs a fitted model, not given paths.")
+    stages, branches = process.timeline.stages, settings.branches or _BRANCHES
+    work = (problem.count + 100) * (stages + problem.per_period.sum()) * (branches + 1.0)
+    paths = settings.upper_paths or affordable(_SECONDS, work, 32, 2000)
+    require_memory(
+        float(paths) * (stages * problem.size(0) + len(process.curve)),
+        f"The table of {problem.count:,} rights on {paths:,} paths",
+        "Lower engine.upper_paths",
+    )
+    rng, factors, left = (
+        generator(settings.seed, "rights"),
+        process.start(paths),
+        problem.start(paths),
+    )
+    earned, history = np.zeros_like(left), []
+    martingale = np.zeros((paths, problem.count))
+    best = np.full_like(martingale, -np.inf)
+    with serial_blas():
+        for stage, continuation in enumerate(track(policy.forwards(), "Valuing rights", stages)):
+            samples, weights = branch(process, stage, factors, branches, rng)
+            factors = process.advance(
+                stage, factors, rng.standard_normal((paths, process.shocks)), rng
+            )
+            every = np.concatenate([factors, samples]).reshape(branches + 1, paths, -1)
+            surprises = value_surprises(
+                policy, stage, continuation, every, np.append(1.0, -weights)
+            )
+            prices, held = process.prices(stage, factors), left.astype(np.int64)
+            move = problem.step_forward(stage, prices, left, continuation(factors))
+            earned += move.cash - np.take_along_axis(surprises, held, axis=1)
+            martingale += np.take_along_axis(np.diff(surprises, axis=1), held[:, :-1], axis=1)
+            gains = np.pad(problem.gains(stage, prices), ((0, 0), (0, 1)), constant_values=-np.inf)
+            unused = np.take_along_axis(gains, move.volumes[:, :-1].astype(np.int64), axis=1)
+            best, left = np.maximum(best, unused - martingale), move.states
+            history.append((stage, prices, surprises))
+    best = np.maximum(best, -martingale)  # the extra right may also lapse
+
+    hindsight = problem.final_values(paths)
+    for stage, prices, surprises in reversed(history):
+        hindsight = problem.step_back(stage, prices, hindsight) - surprises
+
+    def bound(samples: Floats, side: int) -> Floats:
+        estimates = [Estimate.of(column) for column in samples.T]
+        return np.array([each.mean + side * each.margin(settings.confidence) for each in estimates])
+
+    base, means = problem.base_value(process.curve), earned.mean(axis=0)
+    lower, upper = bound(earned[:, 1:], -1), bound(hindsight[:, 1:], 1)
+    return RightsTable(base + means[1:], base + lower, base + upper, np.diff(means), bound(best, 1))

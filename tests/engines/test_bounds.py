@@ -1,0 +1,108 @@
+import numpy as np
+import pandas as pd
+import pytest
+from deals import QUICK, by_quadrature, daily, one_factor, random_swing, swing_deal
+
+import swingdesk
+from swingdesk.base import replay
+from swingdesk.desk.position import resolve
+from swingdesk.engines.bounds import Effort, Trial
+from swingdesk.engines.lattice import LatticePolicy
+from swingdesk.engines.sampling import branch
+
+SMALL = {"days": 6, "lead": 2, "total": {"min": 2, "max": 4}, "model": one_factor(60, 2)}
+
+
+@pytest.mark.filterwarnings("ignore:the value")
+@pytest.mark.parametrize("confidence", [0.8, 0.99])
+def test_bounds_hold_the_exact_value_as_often_as_they_claim(confidence):
+    exact, held = by_quadrature(swing_deal(**SMALL), 1, 1501), 0
+    for seed in range(100):
+        settings = {"kind": "lsmc", "paths": 200, "upper_paths": 50, "fitting_paths": 100}
+        settings |= {"branches": 4, "seed": seed, "confidence": confidence}
+        bounds = swingdesk.value(swing_deal(**SMALL, engine=settings)).bounds
+        held += bounds.lower <= exact <= bounds.upper
+    assert held >= 100 * confidence
+
+
+def test_a_poor_policy_gives_wide_bounds_that_still_hold():
+    deal = swing_deal(**SMALL | {"days": 12})
+    problem, process = resolve(deal)
+    exact, effort = by_quadrature(deal, 1), Effort(paths=4000, upper_paths=500, branches=8)
+    good = Trial(LatticePolicy(problem, process), effort, 0, np.zeros(12)).bounds(0.99)
+
+    # It was worked out for a curve that rises steeply, so it waits for too long.
+    poor = LatticePolicy(
+        *resolve(swing_deal(**SMALL | {"days": 12, "curve": daily(np.linspace(20, 45, 12), 2)}))
+    )
+    list(poor.forwards())
+    poor.process = process
+    wide = Trial(poor, effort, 0, np.zeros(12)).bounds(0.99)
+    assert wide.lower < good.lower <= exact <= good.upper < wide.upper
+    assert wide.upper - wide.lower > 30 * (good.upper - good.lower)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_regression_bounds_hold_the_lattice_value(seed):
+    arguments = random_swing(seed, most_days=16, notice=seed % 2)
+    exact = swingdesk.value(swing_deal(**arguments))
+    sampled = QUICK | {"kind": "lsmc", "confidence": 0.999, "refinement": 0.3}
+    bounds = swingdesk.value(swing_deal(**arguments, engine=sampled)).bounds
+    assert bounds.lower - 1e-7 <= exact.value <= bounds.upper + 1e-7
+    assert bounds.upper - bounds.lower < 0.02 * abs(exact.value) + 0.1 * exact.extrinsic + 1e-3
+
+
+@pytest.mark.parametrize("count", [2, 4, 16])
+def test_branches_are_unbiased_for_a_function_with_a_kink(count):
+    _, process = resolve(swing_deal(model=one_factor(0, 365**0.5, "normal")))
+    samples, weights = branch(process, 0, process.start(40_000), count, np.random.default_rng(0))
+    means = weights @ np.maximum(samples.reshape(count, -1) - 1, 0)
+    assert means.mean() == pytest.approx(0.0833155, abs=4 * means.std() / 200)
+
+
+def test_sampled_deltas_match_the_lattice_within_their_errors():
+    terms = {"days": 40, "total": {"min": 10, "max": 22}}
+    exact = swingdesk.value(swing_deal(**terms)).deltas["delta"]
+    sampled = swingdesk.value(
+        swing_deal(**terms, engine=QUICK | {"kind": "lsmc", "paths": 3000})
+    ).deltas
+    assert ((sampled["delta"] - exact).abs() < 4 * sampled["standard_error"]).all()
+    assert (sampled["standard_error"] < 0.02 * exact).all()
+
+
+@pytest.mark.parametrize("engine", ["lattice", "lsmc"])
+def test_results_do_not_depend_on_threads_or_on_checkpoints(engine, monkeypatch):
+    def figures():
+        settings = {"kind": engine, "paths": 1500, "upper_paths": 40, "fitting_paths": 1200}
+        curve = pd.Series(
+            30 + np.sin(np.arange(600)),
+            pd.date_range("2027-01-03", periods=600, freq="h", tz="UTC"),
+        )
+        deal = swing_deal(
+            days=20, period="hour", curve=curve, total={"min": 150.5, "max": 300}, engine=settings
+        )
+        result = swingdesk.value(deal)
+        return result.value, result.bounds, result.hindsight, result.months.to_numpy().tolist()
+
+    monkeypatch.setenv("SWINGDESK_THREADS", "1")
+    alone = figures()
+    monkeypatch.setenv("SWINGDESK_THREADS", "3")
+    monkeypatch.setattr(replay, "_KEEP_ALL_BELOW", 0)
+    assert figures() == alone
+
+
+def test_given_scenarios_are_fitted_on_one_half_and_valued_on_the_other():
+    terms = {"days": 15, "total": {"min": 4, "max": 8}}
+    exact = swingdesk.value(swing_deal(**terms, model=one_factor(100, 3)))
+    model = {"kind": "scenarios", "paths": exact.simulate(6000).prices}
+    result = swingdesk.value(swing_deal(**terms, model=model))
+    assert result.engine == "lsmc"
+    assert result.value == pytest.approx(exact.value, abs=4 * result.standard_error)
+    assert result.bounds.lower < exact.value < result.bounds.upper
+    assert result.hindsight == pytest.approx(exact.hindsight, rel=0.08)
+
+
+def test_a_job_beyond_the_memory_limit_is_refused_with_the_setting_to_lower(monkeypatch):
+    monkeypatch.setenv("SWINGDESK_MEMORY_GB", "0.05")
+    with pytest.raises(swingdesk.InputError, match=r"need about [\d.]+ GB.*engine.fitting_paths"):
+        swingdesk.value(swing_deal(engine={"kind": "lsmc", "fitting_paths": 5_000_000}))
