@@ -28,7 +28,7 @@ TABLES = {
 def deal(drift, strike, weekend, rights, engine):
     reversion, settled = -365 * np.log(KEPT), NOISE**2 / (1 - KEPT**2)
     curve = np.exp(drift * (1 - KEPT**STEPS) + settled * (1 - KEPT ** (2 * STEPS)) / 2)
-    most = np.where((DAYS.weekday >= 5) & (STEPS > 0), weekend, 1)
+    most = np.where((DAYS.day_of_week >= 5) & (STEPS > 0), weekend, 1)
     return swingdesk.Deal(
         valuation_date=DAYS[0],
         delivery={"start": DAYS[0], "end": DAYS[-1], "period": "day", "timezone": "UTC"},

@@ -49,7 +49,7 @@ def test_an_hourly_year_on_real_prices(market_data, run, tmp_path):
     (tmp_path / "deal.toml").write_text(f"""
         format = 1
         valuation_date = 2026-12-18
-        delivery = {{ start = 2027-01-01, end = 2027-12-31, period = "hour", timezone = "Europe/Berlin" }}
+        delivery = {{ start = 2027-01-01, end = 2027-12-31, period = "hour", timezone = "CET" }}
         swing = {{ strike = 95, power.max = 20, total = {{ min = 60000, max = 70000 }} }}
         market = {{ quotes = "quotes.csv", history = [{", ".join(history)}] }}
         model.kind = "one-factor"

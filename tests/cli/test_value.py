@@ -102,13 +102,14 @@ def test_a_deal_saved_on_windows_gives_the_same_value(run, tmp_path, encoding):
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, swingdesk.cli.main; print({'numpy', 'pandas', 'numba', 'pydantic'} & set(sys.modules))"
+    heavy = {"numpy", "pandas", "numba", "pydantic"}
+    code = f"import sys, swingdesk.cli.main; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_the_first_compilation_says_so_and_later_runs_do_not(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    code = "import numpy; from swingdesk.engines.quadrature import cubic_taps; cubic_taps(numpy.ones(1), 5)"
+    code = "import numpy, swingdesk.engines.quadrature as q; q.cubic_taps(numpy.ones(1), 5)"
     first, second = (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
         for _ in range(2)
