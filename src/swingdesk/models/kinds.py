@@ -12,9 +12,11 @@ from swingdesk.models.observations import Days
 from swingdesk.models.one_factor import OneFactor
 from swingdesk.models.scenarios import Scenarios
 from swingdesk.models.spikes import Spikes
+from swingdesk.models.tree import Tree
 
 AnyModel = Annotated[
-    OneFactor | MultiFactor | Spikes | Hourly | Joint | Scenarios, Field(discriminator="kind")
+    OneFactor | MultiFactor | Spikes | Hourly | Joint | Scenarios | Tree,
+    Field(discriminator="kind"),
 ]
 
 

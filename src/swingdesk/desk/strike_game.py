@@ -1,0 +1,99 @@
+"""A deal resolved for pricing: its buyer and its seller, on a tree or on paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.errors import InputError
+from swingdesk.contracts.feasibility import check
+from swingdesk.contracts.payment import discount_factors
+from swingdesk.desk.deal import Deal
+from swingdesk.desk.position import swing_terms
+from swingdesk.engines.tree import tree_for, uses_tree
+from swingdesk.models.process import Process
+from swingdesk.models.tree_process import SPOT, TreeProcess
+from swingdesk.pricing.acceptability import Acceptability
+from swingdesk.pricing.bilevel import futures
+from swingdesk.pricing.bilevel.averse_buyer import AverseBuyer
+from swingdesk.pricing.bilevel.buyer import Buyer, TreeBuyer
+from swingdesk.pricing.bilevel.game import Game
+from swingdesk.pricing.bilevel.holdings import holdings
+from swingdesk.pricing.bilevel.path_buyer import PathBuyer
+from swingdesk.pricing.bilevel.plan import Planner, StaticPlanner
+from swingdesk.pricing.bilevel.portfolio import Portfolio
+from swingdesk.pricing.bilevel.seller import Seller
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The game, and what a result reports of its inputs."""
+
+    game: Game
+    process: Process
+    legs: list[futures.Leg]
+    prices: Floats
+    """Of the futures."""
+
+
+def _on_tree(deal: Deal, seller: Seller, process: Process) -> bool:
+    if uses_tree(process, deal.engine):
+        return True
+    needs = [*seller.holdings, *(key for key in ("buyer", "ties") if getattr(seller, key))]
+    needs += ["method"] * (seller.method in ("penalty", "quasigradient"))
+    if deal.engine.kind == "auto":
+        return bool(needs) or process.certain
+    if needs:
+        raise InputError(
+            f'seller.{needs[0]}: needs a scenario tree, but engine.kind is "{deal.engine.kind}". '
+            "Use --engine tree, or remove the key."
+        )
+    return False
+
+
+def set_up(deal: Deal) -> Setup:
+    swing, seller = deal.swing, deal.seller
+    if swing is None:
+        raise InputError("there is no swing to find a strike for. Add a [swing] table.")
+    if seller is None:
+        raise InputError(
+            "seller: is missing. Add a [seller] table, with alpha = 0.15 for one who judges by "
+            "the worst 15% of outcomes."
+        )
+    if swing.window_days is not None:
+        raise InputError("swing.window_days: has no seller's strike here. Remove it.")
+    terms, process = swing_terms(deal, swing.replace(strike=0.0))
+    check(terms)
+    if terms.low.min() < 0 or not terms.high.any():
+        raise InputError(
+            f"swing.{'power' if swing.power else 'volume'}: a strike can be found only if the "
+            "volumes flow one way. Give a min of zero or more, and a max above zero."
+        )
+    if _on_tree(deal, seller, process):
+        process = tree_for(process, deal.engine)[0]
+    cost: futures.Quantity = SPOT
+    if seller.supply_cost is not None:
+        cost = futures.quantity(seller.supply_cost, process, "seller.supply_cost")
+    discount = discount_factors(terms.timeline, deal.market.rate)
+    legs = futures.legs(seller.futures, process, cost, discount, deal.market.peak)
+
+    buyer: Buyer
+    if not isinstance(process, TreeProcess):
+        buyer = PathBuyer(terms, process, cost, legs, deal.engine)
+    elif seller.buyer is None:
+        buyer = TreeBuyer(terms, process, cost, legs)
+    else:
+        fear = Acceptability(seller.buyer.alpha, seller.buyer.mean_weight)
+        buyer = AverseBuyer(terms, process, cost, legs, fear)
+    deliveries = buyer.deliveries
+    means = np.einsum("i,ij->j", buyer.probabilities, deliveries)
+    prices = futures.prices(legs, process.curve, means)
+    instruments = futures.instruments(legs, deliveries, prices)
+    measure = Acceptability(seller.alpha or 1.0, seller.mean_weight or 0.0)
+    planner: Planner = StaticPlanner(instruments, buyer.probabilities, measure)
+    if seller.holdings:
+        assert isinstance(buyer, TreeBuyer)
+        held = holdings(seller, buyer.tree, deal.market.rate)
+        planner = Portfolio(buyer.exercise, held, legs, instruments, measure)
+    forward = float((process.curve - terms.strike).mean())
+    return Setup(Game(buyer, planner, seller, forward), process, legs, prices)

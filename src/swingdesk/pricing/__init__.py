@@ -1,0 +1,1 @@
+"""Prices that allow for the risk that cannot be hedged."""

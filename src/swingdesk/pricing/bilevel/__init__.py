@@ -1,0 +1,1 @@
+"""The seller's strike, with the buyer's reaction to it included."""

@@ -1,0 +1,132 @@
+"""Without a tree: the buyer is the lattice or regression policy, run on simulated paths.
+
+Every strike meets the same paths, so differences between strikes carry little noise. Only each
+path's sums are kept, which makes the memory independent of the length of the delivery.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.limits import require_memory
+from swingdesk.contracts.entitlement import Entitlement
+from swingdesk.contracts.resolve import swing_problem
+from swingdesk.engines.policy import Policy
+from swingdesk.engines.sampling import FITTING, opening_factors
+from swingdesk.engines.settings import Engine
+from swingdesk.engines.simulation import Step, run
+from swingdesk.engines.solve import solve
+from swingdesk.models.process import Process
+from swingdesk.models.tree_process import SPOT
+from swingdesk.pricing.acceptability import mean
+from swingdesk.pricing.bilevel.buyer import Buyer, Reply
+from swingdesk.pricing.bilevel.futures import Leg, Quantity
+
+USUAL_PATHS = 10_000
+_KEPT_A_PATH = 600  # numbers: the profits, weights and hedges of the strikes tried
+
+
+class PathBuyer(Buyer):
+    exact = False
+
+    def __init__(
+        self,
+        terms: Entitlement,
+        process: Process,
+        cost: Quantity,
+        legs: Sequence[Leg],
+        settings: Engine,
+        purpose: str = "strike",
+    ) -> None:
+        self.terms, self.process, self.settings = terms, process, settings
+        self._cost, self._legs, self._purpose = cost, legs, purpose
+        paths = settings.paths or USUAL_PATHS
+        waiting = int((terms.timeline.priced_at - terms.timeline.chosen_at).max()) + 1
+        require_memory(
+            paths * (_KEPT_A_PATH + 2.0 * waiting * terms.timeline.delivery.periods_per_day),
+            f"Pricing on {paths:,} paths",
+            "Lower engine.paths",
+        )
+        paths = len(opening_factors(process, paths, purpose))
+        self.probabilities = np.full(paths, 1 / paths)
+
+    def fresh(self) -> "PathBuyer":
+        """The same buyer on other paths. Of given scenarios, only the fit's half is left."""
+        purpose = "strike check" if self.process.branches else FITTING
+        return PathBuyer(self.terms, self.process, self._cost, self._legs, self.settings, purpose)
+
+    def policy(self, strike: float) -> Policy:
+        terms = replace(self.terms, strike=self.terms.strike + strike)
+        return solve(swing_problem(terms, self.settings.refinement), self.process, self.settings)
+
+    def value(self, strike: float) -> float:
+        own = self.policy(strike).value()
+        return super().value(strike) if own is None else own
+
+    def _seen(self, quantity: Quantity, step: Step, periods: slice) -> Floats:
+        if not isinstance(quantity, str):
+            return quantity[None, periods]
+        if quantity == SPOT:
+            return self.process.spots(step.stage, step.factors, periods)
+        return self.process.other_forwards(quantity, step.stage, step.factors, periods)
+
+    def replies(self, strike: float) -> list[Reply]:
+        terms, policy, paths = self.terms, self.policy(strike), len(self.probabilities)
+        bought, profits, saved = np.zeros((3, paths))
+        schedule, waiting = np.empty(len(terms.low)), np.empty((paths, 0))
+        at_spot = isinstance(self._cost, str) and self._cost == SPOT
+        for step in run(policy, paths, self.settings.seed, self._purpose):
+            chosen, priced = terms.timeline.chosen(step.stage), terms.timeline.priced(step.stage)
+            schedule[chosen] = step.move.volumes.mean(axis=0)
+            stakes = step.move.volumes * terms.exposure[chosen]
+            bought += np.einsum("ij->i", stakes)
+            profits += step.move.cash
+            if chosen != priced:  # under notice, the price moves on after the volume is fixed
+                profits -= np.einsum("ij,ij->i", stakes, step.prices)
+                count = priced.stop - priced.start
+                stakes, waiting = np.hsplit(np.hstack([waiting, stakes]), [count])
+                settled = self.process.forwards(step.stage, step.factors, priced)
+                profits += np.einsum("ij,ij->i", stakes, settled)
+            if not at_spot:
+                savings = self._seen(SPOT, step, priced) - self._seen(self._cost, step, priced)
+                saved += np.einsum("ij,ij->i", stakes, savings)
+        value = mean(profits, self.probabilities)
+        return [Reply(value, schedule, bought, profits, saved - profits)]
+
+    @cached_property
+    def _survey(self) -> tuple[tuple[float, float], Floats]:
+        terms, paths = self.terms, len(self.probabilities)
+        lowest, highest, sums = np.inf, -np.inf, np.zeros((len(self._legs), paths))
+        policy = self.policy(float((self.process.curve - terms.strike).mean()))
+        for step in run(policy, paths, self.settings.seed, self._purpose):
+            priced = terms.timeline.priced(step.stage)
+            prices = self.process.forwards(step.stage, step.factors, priced) - terms.strike[priced]
+            lowest, highest = prices.min(initial=lowest), prices.max(initial=highest)
+            for total, leg in zip(sums, self._legs, strict=True):
+                if leg.weights[priced].any():
+                    values = self._seen(leg.underlying, step, priced)
+                    total += np.einsum("ij,j", values, leg.weights[priced])
+        return (float(lowest), float(highest)), sums.T
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        return self._survey[0]
+
+    @property
+    def deliveries(self) -> Floats:
+        """Those at the spot price are moved onto their known mean, or noise would be a profit."""
+        sums = self._survey[1].copy()
+        for column, leg in zip(sums.T, self._legs, strict=True):
+            if isinstance(leg.underlying, str) and leg.underlying == SPOT:
+                column += np.einsum("i,i", leg.weights, self.process.curve) - column.mean()
+        return sums
+
+    def ceiling(self, reply: Reply) -> float:
+        """The mean itself, which rises with the strike up to the monopolist's."""
+        return mean(reply.profits, self.probabilities)
+
+    def schedule(self, reply: Reply) -> Floats:
+        return reply.volumes
