@@ -38,7 +38,12 @@ class IndexedProcess(Process):
         self, spot: JointProcess, weight: float, index_curve: Floats, averages: Averages | None
     ) -> None:
         """`index_curve` is by stage. Without `averages`, a period pays its own stage's index."""
-        self.spot, self.weight, self._index_curve, self._averages = spot, weight, index_curve, averages
+        self.spot, self.weight, self._index_curve, self._averages = (
+            spot,
+            weight,
+            index_curve,
+            averages,
+        )
         self.timeline, self.curve, self.shocks = spot.timeline, spot.curve, spot.shocks
         weights = np.empty((0, self.timeline.stages)) if averages is None else averages.weights
         # By stage and fixing: its factor, or −1 while it has none.
