@@ -46,7 +46,7 @@ class LinearProgram:
     ) -> Ints:
         """New columns, as many as the longest argument has entries. Returns their numbers."""
         low, high, gains = _alike(low, high, gains)
-        columns = self.highs.getNumCol() + np.arange(len(low), dtype=np.int64)
+        columns = int(self.highs.getNumCol()) + np.arange(len(low), dtype=np.int64)
         self.highs.addVars(len(low), low, high)
         self.set_gains(columns, gains)
         if integer and len(columns):
@@ -63,7 +63,7 @@ class LinearProgram:
         count, terms = columns.shape
         low, high, _ = _alike(low, high, np.empty(count))
         entries = np.broadcast_to(np.asarray(weights, float), columns.shape).flatten()
-        rows = self.highs.getNumRow() + np.arange(count, dtype=np.int64)
+        rows = int(self.highs.getNumRow()) + np.arange(count, dtype=np.int64)
         starts, places = np.arange(count, dtype=np.int32) * terms, columns.astype(np.int32).ravel()
         status = self.highs.addRows(count, low, high, len(entries), starts, places, entries)
         if status == self._api.HighsStatus.kError:

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from swingdesk.base.arrays import Floats
+from swingdesk.base.arrays import Floats, Ints
 from swingdesk.contracts.corridor import Lines, earlier_rails, lay_lines, link
 from swingdesk.contracts.entitlement import Window
 from swingdesk.contracts.ladder import common_unit
@@ -22,8 +22,9 @@ from swingdesk.contracts.machine import LEVEL, TAKEN, DeadEndError, Graph, Machi
 from swingdesk.contracts.moves import COST, WEIGHT, Layer, join, layer
 from swingdesk.contracts.openings import Openings
 
-# The moves that a grid may have: if finer than a tenth of a stage's width, a third, or neither.
-_FINE, _ADEQUATE, _COARSE = 8e6, 1e8, 5e8
+# The moves that a grid may have, by its cells across a stage's width: the first matter most.
+_BUDGETS = ((6, 3e8), (10, 1e8), (np.inf, 8e6))
+_MOST_MOVES = 5e8  # for up to one cell across a period's width
 _ENDS_OF_A_LINE = 60  # they take as long as so many states in its middle
 _FEWEST_CELLS = 16  # across a window
 _MOST_OFFSETS = 4
@@ -35,12 +36,12 @@ def convex_graph(
     """The finest graph that is affordable, and that stores at `most` so many moves."""
     grids = _coarse_to_fine(levels, refinement)
     grid = next(grids)
-    if grid.work > _COARSE * refinement**2 and grid.work / 10 > most:
+    if grid.work / 10 > most:
         raise TooLargeError(grid.work / 10)
     for finer in grids:
         in_a_stage = finer.cells * len(levels.span) / levels.terms.timeline.stages
-        budget = _COARSE if finer.cells <= 1 or in_a_stage <= 3 else _ADEQUATE
-        budget = _FINE if finer.cells > 1 and in_a_stage > 10 else budget
+        budget = next(moves for cells, moves in _BUDGETS if in_a_stage <= cells)
+        budget = _MOST_MOVES if finer.cells <= 1 else budget
         if finer.work > min(budget * refinement**2, 10 * most):
             break
         grid = finer
@@ -171,7 +172,7 @@ class ConvexGrid:
                     raise DeadEndError(period)
                 moves = link(
                     first, found.targets, found.volumes, floor, lines, later, len(openings),
-                    tolerance,
+                    tolerance, True,
                 )  # fmt: skip
                 layers.append(layer(period, *moves))
                 if period in wanted or period == start:
@@ -184,7 +185,7 @@ class ConvexGrid:
         return Graph(join(layers[::-1]), coordinates, tight.low)
 
     def _close(
-        self, window: Window, openings: Floats, count: int, present: np.ndarray, following: Floats
+        self, window: Window, openings: Floats, count: int, present: Ints, following: Floats
     ) -> tuple[Lines, Layer]:
         """The lines of `count` levels as `window` ends, and their moves to the `following`."""
         stop = window.periods.stop
@@ -221,7 +222,7 @@ class ConvexGrid:
             np.empty((len(lines.points), 2), np.int32),
             np.zeros((len(lines.points), 3)),
         )
-        for line in np.flatnonzero(np.diff(lines.starts)):
+        for line in np.flatnonzero(np.diff(lines.starts)).tolist():
             own, states = slice(*lines.starts[line : line + 2]), successors[line]
             sums = lines.points[own, None] + held[line % len(openings)]
             place = np.interp(sums[:, depth if carries else 0], totals[states], states)

@@ -23,7 +23,7 @@ class Lines(NamedTuple):
 
     starts: Ints
     points: Floats
-    """Each state's volume in the inner window, above the periods' minimums."""
+    """Each state's volume in the inner window, counted from the periods' floors."""
     rails: Floats
     """By line: the interval's low and high end, then a low and a high one for each limit."""
     on_rail: Ints
@@ -93,9 +93,12 @@ def _put(
 @kernel
 def link(
     first: Ints, levels: Ints, volumes: Floats, floor: float, lines: Lines, later: Lines,
-    openings: int, tolerance: float,
+    openings: int, tolerance: float, convex: bool,
 ) -> tuple[Ints, Targets, Floats]:  # fmt: skip
-    """Every state's moves, as `moves.layer` takes them. `floor` is the period's minimum."""
+    """Every state's moves, as `moves.layer` takes them. A volume counts from `floor`.
+
+    Two different levels are mixed only if the limits are `convex`.
+    """
     rails, widest, room = later.rails.shape[1], 1, 0
     for line in range(len(lines.rails)):
         choices = first[line // openings + 1] - first[line // openings]
@@ -144,7 +147,7 @@ def link(
                     a, b = marks[rail, choice], marks[rail, choice + 1]
                     one, other = marked[rail, choice], marked[rail, choice + 1]
                     between = min(a, b) + tolerance < point < max(a, b) - tolerance
-                    if between and min(one, other) >= 0:
+                    if between and min(one, other) >= 0 and (convex or one == other):
                         weight = (point - a) / (b - a)
                         volume = taken[choice] + weight * (taken[choice + 1] - taken[choice])
                         _put(targets, amounts, count, one, other, weight, volume)

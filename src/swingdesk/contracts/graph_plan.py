@@ -3,27 +3,36 @@
 from dataclasses import dataclass
 from functools import partial
 
-from swingdesk.base.errors import InputError, number
+from swingdesk.base.errors import InputError, warn
 from swingdesk.base.limits import memory_limit, require_memory
 from swingdesk.contracts.convex_grid import convex_graph
+from swingdesk.contracts.corridor import Lines
 from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.contracts.feasibility import feasible_schedule
 from swingdesk.contracts.levels import Levels
 from swingdesk.contracts.machine import Graph, Machine, TooLargeError
-from swingdesk.contracts.rights_grid import rights_graph
+from swingdesk.contracts.rights_corridor import rights_corridor
+from swingdesk.contracts.rights_grid import exact_graph, rounded_graph, unused_share
 
 _NUMBERS_A_MOVE = 12  # while a graph is being built
 # The moves of a machine without windows. Under windows it is solved many times for each path.
 _MOVES_ALONE, _MOVES_UNDER_WINDOWS = 1e7, 1e6
 _FEW_OFFSETS = 4
+_WORTH_A_WARNING = 0.005  # of the flexibility
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     graph: Graph
     relaxed: Graph | None = None
-    """Unless `graph` is exact: one without windows that can follow any schedule on average."""
+    """One without windows that can follow any schedule on average, for the upper bound."""
     notes: tuple[str, ...] = ()
+    lines: tuple[Lines, ...] = ()
+    """Where rights are followed between the states: those before each layer, and the last."""
+
+    @property
+    def exact(self) -> bool:
+        return self.relaxed is None and not self.lines
 
 
 def plan_graph(terms: Entitlement, refinement: float) -> Plan:
@@ -44,6 +53,12 @@ def _plan(levels: Levels, refinement: float, most: float) -> Plan:
     terms, notes = levels.terms, []
     if terms.span is not None and levels.moves(1, 1) > 2 * most:
         raise TooLargeError(levels.moves(1, 1) / 2)
+    if terms.span is None and terms.rights is not None and terms.tiers:
+        if (graph := exact_graph(levels, refinement, most)) is not None:
+            return Plan(graph)
+        if len(terms.tiers) == 1:
+            graph, lines = rights_corridor(levels, refinement, most)
+            return Plan(graph, lines=lines)
     budget = min((_MOVES_UNDER_WINDOWS if terms.tiers else _MOVES_ALONE) * refinement**2, most)
     parts = _parts(levels, budget)
     if parts is None:
@@ -65,17 +80,21 @@ def _plan(levels: Levels, refinement: float, most: float) -> Plan:
         if grid.cells < 1 or grid.cells * len(terms.low) < 3 * terms.timeline.stages:
             notes.append(
                 f"The volume taken is followed in steps of {grid.spacing:.3g}, so the value can "
-                "be a little low. Raise engine.refinement for smaller steps."
+                "be low. Raise engine.refinement for smaller steps."
             )
     else:
-        graph, unit = rights_graph(levels, refinement, most, partial(feasible_schedule, terms))
-        if unit is None:
-            return Plan(graph)
+        graph, unit = rounded_graph(levels, refinement, most, partial(feasible_schedule, terms))
+        unused = unused_share(levels, unit)
         notes.append(
-            f"With swing.rights under these limits, volumes move in steps of {number(round(unit, 9))}"
-            ", so the value can be low. The bounds hold for any volumes. Raise "
-            "engine.refinement for smaller steps."
+            f"With swing.rights under these limits, volumes move in steps of {unit:.4g}, so the "
+            "value can be low and the upper bound is loose. Both bounds hold for any volumes."
         )
+        if unused > _WORTH_A_WARNING:
+            warn(
+                f"swing.rights: steps of {unit:.4g} leave {unused:.1%} of the rights' reach or of "
+                "the ramp unused, and the value can be too low by about as much. Raise "
+                "engine.refinement, or round the limits to a common unit."
+            )
     return Plan(graph, relaxed, tuple(notes))
 
 

@@ -13,13 +13,13 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import in_shares
 from swingdesk.base.linear import LinearProgram, Solution
 from swingdesk.contracts.entitlement import Entitlement
-from swingdesk.contracts.graph_plan import Plan, plan_graph
+from swingdesk.contracts.graph_plan import Plan
 from swingdesk.contracts.machine import TAKEN
 from swingdesk.contracts.mixture import follow
-from swingdesk.contracts.moves import nanoseconds, roll_back
+from swingdesk.contracts.moves import WEIGHT, nanoseconds, roll_back
 from swingdesk.contracts.problem import Hindsight, Move, Outlook, Problem
 from swingdesk.contracts.program import Decisions, add_swing
-from swingdesk.contracts.relaxation import Relaxation, best_schedules, search_effort
+from swingdesk.contracts.relaxation import best_schedules, ceiling, search_effort
 from swingdesk.contracts.tangent import tangent
 
 _SAMPLES_A_PATH = 16  # roughly how many rows of `step_back` a path of the upper bound takes
@@ -28,12 +28,12 @@ _SAMPLES_A_PATH = 16  # roughly how many rows of `step_back` a path of the upper
 class GraphProblem(Problem):
     """A state holds the true volume in each tier's open window, then a mixture of grid states."""
 
-    def __init__(self, terms: Entitlement, refinement: float = 1.0) -> None:
+    def __init__(self, terms: Entitlement, plan: Plan) -> None:
         self.terms, self.timeline, self.exposure = terms, terms.timeline, terms.exposure
-        self.plan: Plan = plan_graph(terms, refinement)
-        self.notes, self._moves = self.plan.notes, self.plan.graph.moves
+        self.plan, self.notes, self._moves = plan, plan.notes, plan.graph.moves
         self._layers = self._moves.periods.searchsorted(self.timeline.chosen_offsets).tolist()
-        self._members = len(terms.tiers) + 2 if self._moves.amounts[:, 0].any() else 1
+        self._rolling = nanoseconds(self._moves)
+        self._members = len(terms.tiers) + 2 if self._moves.amounts[:, WEIGHT].any() else 1
 
     def size(self, stage: int) -> int:
         return int(self._moves.sizes[self._layers[stage]])
@@ -44,7 +44,7 @@ class GraphProblem(Problem):
     @cached_property
     def _efforts(self) -> tuple[Floats, Floats]:
         moves, layers = self._moves, np.array(self._layers)
-        back = nanoseconds(moves)
+        back = self._rolling
         choices = np.add.reduceat(np.diff(moves.first), moves.blocks[:-1]) / np.diff(moves.blocks)
         # The runs of states in reach multiply, until there is one for each level and count.
         depth = np.arange(len(back)) - np.repeat(layers[:-1], np.diff(layers))
@@ -74,14 +74,17 @@ class GraphProblem(Problem):
 
     def step_back(self, stage: int, prices: Floats, continuation: Floats) -> Floats:
         first, stop = self._layers[stage : stage + 2]
+        return self._roll_back(first, stop, self._margins(stage, prices), continuation)
+
+    def _roll_back(self, first: int, stop: int, margins: Floats, continuation: Floats) -> Floats:
         if first == stop:
             return continuation
-        margins, later = self._margins(stage, prices), np.ascontiguousarray(continuation)
-        values = np.empty((len(prices), self.size(stage)))
+        later = np.ascontiguousarray(continuation)
+        values = np.empty((len(margins), self._moves.sizes[first]))
         in_shares(
             lambda r: roll_back(self._moves, first, stop, margins[r], later[r], values[r]),
-            len(prices),
-            nanoseconds=len(prices) * self.effort(stage)[0],
+            len(margins),
+            nanoseconds=len(margins) * self._rolling[first:stop].sum(),
         )
         return values
 
@@ -109,21 +112,19 @@ class GraphProblem(Problem):
                         held[:, tier] = 0.0
         return Move(volumes, cash, np.hstack([held, members, shares]), worth)
 
-    def _solve_exactly(self, margins: Floats) -> list[Solution]:
-        program, solutions = LinearProgram(), []
-        volumes = add_swing(program, self.terms, Decisions.schedule(margins.shape[1])).volumes
-        for row in margins:
-            program.set_gains(volumes, row)
-            solutions.append(program.maximise())
-        return solutions
+    def _solve_exactly(self, margins: Floats) -> Solution:
+        program = LinearProgram()
+        volumes = add_swing(program, self.terms, Decisions.schedule(len(margins))).volumes
+        program.set_gains(volumes, margins)
+        return program.maximise()
 
     def best_schedule(self, prices: Floats) -> tuple[float, Floats]:
         terms = self.terms
         margins = terms.margins(prices, slice(None))[None, :]
-        if self.plan.relaxed is None:
+        if self.plan.exact:
             volumes = best_schedules(self._moves, margins)[1][0]
         else:
-            volumes = self._solve_exactly(margins)[0].columns[: len(prices)]
+            volumes = self._solve_exactly(margins[0]).columns[: len(prices)]
             volumes = np.clip(volumes, terms.low, terms.high)
         return float(margins[0] @ volumes - terms.penalties(volumes)), volumes
 
@@ -132,16 +133,20 @@ class GraphProblem(Problem):
         if relaxed is None:
             return super().best_in_hindsight(prices)
         margins = terms.margins(prices, slice(None))
-        if len(prices) == 1 or (terms.rights is None and margins.size < 1e6):
-            return np.array([found.ceiling for found in self._solve_exactly(margins)])
-        return Relaxation(terms, relaxed.moves, margins).ceiling()
+        if len(prices) == 1:
+            return np.array([self._solve_exactly(margins[0]).ceiling])
+        return ceiling(terms, relaxed.moves, margins)
 
     def best_penalised(self, stages: Iterable[Hindsight]) -> Floats:
         """Off an exact grid, a charge is its tangent in the volumes at the policy's state."""
         terms, relaxed, origin = self.terms, self.plan.relaxed, self.plan.graph.origin
         if relaxed is None:
             return super().best_penalised(stages)
-        margins, charges = np.empty(0), {}
+        # With rights the value is not concave, and its slope between neighbours means little.
+        stencil = 0.0 if terms.rights is None else terms.rights.count**0.5
+        stencil *= float((terms.high - terms.low).mean())
+        margins = np.empty(0)
+        charges: dict[int, Floats] = {}  # by the period before which they fall due
         for known in stages:
             if not margins.size:
                 margins = np.zeros((len(known.prices), len(origin)))
@@ -152,6 +157,7 @@ class GraphProblem(Problem):
                 known.surprises,
                 *self._mixture(known.states),
                 relaxed.coordinates[periods.start],
+                stencil,
             )
             stop = periods.start
             for tier, slope in zip(terms.tiers, slopes.T, strict=True):
@@ -164,5 +170,4 @@ class GraphProblem(Problem):
         charged = np.full(len(origin), -1)
         charged[list(charges)] = np.cumsum([0, *(part.shape[1] for part in charges.values())])[:-1]
         table = np.ascontiguousarray(np.hstack(list(charges.values())))
-        best = Relaxation(terms, relaxed.moves, margins, table, charged).ceiling()
-        return np.asarray(best - after_delivery)
+        return ceiling(terms, relaxed.moves, margins, table, charged) - after_delivery

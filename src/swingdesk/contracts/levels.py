@@ -36,7 +36,7 @@ def within_ramp(terms: Entitlement) -> Entitlement:
 def distinct(amounts: Floats, tolerance: float) -> Floats:
     """Sorted, without those that differ from the one before only by rounding."""
     ordered = np.sort(amounts)
-    return ordered[np.append(True, ordered[1:] - ordered[:-1] > tolerance)[: len(ordered)]]
+    return ordered.compress(np.diff(ordered, prepend=-np.inf) > tolerance)
 
 
 def multiples(low: float, high: float, step: float, offsets: Floats) -> Floats:

@@ -22,7 +22,6 @@ from swingdesk.base.simd import LANES, load, maximum, multiply_add, splat, store
 # The columns of `Moves.targets` and of `Moves.amounts`.
 NEAR, FAR = 0, 1
 WEIGHT, VOLUME, COST = 0, 1, 2
-NUMBERS_A_MOVE = 4
 
 Targets = NDArray[np.int32]
 

@@ -3,22 +3,21 @@
 Put a price on the volume of each window instead of limiting it, and hand back the price times
 the limit. For any such prices, the best schedule without windows then earns no less than the
 best one with them (weak duality). That schedule needs only levels and rights, on which a
-finite machine is exact. The prices are found by bisection; a poor one loosens the bound but
-cannot break it.
+finite machine is exact. The prices are found by cutting planes within a moving box; poor ones
+loosen the bound but cannot break it.
 """
-
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import in_shares
+from swingdesk.base.linear import LinearProgram
 from swingdesk.contracts.entitlement import Entitlement, Window
 from swingdesk.contracts.moves import Moves, best_paths, nanoseconds
 
-_HALVINGS = 16
-_WIDENINGS = 8  # of the first bracket, by a factor of four each
+_ACCURACY = 1e-6  # of what the margins could earn or lose
+_CUTS, _CUTS_A_WINDOW = 15, 10
+_NANOSECONDS_A_CUT = 200_000
 
 
 def best_schedules(
@@ -38,106 +37,78 @@ def best_schedules(
 
 
 def search_effort(terms: Entitlement, moves: Moves) -> float:
-    """Rough nanoseconds for one row of `Relaxation.ceiling`."""
-    searches = sum(2 if len(tier) == 1 else 10 for tier in terms.tiers)
-    return float(nanoseconds(moves).sum() + 30 * len(moves.periods)) * (1 + searches * _HALVINGS)
+    """Rough nanoseconds for one row of `ceiling`."""
+    windows, once = sum(map(len, terms.tiers)), float(nanoseconds(moves).sum())
+    return once + 7 * windows * (once + _NANOSECONDS_A_CUT)
 
 
-@dataclass(frozen=True, eq=False)
-class _Thresholds:
-    """By row and window, the prices of a unit at which the window just meets its limits."""
+def ceiling(
+    terms: Entitlement,
+    moves: Moves,
+    margins: Floats,
+    charges: Floats | None = None,
+    charged: Ints | None = None,
+) -> Floats:
+    """By row, no less than the most that a schedule earns after penalties and charges.
 
-    at_high: Floats
-    at_low: Floats
+    `moves` are those of a machine without windows that can follow any schedule on average.
+    """
+    windows = [window for tier in terms.tiers for window in tier]
+    if not windows:
+        return best_schedules(moves, margins, charges, charged)[0]
+    spans, limits, dearest = _sides(windows, margins.shape[1])
+    width = float((terms.high - terms.low).mean()) or 1.0
+    found = np.empty(len(margins))
+    for row in range(len(margins)):
+        due = None if charges is None else charges[row : row + 1]
+        scale = float(np.abs(margins[row]).mean()) or 1.0
+        search = _Search(dearest / scale, _ACCURACY * margins.shape[1])
+        for _ in range(_CUTS + _CUTS_A_WINDOW * len(windows)):
+            prices = scale * search.trial
+            priced = margins[row : row + 1] - prices @ spans
+            best, volumes = best_schedules(moves, priced, due, charged)
+            bound, room = best[0] + prices @ limits, limits - spans @ volumes[0]
+            if search.cut(bound / scale / width, room / width):
+                break
+        found[row] = search.least * scale * width
+    return found
 
 
-@dataclass(frozen=True, eq=False)
-class Relaxation:
-    terms: Entitlement
-    moves: Moves
-    """Of a machine without windows that can follow any schedule on average."""
-    margins: Floats
-    """By row and period."""
-    charges: Floats | None = None
-    charged: Ints | None = None
+def _sides(windows: list[Window], periods: int) -> tuple[Floats, Floats, Floats]:
+    """Each limit as span · volumes ≤ limit, and the highest price that it can have."""
+    sides = []
+    for window in windows:
+        span = np.zeros(periods)
+        span[window.periods] = 1.0
+        sides += [(span, window.high, window.above), (-span, -window.low, window.below)]
+    spans, limits, dearest = zip(*(side for side in sides if side[1] < np.inf), strict=True)
+    return np.array(spans), np.array(limits), np.array(dearest)
 
-    def ceiling(self) -> Floats:
-        """By row, no less than the most that a schedule earns after penalties and charges."""
-        rows, tiers = len(self.margins), self.terms.tiers
-        found = [
-            _Thresholds(np.full((rows, len(t)), -np.inf), np.full((rows, len(t)), np.inf))
-            for t in tiers
-        ]
-        best = self._bound(found)
-        # A ramp ties a window to its neighbours, so later sweeps hold those at their prices.
-        coupled = any(len(tier) > 1 for tier in tiers)
-        for sweep in range(3 if coupled else 1):
-            for tier, windows in enumerate(tiers):
-                stride = 2 if sweep and len(windows) > 1 else 1
-                for first in range(stride):
-                    self._search(found, tier, slice(first, None, stride))
-            best = np.minimum(best, self._bound(found))
-        return best
 
-    @cached_property
-    def _starts(self) -> list[Ints]:
-        return [np.array([w.periods.start for w in tier]) for tier in self.terms.tiers]
+class _Search:
+    """Minimises a convex function between zero and `dearest`, from its values and slopes."""
 
-    def _inward(self, found: list[_Thresholds], tier: int, outer: Floats) -> tuple[Floats, Floats]:
-        """The prices of a tier's windows, from those of the tier around it, and their refund."""
-        windows = self.terms.tiers[tier]
-        if tier + 1 < len(found):
-            outer = outer[:, self._starts[tier + 1].searchsorted(self._starts[tier], "right") - 1]
-        wanted = np.minimum(np.maximum(outer, found[tier].at_high), found[tier].at_low)
-        own = np.clip(wanted - outer, [-w.below for w in windows], [w.above for w in windows])
-        limits = np.where(own > 0, [w.high for w in windows], [w.low for w in windows])
-        return outer + own, (own * np.where(own == 0, 0, limits)).sum(axis=1)
+    def __init__(self, dearest: Floats, accuracy: float) -> None:
+        self.trial, self.least = np.zeros(len(dearest)), np.inf
+        self._dearest, self._accuracy = dearest, accuracy
+        self._centre, self._radius = self.trial, 0.5
+        self._program = LinearProgram()
+        self._prices = self._program.add_columns(0.0, dearest)
+        self._all = np.append(self._prices, self._program.add_columns(-np.inf, np.inf, -1.0))
 
-    def _prices(self, found: list[_Thresholds], tier: int) -> tuple[Floats, Floats]:
-        prices, refund = np.zeros((len(self.margins), 1)), np.zeros(len(self.margins))
-        for outer in range(len(found) - 1, tier - 1, -1):
-            prices, more = self._inward(found, outer, prices)
-            refund += more
-        return prices, refund
-
-    def _solve(self, prices: Floats) -> tuple[Floats, Floats]:
-        """Under the prices of the innermost windows."""
-        if self.terms.tiers:
-            lengths = np.diff(self._starts[0], append=self.margins.shape[1])
-            prices = np.repeat(prices, lengths, axis=1)
-        return best_schedules(self.moves, self.margins - prices, self.charges, self.charged)
-
-    def _bound(self, found: list[_Thresholds]) -> Floats:
-        prices, refund = self._prices(found, 0)
-        return self._solve(prices)[0] + refund
-
-    def _search(self, found: list[_Thresholds], tier: int, which: slice) -> None:
-        """Set the thresholds of some of a tier's windows, all at once."""
-        windows: tuple[Window, ...] = self.terms.tiers[tier][which]
-        current = self._prices(found, tier)[0]
-
-        def taken(trial: Floats) -> Floats:
-            prices = current.copy()
-            prices[:, which] = trial
-            for inner in reversed(range(tier)):
-                prices = self._inward(found, inner, prices)[0]
-            return np.add.reduceat(self._solve(prices)[1], self._starts[tier], axis=1)[:, which]
-
-        scale = np.abs(self.margins).max(axis=1, keepdims=True) + 1e-9
-        for side, thresholds in ((1, found[tier].at_high), (-1, found[tier].at_low)):
-            limits = np.array([w.high if side > 0 else w.low for w in windows])
-            if not np.isfinite(limits).any():
-                continue
-            limits = limits + side * 10 * self.terms.tolerance
-            # With the price turned by `side`, the limit is broken below the threshold.
-            low, high = -scale * np.ones(len(windows)), scale * np.ones(len(windows))
-            for _ in range(_WIDENINGS):
-                broken = side * (taken(side * high) - limits) > 0
-                if not broken.any():
-                    break
-                low, high = np.where(broken, high, low), np.where(broken, 4 * high, high)
-            for _ in range(_HALVINGS):
-                middle = (low + high) / 2
-                broken = side * (taken(side * middle) - limits) > 0
-                low, high = np.where(broken, middle, low), np.where(broken, high, middle)
-            thresholds[:, which] = side * np.where(low > -scale, high, -np.inf)
+    def cut(self, value: float, slopes: Floats) -> bool:
+        """Learn about `trial` and propose the next one. True once little is left to gain."""
+        if value < self.least:
+            at_edge = np.abs(self.trial - self._centre).max() > 0.99 * self._radius
+            self.least, self._centre = value, self.trial
+            self._radius *= 1.5 if at_edge else 1.0
+        else:
+            self._radius = max(0.8 * self._radius, 0.01)
+        intercept = value - slopes @ self.trial
+        self._program.add_rows(intercept, np.inf, self._all[None, :], np.append(-slopes, 1.0))
+        low = np.maximum(self._centre - self._radius, 0)
+        high = np.minimum(self._centre + self._radius, self._dearest)
+        self._program.set_limits(self._prices, low, high)
+        model = self._program.maximise()
+        self.trial = np.clip(model.columns[:-1], low, high)
+        return self.least + model.value <= self._accuracy * min(self._radius, 1)

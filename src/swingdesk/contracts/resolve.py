@@ -6,8 +6,10 @@ import numpy as np
 
 from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.contracts.feasibility import check
+from swingdesk.contracts.graph_plan import plan_graph
 from swingdesk.contracts.graph_problem import GraphProblem
 from swingdesk.contracts.problem import Problem
+from swingdesk.contracts.rights_problem import RightsProblem
 from swingdesk.contracts.volume_problem import VolumeProblem
 
 
@@ -16,7 +18,10 @@ def swing_problem(terms: Entitlement, refinement: float = 1.0) -> Problem:
     if not _needs_graph(terms):
         return VolumeProblem(terms, refinement)
     terms = _binding(terms)
-    return (GraphProblem if _needs_graph(terms) else VolumeProblem)(terms, refinement)
+    if not _needs_graph(terms):
+        return VolumeProblem(terms, refinement)
+    plan = plan_graph(terms, refinement)
+    return (RightsProblem if plan.lines else GraphProblem)(terms, plan)
 
 
 def _needs_graph(terms: Entitlement) -> bool:

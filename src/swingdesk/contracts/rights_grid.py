@@ -17,48 +17,76 @@ from swingdesk.contracts.ladder import common_unit
 from swingdesk.contracts.levels import ROUNDING, Levels, distinct, multiples
 from swingdesk.contracts.machine import Counter, DeadEndError, Graph, Machine, TooLargeError
 
-_MOVES_IF_EXACT, _MOVES = 3e7, 8e6
-_FINEST = 64  # units in a right's reach
+_MOVES_IF_EXACT, _MOVES = 6e7, 2e7
+_FINEST = 256  # units in a right's reach
 
 
-def rights_graph(
-    levels: Levels, refinement: float, most: float, witness: Callable[[], Floats]
-) -> tuple[Graph, float | None]:
-    """The graph of at `most` so many moves, and its unit unless it is exact."""
-    terms = levels.terms
+def exact_graph(levels: Levels, refinement: float, most: float) -> Graph | None:
+    """For a swing without a ramp, unless it has no unit that is affordable."""
+    terms, amounts = levels.terms, reaches(levels)
     assert terms.rights is not None
-    base = terms.rights.base
-    reaches = np.abs(levels.corners - base[:, None])
-    amounts = reaches[reaches > levels.tolerance].tolist()
-    typical = _most_frequent(amounts, levels.tolerance)
-    if terms.span is None:
-        windows = [w.beyond(base) for tier in terms.tiers for w in tier]
-        limits = [x for w in windows for x in (w.low, w.high) if np.isfinite(x)]
-        whole = amounts + (limits if len(terms.tiers) > 1 else [])
-        if unit := common_unit(whole or [1.0], typical / _FINEST):
-            with suppress(TooLargeError):
-                budget = min(_MOVES_IF_EXACT * refinement**2, most)
-                return _machine(levels, base, unit).graph(budget), None
-    step = terms.ramp * float(np.median(levels.span)) if 0 < terms.ramp < np.inf else typical
-    coarse = common_unit([typical, step], min(typical, step) / 8) or min(typical, step)
+    windows = [window.beyond(terms.rights.base) for tier in terms.tiers for window in tier]
+    limits = [x for w in windows for x in (w.low, w.high) if np.isfinite(x)]
+    whole = amounts.tolist() + (limits if len(terms.tiers) > 1 else [])
+    unit = common_unit(whole, amounts.max() / _FINEST)
+    if unit is None:
+        return None
+    # A single tier has a close alternative, so the exact grid is worth less to it.
+    budget = (_MOVES_IF_EXACT if len(terms.tiers) > 1 else _MOVES / 4) * refinement**2
+    try:
+        return _machine(levels, terms.rights.base, unit).graph(min(budget, most))
+    except TooLargeError:
+        return None
+
+
+def reaches(levels: Levels) -> Floats:
+    """Every distance from the base load at which some period's rights end."""
+    assert levels.terms.rights is not None
+    apart = np.abs(levels.corners - levels.terms.rights.base[:, None])
+    return apart[apart > levels.tolerance] if apart.max() > levels.tolerance else np.ones(1)
+
+
+def rounded_graph(
+    levels: Levels, refinement: float, most: float, witness: Callable[[], Floats]
+) -> tuple[Graph, float]:
+    """A graph of at `most` so many moves, and its unit."""
+    assert levels.terms.rights is not None
     budget = min(_MOVES * refinement**2, most)
     with suppress(DeadEndError):
-        return _finest(levels, base, _halves(coarse, typical), budget, most)
+        return _finest(levels, levels.terms.rights.base, _units(levels), budget, most)
     # No schedule on the unit meets the limits, so count from one that does.
-    return _finest(levels, witness(), _halves(coarse, typical), budget, most)
+    return _finest(levels, witness(), _units(levels), budget, most)
 
 
-def _most_frequent(amounts: list[float], tolerance: float) -> float:
-    if not amounts:
-        return 1.0
-    kinds = distinct(np.array(amounts), tolerance)
-    return float(kinds[np.bincount(np.searchsorted(kinds, amounts, side="right") - 1).argmax()])
+def unused_share(levels: Levels, unit: float) -> float:
+    """The share of the rights' reach, or of the ramp if more, that whole units cannot use."""
+    return max(_rest(amounts, unit) for amounts in _amounts(levels))
 
 
-def _halves(unit: float, reach: float) -> Iterator[float]:
-    yield unit
-    while (unit := unit / 2) >= reach / _FINEST:
-        yield unit
+def _amounts(levels: Levels) -> list[Floats]:
+    ramp = levels.terms.ramp
+    return [reaches(levels), *([ramp * levels.span] if 0 < ramp < np.inf else [])]
+
+
+def _rest(amounts: Floats, unit: float) -> float:
+    return float(
+        np.maximum(amounts - unit * np.floor(amounts / unit + 1e-9), 0).sum() / amounts.sum()
+    )
+
+
+def _units(levels: Levels) -> Iterator[float]:
+    """Ever smaller units, of which none leaves more unused than the one before."""
+    amounts = _amounts(levels)
+    typical = np.concatenate([np.quantile(x, [0.25, 0.5, 0.75], method="lower") for x in amounts])
+    units = np.unique(np.divide.outer(typical, np.arange(1, _FINEST + 1)))
+    top, least = typical.min(), np.inf
+    while top >= typical.min() / _FINEST:
+        octave = units[(units <= top) & (units > top / 2)][::-1]
+        unused = [round(max(_rest(x, unit) for x in amounts), 9) for unit in octave]
+        if min(unused) <= least:
+            least = min(unused)
+            yield float(octave[unused.index(least)])
+        top /= 2
 
 
 def _finest(
@@ -77,7 +105,7 @@ def _finest(
             continue
         moves = found[0].moves
         if 3 * (np.diff(moves.first) @ (moves.stops - moves.starts)) > budget:
-            break  # half the unit would have four times the moves, or more
+            break  # the next unit would be refused, after a long try
     if found is None:
         raise DeadEndError(0)
     return found
@@ -87,13 +115,14 @@ def _machine(levels: Levels, origin: Floats, unit: float) -> Machine:
     tight, tiers = levels.tight, []
     low, high = tight.low - origin, tight.high - origin
     steps = [np.zeros(1)] * len(origin)
+    with_remainders = len(tight.tiers) == 1 and tight.span is None
     for tier in tight.tiers:
         counters = []
         for window in (window.beyond(origin) for window in tier):
             least = float(np.minimum(low[window.periods], 0).sum())
             most = float(np.maximum(high[window.periods], 0).sum())
             limits = [x for x in (window.low, window.high) if least < x < most]
-            rests = np.array([0.0, *(limits if len(tight.tiers) == 1 else [])])
+            rests = np.array([0.0, *(limits if with_remainders else [])])
             tolerance = max(ROUNDING * (most - least), 4 * levels.tolerance)
             grid = distinct(multiples(least, most + unit, unit, rests), tolerance)
             counters.append(Counter(window, grid, tolerance))

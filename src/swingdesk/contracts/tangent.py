@@ -14,9 +14,12 @@ _SAME = 1e-9  # of a volume
 
 
 def tangent(
-    coordinates: Floats, table: Floats, members: Ints, shares: Floats, modes: Floats
+    coordinates: Floats, table: Floats, members: Ints, shares: Floats, modes: Floats, stencil: float
 ) -> tuple[Floats, Floats]:
-    """By row, the height at each of `modes` where no volume is taken, and each tier's slope."""
+    """By row, the height at each of `modes` where no volume is taken, and each tier's slope.
+
+    A slope is a chord between the states nearest to `stencil` on each side.
+    """
     changes = (np.diff(coordinates[:, :TAKEN], axis=0) != 0).any(axis=1)
     starts = np.flatnonzero(np.concatenate([[True], changes, [True]]))
     centres = np.einsum("rm,rma->ra", shares, coordinates[members])
@@ -24,7 +27,7 @@ def tangent(
     heights = np.empty((len(table), len(starts) - 1))
     slopes = np.zeros((len(table), coordinates.shape[1]))
     own = starts.searchsorted(leaders, "right") - 1
-    _fit(coordinates, starts, np.ascontiguousarray(table), centres, own, heights, slopes)
+    _fit(coordinates, starts, np.ascontiguousarray(table), centres, own, stencil, heights, slopes)
     present = coordinates[starts[:-1]]
     apart = np.abs(modes[:, None, LEVEL] - present[:, LEVEL])
     apart += np.abs(modes[:, None, RIGHTS] - present[:, RIGHTS]) * (apart.max() + 1)
@@ -33,7 +36,14 @@ def tangent(
 
 @inlined
 def _nearest(
-    coordinates: Floats, first: int, stop: int, centre: Floats, axis: int, side: int, home: int
+    coordinates: Floats,
+    first: int,
+    stop: int,
+    centre: Floats,
+    axis: int,
+    side: int,
+    stencil: float,
+    home: int,
 ) -> int:
     """The state nearest to `centre`. With a `side`, only on that side of it along `axis`, and
     with the same outer openings as `home`, which is the answer if there is none."""
@@ -43,7 +53,7 @@ def _nearest(
         for other in range(TAKEN, coordinates.shape[1]):
             place = coordinates[state, other]
             near = _SAME * (abs(place) + abs(centre[other]))
-            distance += abs(place - centre[other]) * (other - 1)
+            distance += abs(place - centre[other] - side * stencil * (other == axis)) * (other - 1)
             if side and other == axis:
                 allowed &= side * (place - centre[other]) > near
             elif side and other > axis:
@@ -55,15 +65,15 @@ def _nearest(
 
 @kernel
 def _fit(
-    coordinates: Floats, starts: Ints, table: Floats, centres: Floats, own: Ints,
+    coordinates: Floats, starts: Ints, table: Floats, centres: Floats, own: Ints, stencil: float,
     heights: Floats, slopes: Floats,
 ) -> None:  # fmt: skip
     for row in range(len(table)):
         centre, first, stop = centres[row], starts[own[row]], starts[own[row] + 1]
-        home = _nearest(coordinates, first, stop, centre, TAKEN, 0, first)
+        home = _nearest(coordinates, first, stop, centre, TAKEN, 0, 0.0, first)
         for axis in range(TAKEN, coordinates.shape[1]):
-            low = _nearest(coordinates, first, stop, centre, axis, -1, home)
-            high = _nearest(coordinates, first, stop, centre, axis, 1, home)
+            low = _nearest(coordinates, first, stop, centre, axis, -1, stencil, home)
+            high = _nearest(coordinates, first, stop, centre, axis, 1, stencil, home)
             rise = table[row, high] - table[row, low]
             for inner in range(TAKEN, axis):
                 rise -= slopes[row, inner] * (coordinates[high, inner] - coordinates[low, inner])
@@ -71,7 +81,9 @@ def _fit(
             if run > _SAME * abs(coordinates[high, axis]):
                 slopes[row, axis] = rise / run
         for mode in range(len(starts) - 1):
-            state = _nearest(coordinates, starts[mode], starts[mode + 1], centre, TAKEN, 0, first)
+            state = _nearest(
+                coordinates, starts[mode], starts[mode + 1], centre, TAKEN, 0, 0.0, first
+            )
             heights[row, mode] = table[row, state]
             for axis in range(TAKEN, coordinates.shape[1]):
                 heights[row, mode] -= slopes[row, axis] * coordinates[state, axis]

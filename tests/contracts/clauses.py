@@ -1,0 +1,202 @@
+"""Random combinations of swing clauses, and a tree program that shares no code with them."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from deals import TODAY
+from scipy import optimize, sparse
+
+from swingdesk import Delivery, Swing
+from swingdesk.contracts.entitlement import entitlement
+from swingdesk.contracts.problem import Hindsight, Outlook
+from swingdesk.delivery.timeline import Timeline
+
+
+def terms_of(swing, delivery, rate=0.0, today=TODAY):
+    timeline = Timeline.of(delivery, today, swing.notice, swing.reveal)
+    return entitlement(swing, timeline, rate)
+
+
+def random_swing(rng, delivery):
+    """Has a ramp, rights or three tiers. Half have round numbers; some cannot be met."""
+    digits = rng.choice([0, 1, 2], p=[0.45, 0.4, 0.15])
+
+    def draw(low, high, size=None):
+        return np.round(rng.uniform(low, high, size), digits)
+
+    low, high = float(draw(-1, 2) * rng.integers(2)), float(draw(5, 8))
+    limits = {"min": low, "max": high}
+    if rng.random() < 0.25:
+        limits["max"] = pd.Series(draw(4, 8, delivery.periods), delivery.index)
+    unit = "power" if rng.random() < 0.3 else "volume"
+    span = delivery.hours if unit == "power" else np.ones(delivery.periods)
+    keys = {"side": rng.choice(["call", "put"]), "strike": 30.0, unit: limits}
+    keys["notice"] = int(rng.choice([0, 0, 1, 2]))
+    kind = rng.choice(["ramp", "rights", "both", "tiers"], p=[0.4, 0.3, 0.2, 0.1])
+    if kind in ("ramp", "both"):
+        start = float(draw(0, 5)) if rng.random() < 0.7 else None
+        keys["ramp"] = {"max": float(draw(1, 3)) * (rng.random() < 0.95), "start": start}
+    if kind in ("rights", "both"):
+        keys["rights"] = {
+            "max": int(rng.integers(1, min(delivery.periods, 9))),
+            "base": float(draw(2, 4)) if rng.random() < 0.6 else None,
+            "per_period": int(rng.choice([1, 1, 2])),
+        }
+    months = len(np.unique(delivery.dates.astype("datetime64[M]")))
+    for tier, parts in (("monthly", months), ("quarterly", min(months, 2)), ("total", 1)):
+        if kind == "tiers" or rng.random() < (0.7 if tier == "total" else 0.3):
+            ends = np.sort(
+                draw(0.25 * span.sum() * high / parts, 0.7 * span.sum() * high / parts, 2)
+            )
+            ends = ends[[0, 0]] if rng.random() < 0.15 else ends
+            window = {}
+            for side, penalty, end in (("min", "below", ends[0]), ("max", "above", ends[1])):
+                if rng.random() < 0.75 or (side == "max" and not window):
+                    window[side] = float(end)
+                    if rng.random() < 0.35:
+                        window[f"penalty_{penalty}"] = float(rng.uniform(0.5, 6))
+            keys[tier] = window
+    return Swing(**keys)
+
+
+def few_days(rng):
+    """Four to six days, mostly across the end of a quarter, or across a change of clocks."""
+    start = dt.date(2027, 3, int(rng.choice([25, 29, 29, 30])))
+    end = start + dt.timedelta(int(rng.integers(3, 6)))
+    return Delivery(start=start, end=end, period="day", timezone="Europe/Berlin")
+
+
+def assert_allowed(terms, volumes):
+    """`volumes` are by path and period."""
+    near = 1e-8 * np.abs(terms.high).max()
+    assert (volumes >= terms.low - near).all()
+    assert (volumes <= terms.high + near).all()
+    for window in (window for tier in terms.tiers for window in tier):
+        taken, (low, high) = volumes[:, window.periods].sum(axis=1), window.firm_range
+        assert taken.min() >= low - 100 * near, window.name
+        assert taken.max() <= high + 100 * near, window.name
+    if terms.span is not None:
+        levels = volumes / terms.span
+        before = levels[:, :1] if terms.ramp_start is None else terms.ramp_start
+        assert np.abs(np.diff(levels, prepend=before)).max() <= terms.ramp + near
+    if terms.rights is not None:
+        base, most = terms.rights.base, terms.rights.per_period
+        reach = np.where(volumes > base, terms.high - base, base - terms.low)
+        apart = np.maximum(np.abs(volumes - base) - near, 0)
+        assert not apart[:, most == 0].any()
+        assert np.ceil(most * apart / np.maximum(reach, near)).sum(1).max() <= terms.rights.count
+
+
+@dataclass
+class Tree:
+    prices: list
+    """By stage: the prices of the periods chosen there, by node."""
+    weights: list
+    """By stage: the chances of a node's children, the same for every node."""
+
+    @classmethod
+    def random(cls, rng, timeline):
+        counts = np.diff(timeline.chosen_offsets)
+        prices = [rng.normal(30, 5, (2 ** (s + 1), count)) for s, count in enumerate(counts)]
+        return cls(prices, [np.array([0.4, 0.6])] * len(prices))
+
+    def probabilities(self, stage):
+        found = np.ones(1)
+        for weights in self.weights[: stage + 1]:
+            found = np.kron(found, weights)
+        return found
+
+    def mean(self, stage, values):
+        """Over each node's children."""
+        return self.weights[stage] @ values.reshape(-1, len(self.weights[stage]), values.shape[1])
+
+    def by_leaf(self, table):
+        return np.repeat(table, len(self.prices[-1]) // len(table), axis=0)
+
+
+def best_on_tree(terms, tree):
+    """The optimum over all policies with continuous volumes, or None if there is none."""
+    gains, bounds, whole, rows = [], [], [], []
+
+    def column(gain, low, high, integer=False):
+        gains.append(gain), bounds.append((low, high)), whole.append(integer)
+        return len(gains) - 1
+
+    paths = [([], [])]  # the columns of the volumes and of the rights so far
+    for stage, prices in enumerate(tree.prices):
+        paths = [(list(v), list(k)) for v, k in paths for _ in tree.weights[stage]]
+        first = terms.timeline.chosen(stage).start
+        for (taken, used), row, chance in zip(
+            paths, prices, tree.probabilities(stage), strict=True
+        ):
+            for p, price in enumerate(row, first):
+                gain = chance * terms.sign * terms.discount[p] * (price - terms.strike[p])
+                taken.append(y := column(gain, terms.low[p], terms.high[p]))
+                if terms.span is not None and p:
+                    change = {y: 1 / terms.span[p], taken[-2]: -1 / terms.span[p - 1]}
+                    rows.append((change, -terms.ramp, terms.ramp))
+                elif (start := terms.ramp_start) is not None:
+                    rows.append(({y: 1 / terms.span[0]}, start - terms.ramp, start + terms.ramp))
+                if terms.rights is not None:
+                    base, most = terms.rights.base[p], terms.rights.per_period[p]
+                    used.append(k := column(0, 0, most, integer=True))
+                    rows.append(
+                        ({y: max(most, 1), k: base - terms.high[p]}, -np.inf, max(most, 1) * base)
+                    )
+                    rows.append(
+                        ({y: max(most, 1), k: base - terms.low[p]}, max(most, 1) * base, np.inf)
+                    )
+                    if p == len(terms.low) - 1:
+                        rows.append((dict.fromkeys(used, 1), 0, terms.rights.count))
+                for w in (w for tier in terms.tiers for w in tier if w.periods.stop == p + 1):
+                    total = dict.fromkeys(taken[w.periods], 1)
+                    for penalty, sign in ((w.below, 1), (w.above, -1)):
+                        if np.isfinite(penalty):
+                            total[column(-chance * penalty, 0, np.inf)] = sign
+                    rows.append((total, w.low, w.high))
+    entries = [(x, r, c) for r, (row, _, _) in enumerate(rows) for c, x in row.items()]
+    weights, *places = zip(*entries, strict=True)
+    matrix = sparse.coo_array((weights, places), shape=(len(rows), len(gains)))
+    found = optimize.milp(
+        -np.array(gains),
+        constraints=(matrix, [row[1] for row in rows], [row[2] for row in rows]),
+        bounds=np.transpose(bounds).tolist(),
+        integrality=whole,
+        options={"mip_rel_gap": 1e-8},
+    )
+    assert found.status in (0, 2)
+    return None if found.status else -found.fun
+
+
+@dataclass
+class Solved:
+    value: float
+    earned: float
+    upper: float
+    volumes: np.ndarray
+    """By leaf and period."""
+
+
+def solve_on_tree(problem, tree):
+    """Backward induction, its policy on every path, and the dual bound with exact means."""
+    stages, width = len(tree.prices), len(tree.weights[0])
+    later, continuations, surprises = problem.final_values(len(tree.prices[-1])), [], []
+    for stage in reversed(range(stages)):
+        continuations.insert(0, later)
+        values = problem.step_back(stage, tree.prices[stage], later)
+        assert np.isfinite(values).all()
+        later = tree.mean(stage, values)
+        surprises.insert(0, values - np.repeat(later, width, axis=0))
+    states, earned, volumes, known = problem.start(1), 0.0, [], []
+    for stage, prices in enumerate(tree.prices):
+        states = np.repeat(states, width, axis=0)
+        move = problem.step_forward(stage, prices, states, Outlook.of(continuations[stage]))
+        own = move.worth - np.repeat(tree.mean(stage, move.worth[:, None]), width)
+        known.append(Hindsight(stage, *map(tree.by_leaf, (prices, surprises[stage], states, own))))
+        earned += tree.probabilities(stage) @ move.cash
+        volumes.append(tree.by_leaf(move.volumes))
+        states = move.states
+    upper = tree.probabilities(stages - 1) @ problem.best_penalised(reversed(known))
+    return Solved(later[0, 0], earned, upper, np.hstack(volumes))

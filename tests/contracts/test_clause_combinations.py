@@ -1,0 +1,165 @@
+"""Ramps, rights and tiers of totals in random combinations, against a separate program."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+from contracts.clauses import (
+    Tree,
+    assert_allowed,
+    best_on_tree,
+    few_days,
+    random_swing,
+    solve_on_tree,
+    terms_of,
+)
+from deals import QUICK, one_factor
+from scipy.stats import norm
+
+import swingdesk
+from swingdesk import Delivery, InputError
+from swingdesk.base.linear import InfeasibleError, LinearProgram
+from swingdesk.contracts.problem import Outlook
+from swingdesk.contracts.program import Decisions, add_swing
+from swingdesk.contracts.resolve import swing_problem
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(covers only part|reach or of the ramp unused)")
+
+ROUNDING = 1e-7
+
+
+def stake(terms):
+    """Roughly what the flexibility can earn on these trees; errors are measured against it."""
+    return 2 * np.abs(terms.high).sum()
+
+
+def feasible(rng, delivery, today=dt.date(2027, 1, 3), refinement=0.5, **changes):
+    while True:
+        swing = random_swing(rng, delivery).replace(**changes)
+        terms = terms_of(swing, delivery, today=today)
+        try:
+            return swing, terms, swing_problem(terms, refinement)
+        except InputError:
+            continue
+
+
+def assert_traps_the_optimum(terms, problem, tree, optimum, loss):
+    found, near = solve_on_tree(problem, tree), ROUNDING * stake(terms)
+    assert_allowed(terms, found.volumes)
+    assert found.earned <= optimum + near <= found.upper + 2 * near
+    if hasattr(problem, "plan") and problem.plan.exact:
+        assert [found.value, found.earned, found.upper] == pytest.approx([optimum] * 3, abs=near)
+    assert [found.value, found.earned] == pytest.approx([optimum] * 2, abs=loss * stake(terms))
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_induction_and_its_bounds_match_the_program_on_a_tree(seed):
+    rng = np.random.default_rng(seed)
+    delivery = few_days(rng)
+    terms = terms_of(random_swing(rng, delivery), delivery, rate=0.05)
+    tree = Tree.random(rng, terms.timeline)
+    optimum = best_on_tree(terms, tree)
+    if optimum is None:
+        with pytest.raises(InputError):
+            swing_problem(terms)
+    else:
+        assert_traps_the_optimum(terms, swing_problem(terms), tree, optimum, loss=0.006)
+
+
+@pytest.mark.parametrize(
+    ("seed", "period", "first"),
+    [(seed, "hour", dt.date(2027, 10, 31)) for seed in range(5)]
+    + [(5, "hour", dt.date(2027, 3, 31)), (6, "15min", dt.date(2027, 3, 27))],
+)
+def test_a_days_schedule_is_chosen_with_all_its_prices_known(seed, period, first):
+    rng = np.random.default_rng(seed)
+    end = first + dt.timedelta(1)
+    delivery = Delivery(start=first, end=end, period=period, timezone="Europe/Berlin")
+    _, terms, problem = feasible(rng, delivery)
+    tree = Tree.random(rng, terms.timeline)
+    assert_traps_the_optimum(terms, problem, tree, best_on_tree(terms, tree), loss=0.02)
+
+
+@pytest.mark.parametrize("seed", range(100, 116))
+def test_no_outlook_makes_the_policy_break_a_clause(seed):
+    rng = np.random.default_rng(seed)
+    delivery = Delivery(
+        start="2027-03-25", end="2027-04-05", period="day", timezone="Europe/Berlin"
+    )
+    _, terms, problem = feasible(rng, delivery, refinement=0.25)
+    states, volumes, spots, cash = problem.start(50), [], [], 0.0
+    for stage, count in enumerate(np.diff(terms.timeline.chosen_offsets)):
+        spots.append(rng.normal(30, 5, (50, count)))
+        outlook = Outlook.of(rng.normal(0, 100, (50, problem.size(stage + 1))))
+        move = problem.step_forward(stage, spots[-1], states, outlook)
+        states, cash = move.states, cash + move.cash
+        volumes.append(move.volumes)
+    volumes, spots = np.hstack(volumes), np.hstack(spots)
+    assert_allowed(terms, volumes)
+    margins = terms.margins(spots, slice(None))
+    assert cash == pytest.approx((margins * volumes).sum(axis=1) - terms.penalties(volumes))
+
+    by_stage = np.split(spots[:1], terms.timeline.chosen_offsets[1:-1], axis=1)
+    optimum = best_on_tree(terms, Tree(by_stage, [np.ones(1)] * len(by_stage)))
+    intrinsic, schedule = problem.best_schedule(spots[0])
+    assert_allowed(terms, schedule[None, :])
+    assert intrinsic == pytest.approx(optimum, abs=ROUNDING * stake(terms))
+    hindsight = problem.best_in_hindsight(spots[:2])[0]
+    assert hindsight >= optimum - ROUNDING * stake(terms)
+    if terms.rights is None:
+        assert hindsight <= optimum + 0.002 * stake(terms)
+
+
+def quadrature_tree(curve, volatility, count=16):
+    """Three days of a random walk from today, each step cut into cells of about equal error."""
+    edges = norm.ppf(np.linspace(0, 1, count + 1)) * 3**0.5
+    weights = np.diff(norm.cdf(edges))
+    steps = -np.diff(norm.pdf(edges)) / weights
+    steps *= volatility / (365 * weights @ steps**2) ** 0.5
+    walks = [np.zeros(1), steps, np.add.outer(steps, steps).ravel()]
+    return Tree([curve + walk[:, None] for walk in walks], [np.ones(1), weights, weights])
+
+
+@pytest.mark.parametrize("seed", range(200, 212))
+def test_lattice_regression_and_a_quadrature_tree_agree(seed):
+    today = dt.date(2027, 3, 30)
+    delivery = Delivery(start=today, end="2027-04-01", period="day", timezone="Europe/Berlin")
+    swing, terms, _ = feasible(np.random.default_rng(seed), delivery, today, notice=0)
+    deal = swingdesk.Deal(
+        valuation_date=today,
+        delivery=delivery,
+        swing=swing,
+        market={"curve": 30.5},
+        model=one_factor(0, 80, "normal"),
+    )
+    settings = QUICK | {"upper_paths": 32, "confidence": 0.9999, "refinement": 0.5}
+    lattice, regression = (
+        swingdesk.value(deal.replace(engine=settings | {"kind": kind}))
+        for kind in ("lattice", "lsmc")
+    )
+    on_tree, near = best_on_tree(terms, quadrature_tree(30.5, 80)), 0.004 * stake(terms)
+    assert lattice.value == pytest.approx(on_tree, abs=near)
+    assert regression.value == pytest.approx(on_tree, abs=near + 4 * regression.standard_error)
+    assert regression.bounds.lower - 1e-9 <= lattice.value <= regression.bounds.upper + 1e-9
+    assert lattice.bounds.lower - near <= on_tree <= lattice.bounds.upper + near
+    for valuation in (lattice, regression):
+        assert_allowed(terms, valuation.simulate(100).volumes.to_numpy().T)
+
+
+@pytest.mark.parametrize("seed", range(300, 316))
+def test_the_rows_of_the_program_hold_on_a_tree(seed):
+    rng = np.random.default_rng(seed)
+    delivery = Delivery(start="2027-03-29", end="2027-04-01", period="day", timezone="UTC")
+    terms = terms_of(random_swing(rng, delivery).replace(notice=0), delivery, rate=0.05)
+    tree = Tree.random(rng, terms.timeline)
+    periods = np.repeat(np.arange(4), [2, 4, 8, 16])
+    chances = np.concatenate([tree.probabilities(stage) for stage in range(4)])
+    program = LinearProgram()
+    columns = add_swing(program, terms, Decisions(periods, np.arange(30) // 2 - 1, chances))
+    margins = (np.concatenate(tree.prices)[:, 0] - 30) * terms.exposure[periods]
+    program.set_gains(columns.volumes, chances * margins)
+    if (optimum := best_on_tree(terms, tree)) is None:
+        with pytest.raises(InfeasibleError):
+            program.maximise()
+    else:
+        assert program.maximise().value == pytest.approx(optimum, abs=ROUNDING * stake(terms))

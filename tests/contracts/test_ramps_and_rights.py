@@ -1,0 +1,139 @@
+"""Ramps and rights on deals that can be checked by hand or against a plainer contract."""
+
+import numpy as np
+import pytest
+from contracts.clauses import assert_allowed, terms_of
+from deals import QUICK, daily, one_factor, swing_deal
+
+import swingdesk
+from swingdesk import InputError, InputWarning
+from swingdesk.contracts.volume_problem import VolumeProblem
+from swingdesk.desk.position import resolve
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*covers only part")
+
+TEN = {"min": 0, "max": 10}
+ODD_RAMP = {
+    "volume": {"max": 7.3},
+    "ramp": {"max": 2.1, "start": 0},
+    "total": {"min": 30.5, "max": 50.25},
+}
+ODD_RIGHTS = {
+    "volume": {"max": 7.3137},
+    "rights": {"max": 4, "base": 4.1},
+    "total": {"min": 45.5, "max": 54.25},
+}
+
+
+def test_a_ramp_climbs_at_a_loss_to_reach_a_high_price():
+    deal = swing_deal(
+        days=4,
+        curve=daily([29.0, 29, 45, 20]),
+        model=one_factor(volatility=0),
+        volume=TEN,
+        ramp={"max": 4, "start": 0},
+    )
+    found = swingdesk.value(deal)
+    assert found.schedule["intrinsic_volume"].tolist() == pytest.approx([2, 6, 10, 6])
+    assert found.value == pytest.approx(-2 - 6 + 150 - 60)
+
+
+def test_rights_go_to_the_largest_gains_up_or_down():
+    deal = swing_deal(
+        days=4,
+        curve=daily([31.0, 26, 35, 30.5]),
+        model=one_factor(volatility=0),
+        volume=TEN,
+        rights={"max": 3, "base": 4, "per_period": 2},
+    )
+    assert swingdesk.value(deal).schedule["intrinsic_volume"].tolist() == [4, 2, 10, 4]
+
+
+def test_rights_from_the_minimum_are_worth_a_total_of_as_many_full_periods():
+    rights = swingdesk.value(swing_deal(volume=TEN, rights={"max": 7})).value
+    total = swingdesk.value(swing_deal(volume=TEN, total={"max": 70})).value
+    assert rights == pytest.approx(total, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "clause", [{"ramp": {"max": 10, "start": 0}}, {"rights": {"max": 20, "base": 3}}]
+)
+def test_a_clause_that_cannot_bind_needs_no_states(clause):
+    assert isinstance(resolve(swing_deal(volume=TEN, **clause))[0], VolumeProblem)
+
+
+def test_a_ramp_that_binds_only_from_its_start_is_kept():
+    deal = swing_deal(curve=40.0, volume=TEN, ramp={"max": 10, "start": -4})
+    assert swingdesk.value(deal).schedule["intrinsic_volume"].iloc[0] == pytest.approx(6)
+
+
+@pytest.mark.parametrize("clauses", [ODD_RAMP, ODD_RIGHTS])
+def test_a_coarse_grid_is_close_and_its_bounds_hold_a_finer_value(clauses):
+    coarse = swingdesk.value(swing_deal(days=12, engine=QUICK | {"refinement": 0.2}, **clauses))
+    deal = swing_deal(days=12, **clauses)
+    fine = swingdesk.value(deal)
+    assert coarse.value == pytest.approx(fine.value, rel=0.005)
+    assert coarse.bounds.lower <= fine.value <= coarse.bounds.upper
+    assert coarse.bounds.upper - coarse.bounds.lower < 0.04 * fine.value
+    assert_allowed(terms_of(deal.swing, deal.delivery), fine.simulate(300).volumes.to_numpy().T)
+
+
+def test_a_total_that_only_one_odd_schedule_meets_is_valued():
+    deal = swing_deal(
+        days=5, volume=TEN, ramp={"max": 0}, total={"min": 16.85, "max": 16.85}, engine=QUICK
+    )
+    assert swingdesk.value(deal).simulate(5).volumes.to_numpy() == pytest.approx(3.37)
+
+
+def test_steps_that_waste_flexibility_are_warned_of():
+    deal = swing_deal(
+        days=40, engine={"refinement": 0.1}, **ODD_RIGHTS | {"total": {"max": 170.3}},
+        monthly={"max": 125.1},
+    )  # fmt: skip
+    with pytest.warns(InputWarning, match="too low by about as much"):
+        assert "steps of" in resolve(deal)[0].notes[0]
+
+
+@pytest.mark.parametrize(
+    ("clauses", "message"),
+    [
+        (
+            {"volume": {"min": daily([0, 0, 9, 0, 0]), "max": 10}, "ramp": {"max": 2, "start": 1}},
+            "on 2027-01-06 the take must be at least 9, but can rise only to 7",
+        ),
+        (
+            {"volume": TEN, "ramp": {"max": 2, "start": 13}},
+            "on 2027-01-04 the take must be at most 10, but can fall only to 11",
+        ),
+        (
+            {"volume": TEN, "ramp": {"max": 2, "start": 9}, "rights": {"max": 2}},
+            "on 2027-01-06 the base load is 0, .* no nearer than 3, and the 2 rights",
+        ),
+        (
+            {"volume": TEN, "ramp": {"max": 2, "start": 0}, "total": {"min": 31}},
+            "swing.total: min is 31, but under swing.ramp at most 30 can be taken by 2027-01-08",
+        ),
+        (
+            {"volume": TEN, "rights": {"max": 2, "base": 4}, "total": {"max": 11}},
+            "swing.total: max is 11, but under swing.rights no less than 12 can be taken",
+        ),
+    ],
+)
+def test_limits_that_cannot_be_met_name_the_date_and_the_numbers(clauses, message):
+    with pytest.raises(InputError, match=message):
+        resolve(swing_deal(days=5, **clauses))
+
+
+def test_what_cannot_fit_is_refused_by_its_clauses(monkeypatch):
+    monkeypatch.setenv("SWINGDESK_MEMORY_GB", "0.01")
+    deal = swing_deal(
+        days=30, period="hour", volume=TEN, ramp={"max": 1}, rights={"max": 300}, total={"max": 900}
+    )
+    with pytest.raises(InputError, match=r"swing\.ramp with swing\.rights with swing\.total.* GB"):
+        resolve(deal)
+
+
+def test_the_ramp_of_power_is_in_megawatts_on_a_short_day():
+    deal = swing_deal(days=3, lead=83, curve=40.0, power=TEN, ramp={"max": 2, "start": 0})
+    volumes = swingdesk.value(deal).schedule["intrinsic_volume"]
+    assert volumes.to_numpy() == pytest.approx(np.array([2, 4, 6]) * [24, 23, 24])
