@@ -61,6 +61,20 @@ def random_swing(rng, delivery):
     return Swing(**keys)
 
 
+def with_tables(rng, swing, delivery):
+    """The minimum, the base load and the rights of each period vary, and some periods are shut."""
+    unit, count = "power" if swing.power else "volume", delivery.periods
+    low, base, high = np.sort(rng.integers(0, 16, (3, count)) / 2 * (rng.random(count) > 0.1), 0)
+    low, base, high, most = (
+        pd.Series(column, delivery.index, dtype=float)
+        for column in (low / 2, base, high, rng.integers(0, 4, count))
+    )
+    changes = {unit: {"min": low, "max": high}}
+    if swing.rights:
+        changes["rights"] = {"max": int(rng.integers(7)), "base": base, "per_period": most}
+    return swing.replace(**changes)
+
+
 def few_days(rng):
     """Four to six days, mostly across the end of a quarter, or across a change of clocks."""
     start = dt.date(2027, 3, int(rng.choice([25, 29, 29, 30])))

@@ -12,6 +12,7 @@ from contracts.clauses import (
     random_swing,
     solve_on_tree,
     terms_of,
+    with_tables,
 )
 from deals import QUICK, one_factor
 from scipy.stats import norm
@@ -52,11 +53,12 @@ def assert_traps_the_optimum(terms, problem, tree, optimum, loss):
     assert [found.value, found.earned] == pytest.approx([optimum] * 2, abs=loss * stake(terms))
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", range(64))
 def test_induction_and_its_bounds_match_the_program_on_a_tree(seed):
     rng = np.random.default_rng(seed)
     delivery = few_days(rng)
-    terms = terms_of(random_swing(rng, delivery), delivery, rate=0.05)
+    swing = random_swing(rng, delivery)
+    terms = terms_of(with_tables(rng, swing, delivery) if seed >= 40 else swing, delivery, 0.05)
     tree = Tree.random(rng, terms.timeline)
     optimum = best_on_tree(terms, tree)
     if optimum is None:

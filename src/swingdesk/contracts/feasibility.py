@@ -13,15 +13,12 @@ from swingdesk.contracts.program import Decisions, add_swing, add_window
 
 
 def check(terms: Entitlement) -> None:
-    """Raise `InputError` unless some schedule meets every firm clause."""
+    """The quick tests. Only `feasible_schedule` sets the totals against a ramp or rights."""
     check_totals(terms)
     if terms.span is not None:
         _check_ramp(terms)
         if terms.rights is not None:
             _check_ramp_with_rights(terms)
-    firm = any(np.isfinite(w.firm_range).any() for tier in terms.tiers for w in tier)
-    if firm and (terms.span is not None or terms.rights is not None):
-        feasible_schedule(terms)
 
 
 def check_totals(terms: Entitlement) -> None:

@@ -10,7 +10,7 @@ from swingdesk.contracts.corridor import Lines
 from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.contracts.feasibility import feasible_schedule
 from swingdesk.contracts.levels import Levels
-from swingdesk.contracts.machine import Graph, Machine, TooLargeError
+from swingdesk.contracts.machine import DeadEndError, Graph, Machine, TooLargeError
 from swingdesk.contracts.rights_corridor import rights_corridor
 from swingdesk.contracts.rights_grid import exact_graph, rounded_graph, unused_share
 
@@ -36,9 +36,14 @@ class Plan:
 
 
 def plan_graph(terms: Entitlement, refinement: float) -> Plan:
-    """Refuses a graph that would not fit in memory."""
+    """Refuses limits that cannot be met, and a graph that would not fit in memory."""
     try:
         return _plan(Levels(terms), refinement, memory_limit() / 8 / _NUMBERS_A_MOVE)
+    except DeadEndError:
+        feasible_schedule(terms)  # says which limits clash
+        raise InputError(
+            "swing: the limits can be met only to within rounding. Widen one of the totals."
+        ) from None
     except TooLargeError as error:
         clauses = ["swing.ramp"] * (terms.span is not None)
         clauses += ["swing.rights"] * (terms.rights is not None)

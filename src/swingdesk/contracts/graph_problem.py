@@ -11,6 +11,7 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import in_shares
+from swingdesk.base.errors import warn
 from swingdesk.base.linear import LinearProgram, Solution
 from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.contracts.graph_plan import Plan
@@ -23,6 +24,7 @@ from swingdesk.contracts.relaxation import best_schedules, ceiling, search_effor
 from swingdesk.contracts.tangent import tangent
 
 _SAMPLES_A_PATH = 16  # roughly how many rows of `step_back` a path of the upper bound takes
+_COMMITTED = 0.4  # of the periods that a full ramp takes
 
 
 class GraphProblem(Problem):
@@ -116,6 +118,8 @@ class GraphProblem(Problem):
         program = LinearProgram()
         volumes = add_swing(program, self.terms, Decisions.schedule(len(margins))).volumes
         program.set_gains(volumes, margins)
+        if self.terms.rights is not None and self.plan.relaxed is not None:
+            program.suggest(volumes, best_schedules(self._moves, margins[None, :])[1][0])
         return program.maximise()
 
     def best_schedule(self, prices: Floats) -> tuple[float, Floats]:
@@ -124,8 +128,13 @@ class GraphProblem(Problem):
         if self.plan.exact:
             volumes = best_schedules(self._moves, margins)[1][0]
         else:
-            volumes = self._solve_exactly(margins[0]).columns[: len(prices)]
-            volumes = np.clip(volumes, terms.low, terms.high)
+            found = self._solve_exactly(margins[0])
+            volumes = np.clip(found.columns[: len(prices)], terms.low, terms.high)
+            if (gap := found.ceiling - found.value) > 1e-6 * (1 + abs(found.value)):
+                warn(
+                    "swing.rights: the search for the best fixed schedule was cut short. The "
+                    f"intrinsic value can be too low by up to {gap:.3g}."
+                )
         return float(margins[0] @ volumes - terms.penalties(volumes)), volumes
 
     def best_in_hindsight(self, prices: Floats) -> Floats:
@@ -142,9 +151,10 @@ class GraphProblem(Problem):
         terms, relaxed, origin = self.terms, self.plan.relaxed, self.plan.graph.origin
         if relaxed is None:
             return super().best_penalised(stages)
-        # With rights the value is not concave, and its slope between neighbours means little.
-        stencil = 0.0 if terms.rights is None else terms.rights.count**0.5
-        stencil *= float((terms.high - terms.low).mean())
+        # Neighbouring states give a noisy slope; with rights, whose value is not concave, more so.
+        width = float((terms.high - terms.low).mean())
+        stencil = width * (0.25 if terms.rights is None else terms.rights.count**0.5)
+        descent = 0.0 if terms.span is None else width / terms.span.mean() / (terms.ramp or 1e-300)
         margins = np.empty(0)
         charges: dict[int, Floats] = {}  # by the period before which they fall due
         for known in stages:
@@ -158,6 +168,7 @@ class GraphProblem(Problem):
                 *self._mixture(known.states),
                 relaxed.coordinates[periods.start],
                 stencil,
+                _COMMITTED * min(descent, len(origin) - periods.start),
             )
             stop = periods.start
             for tier, slope in zip(terms.tiers, slopes.T, strict=True):

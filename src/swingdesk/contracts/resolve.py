@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from swingdesk.contracts.entitlement import Entitlement
-from swingdesk.contracts.feasibility import check
+from swingdesk.contracts.feasibility import check, check_totals
 from swingdesk.contracts.graph_plan import plan_graph
 from swingdesk.contracts.graph_problem import GraphProblem
 from swingdesk.contracts.problem import Problem
@@ -18,6 +18,7 @@ def swing_problem(terms: Entitlement, refinement: float = 1.0) -> Problem:
     if not _needs_graph(terms):
         return VolumeProblem(terms, refinement)
     terms = _binding(terms)
+    check_totals(terms)  # periods without rights now have narrower limits
     if not _needs_graph(terms):
         return VolumeProblem(terms, refinement)
     plan = plan_graph(terms, refinement)

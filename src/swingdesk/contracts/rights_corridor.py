@@ -11,7 +11,7 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.contracts.corridor import Lines, earlier_rails, lay_lines, link
 from swingdesk.contracts.entitlement import Entitlement, Window
 from swingdesk.contracts.levels import ROUNDING, Levels, among, multiples
-from swingdesk.contracts.machine import RIGHTS, TAKEN, Graph, TooLargeError
+from swingdesk.contracts.machine import RIGHTS, TAKEN, DeadEndError, Graph, TooLargeError
 from swingdesk.contracts.moves import COST, Layer, join, layer
 from swingdesk.contracts.rights_grid import reaches
 
@@ -64,6 +64,8 @@ def rights_corridor(
             reach = (-down, up) if period > window.periods.start else (0.0, 0.0)
             rails = earlier_rails(first, used, extra, lines[-1], 1, *reach)
             here, base = lay_lines(rails, spacing, tolerance), rights.base[period]
+            if not len(here.points):
+                raise DeadEndError(period)
             linked = link(first, used, base + extra, base, here, lines[-1], 1, tolerance, False)
             lines.append(here)
             layers.append(layer(period, *linked))
@@ -98,7 +100,7 @@ def _close(
     tolerance: float,
 ) -> tuple[Lines, Layer]:
     """The lines as a window ends, and the layer that pays its penalties."""
-    ends = np.clip(window.firm_range, *reach)
+    ends = max(window.firm_range[0], reach[0]), min(window.firm_range[1], reach[1])
     rails = np.tile(np.append(ends, np.repeat(window.penalised_limits, 2)), (counts, 1))
     successor = np.minimum(np.arange(counts), len(following.rails) - 1)
     rails[np.diff(following.starts)[successor] == 0, :2] = np.inf, -np.inf

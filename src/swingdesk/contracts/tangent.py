@@ -14,11 +14,18 @@ _SAME = 1e-9  # of a volume
 
 
 def tangent(
-    coordinates: Floats, table: Floats, members: Ints, shares: Floats, modes: Floats, stencil: float
+    coordinates: Floats,
+    table: Floats,
+    members: Ints,
+    shares: Floats,
+    modes: Floats,
+    stencil: float,
+    lag: float,
 ) -> tuple[Floats, Floats]:
     """By row, the height at each of `modes` where no volume is taken, and each tier's slope.
 
-    A slope is a chord between the states nearest to `stencil` on each side.
+    A slope is a chord between the states nearest to `stencil` on each side. A higher level
+    commits to `lag` periods of more volume, so its height is read where that much less is taken.
     """
     changes = (np.diff(coordinates[:, :TAKEN], axis=0) != 0).any(axis=1)
     starts = np.flatnonzero(np.concatenate([[True], changes, [True]]))
@@ -27,7 +34,17 @@ def tangent(
     heights = np.empty((len(table), len(starts) - 1))
     slopes = np.zeros((len(table), coordinates.shape[1]))
     own = starts.searchsorted(leaders, "right") - 1
-    _fit(coordinates, starts, np.ascontiguousarray(table), centres, own, stencil, heights, slopes)
+    _fit(
+        coordinates,
+        starts,
+        np.ascontiguousarray(table),
+        centres,
+        own,
+        stencil,
+        lag,
+        heights,
+        slopes,
+    )
     present = coordinates[starts[:-1]]
     apart = np.abs(modes[:, None, LEVEL] - present[:, LEVEL])
     apart += np.abs(modes[:, None, RIGHTS] - present[:, RIGHTS]) * (apart.max() + 1)
@@ -66,7 +83,7 @@ def _nearest(
 @kernel
 def _fit(
     coordinates: Floats, starts: Ints, table: Floats, centres: Floats, own: Ints, stencil: float,
-    heights: Floats, slopes: Floats,
+    lag: float, heights: Floats, slopes: Floats,
 ) -> None:  # fmt: skip
     for row in range(len(table)):
         centre, first, stop = centres[row], starts[own[row]], starts[own[row] + 1]
@@ -80,7 +97,9 @@ def _fit(
             run = coordinates[high, axis] - coordinates[low, axis]
             if run > _SAME * abs(coordinates[high, axis]):
                 slopes[row, axis] = rise / run
+        taken = centre[TAKEN]
         for mode in range(len(starts) - 1):
+            centre[TAKEN] = taken - lag * (coordinates[starts[mode], LEVEL] - centre[LEVEL])
             state = _nearest(
                 coordinates, starts[mode], starts[mode + 1], centre, TAKEN, 0, 0.0, first
             )
