@@ -12,13 +12,18 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from swingdesk.base.errors import InputError as InputError
     from swingdesk.base.errors import InputWarning as InputWarning
+    from swingdesk.contracts.plant.terms import Plant as Plant
+    from swingdesk.contracts.storage import Storage as Storage
     from swingdesk.contracts.swing import Swing as Swing
     from swingdesk.delivery.calendar import Delivery as Delivery
     from swingdesk.desk.curve import curve as curve
     from swingdesk.desk.deal import Deal as Deal
     from swingdesk.desk.deal_file import load as load
     from swingdesk.desk.fit import fit as fit
+    from swingdesk.desk.live import backtest as backtest
+    from swingdesk.desk.live import nominate as nominate
     from swingdesk.desk.prices import prices as prices
+    from swingdesk.desk.strike import strike as strike
     from swingdesk.desk.valuation import value as value
     from swingdesk.engines.settings import Engine as Engine
     from swingdesk.market.market import Market as Market
@@ -28,6 +33,8 @@ if TYPE_CHECKING:
     from swingdesk.models.one_factor import OneFactor as OneFactor
     from swingdesk.models.scenarios import Scenarios as Scenarios
     from swingdesk.models.spikes import Spikes as Spikes
+    from swingdesk.models.tree import Tree as Tree
+    from swingdesk.pricing.bilevel.seller import Seller as Seller
 
 # Imported on first use, so that `swingdesk --help` does not wait for pandas and numba.
 _HOMES = {
@@ -41,13 +48,20 @@ _HOMES = {
     "Market": "market.market",
     "MultiFactor": "models.multi_factor",
     "OneFactor": "models.one_factor",
+    "Plant": "contracts.plant.terms",
     "Scenarios": "models.scenarios",
+    "Seller": "pricing.bilevel.seller",
     "Spikes": "models.spikes",
+    "Storage": "contracts.storage",
     "Swing": "contracts.swing",
+    "Tree": "models.tree",
+    "backtest": "desk.live",
     "curve": "desk.curve",
     "fit": "desk.fit",
     "load": "desk.deal_file",
+    "nominate": "desk.live",
     "prices": "desk.prices",
+    "strike": "desk.strike",
     "value": "desk.valuation",
 }
 __all__ = list(_HOMES)

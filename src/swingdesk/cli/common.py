@@ -35,7 +35,7 @@ def opened(
     shorthands = {"engine.kind": engine, "engine.seed": seed}
     deal = load(path, overrides | {k: v for k, v in shorthands.items() if v is not None})
     try:
-        yield deal
+        yield deal._rest
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -44,10 +44,14 @@ def _setting(text: str) -> tuple[str, object]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not key or not equals:
         raise InputError(f"--set {text}: write KEY=VALUE, as in --set swing.strike=31.")
+    return key, toml_value(value)
+
+
+def toml_value(text: str) -> object:
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        return key, value  # the shell has eaten the quotes
+        return text  # the shell has eaten the quotes
 
 
 def print_json(result: dict[str, Any]) -> None:

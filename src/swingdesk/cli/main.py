@@ -12,7 +12,9 @@ from swingdesk.base.progress import show_progress
 from swingdesk.cli.curve import curve
 from swingdesk.cli.fit import fit
 from swingdesk.cli.init import init
+from swingdesk.cli.live import backtest, nominate
 from swingdesk.cli.prices import prices
+from swingdesk.cli.strike import strike
 from swingdesk.cli.value import value
 
 app = typer.Typer(
@@ -24,6 +26,9 @@ app = typer.Typer(
 )
 app.command()(init)
 app.command()(value)
+app.command()(strike)
+app.command()(nominate)
+app.command()(backtest)
 app.command()(curve)
 app.command()(fit)
 app.command()(prices)

@@ -168,7 +168,9 @@ def _whole(counts: Floats, delivery: Delivery) -> Ints:
 
 
 def _windows(key: str, total: Total, delivery: Delivery, discount: Floats) -> tuple[Window, ...]:
-    spans = [("", slice(0, delivery.periods))] if key == "total" else _calendar(key, delivery)
+    spans = (
+        [("", slice(0, delivery.periods))] if key == "total" else _calendar(key, total, delivery)
+    )
     limits = []
     for side, absent in (("min", -np.inf), ("max", np.inf)):
         given = getattr(total, side)
@@ -187,7 +189,7 @@ def _windows(key: str, total: Total, delivery: Delivery, discount: Floats) -> tu
     return tuple(windows)
 
 
-def _calendar(key: str, delivery: Delivery) -> list[tuple[str, slice]]:
+def _calendar(key: str, total: Total, delivery: Delivery) -> list[tuple[str, slice]]:
     """The calendar months or quarters that a delivery touches."""
     length = 1 if key == "monthly" else 3
     numbers = delivery.dates.astype("datetime64[M]").astype(np.int64) // length
@@ -198,7 +200,8 @@ def _calendar(key: str, delivery: Delivery) -> list[tuple[str, slice]]:
         opens = np.datetime64(count * length, "M")
         label = str(opens) if length == 1 else f"Q{count % 4 + 1} {1970 + count // 4}"
         closes = opens + np.timedelta64(length, "M") - np.timedelta64(1, "D")
-        if delivery.dates[first] > opens or delivery.dates[stop - 1] < closes:
+        partial = delivery.dates[first] > opens or delivery.dates[stop - 1] < closes
+        if partial and (isinstance(total.min, float) or isinstance(total.max, float)):
             warn(
                 f"swing.{key}: delivery covers only part of {label}, which still has the whole "
                 "limit. Give the limits as a table if it should have less."

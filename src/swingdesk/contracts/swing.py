@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from swingdesk.base.errors import number
 from swingdesk.base.terms import Count, NonNegative, Number, Terms
+from swingdesk.contracts.indexation import Index
 from swingdesk.contracts.payment import Payment
 from swingdesk.delivery.timeline import Reveal
 from swingdesk.files.entry import Varying
@@ -76,6 +77,8 @@ class Swing(Terms):
     side: Literal["call", "put"] = "call"
     strike: Varying | None = None
     """Per unit of volume. A call pays volume × (spot − strike)."""
+    index: Index | None = None
+    """Makes the strike follow another price."""
     volume: Limits | None = None
     """Per period, in the unit that prices refer to."""
     power: Limits | None = None
@@ -91,6 +94,13 @@ class Swing(Terms):
     """Whether prices become known a day at a time or period by period."""
     payment: Payment | None = None
     """When deliveries are paid for; by default on their own day."""
+    window_days: Annotated[Count, Field(ge=1)] | None = None
+    """Exercise on a futures price, once in each window of this many days, at any moment in it.
+    `volume` then limits a window."""
+
+    @classmethod
+    def _remedy_for(cls, key: str) -> str:
+        return "It belongs above the first table." if key == "taken" else super()._remedy_for(key)
 
     @model_validator(mode="after")
     def _one_unit(self) -> Self:

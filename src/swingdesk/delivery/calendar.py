@@ -133,6 +133,11 @@ class Delivery(Terms):
         """Row labels for a table by period: plain dates for days, else local times."""
         return pd.DatetimeIndex(self.days, name="time") if self.period == "day" else self.starts
 
+    @cached_property
+    def months(self) -> pd.PeriodIndex:
+        """Each period's delivery month."""
+        return pd.PeriodIndex(self.dates.astype("datetime64[M]"), freq="M", name="month")
+
     def label(self, period: int) -> str:
         """A period's name in a message."""
         if self.period == "day":

@@ -40,8 +40,7 @@ class Timeline:
         if lead < 0:
             raise InputError(
                 f"valuation_date {valuation_date} is after delivery.start {delivery.start}. "
-                "Start the delivery on the valuation date and reduce the totals by the volume "
-                "already taken."
+                "Give the volumes so far as `taken`."
             )
         known: Floats = delivery.day_of.astype(float)  # in days from the start of delivery
         if reveal == "period":

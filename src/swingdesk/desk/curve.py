@@ -29,6 +29,7 @@ class ForwardCurve:
 
 def curve(deal: Deal) -> ForwardCurve:
     """The forward curve on which the deal is valued."""
+    deal = deal._rest
     built = deal._curve
     rows = [
         (

@@ -1,18 +1,27 @@
 """A deal: one contract with its calendar, market and model."""
 
+import datetime as dt
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
 
+from swingdesk.base.errors import InputError
 from swingdesk.base.terms import Date, Terms
+from swingdesk.contracts.plant.terms import Plant
+from swingdesk.contracts.rest import RESTS, Past
+from swingdesk.contracts.storage import Storage
 from swingdesk.contracts.swing import Swing
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.engines.settings import Engine
+from swingdesk.files.entry import Varying
 from swingdesk.market.market import Curve, Market
 from swingdesk.models.kinds import AnyModel, default_model
 from swingdesk.models.model import Evidence, Fit
+from swingdesk.models.tree import Tree
+from swingdesk.pricing.bilevel.seller import Seller
 
 
 class Deal(Terms):
@@ -25,22 +34,74 @@ class Deal(Terms):
     valuation_date: Date
     delivery: Delivery
     swing: Swing | None = None
-    market: Market
+    storage: Storage | None = None
+    plant: Plant | None = None
+    taken: Varying | None = None
+    """For a deal in delivery: the volume so far, as a sum or by period."""
+    market: Market = Field(default_factory=Market)
     model: AnyModel | None = None
+    seller: Seller | None = None
     engine: Engine = Engine()
 
     _inputs: dict[Path, str] = PrivateAttr(default_factory=dict)
     """The SHA-256 of each file that the deal was read from."""
+    _notes: tuple[str, ...] = PrivateAttr(())
+
+    @model_validator(mode="after")
+    def _one_contract(self) -> Self:
+        given = [f"[{key}]" for key in ("swing", "storage", "plant") if getattr(self, key)]
+        if len(given) > 1:
+            raise ValueError(
+                f"a deal has one contract. Put {' and '.join(given[:2])} in two files."
+            )
+        return self
+
+    @property
+    def _rest(self) -> "Deal":
+        """What is still to be delivered, as a deal of its own. Every question is asked of this."""
+        in_delivery = self.taken is not None or self.valuation_date > self.delivery.start
+        return self._remainder if in_delivery else self
+
+    @cached_property
+    def _remainder(self) -> "Deal":
+        contracts = {key: getattr(self, key) for key in RESTS if getattr(self, key) is not None}
+        if contracts and self.taken is None and self.valuation_date <= self.delivery.end:
+            raise InputError(
+                f"taken: is missing, but valuation_date {self.valuation_date} is after "
+                f"delivery.start {self.delivery.start}. Above the first table, give the volume "
+                'so far as `taken = 1200`, or by period as `taken = "taken.csv"`.'
+            )
+        past = Past.of(
+            0.0 if self.taken is None else self.taken, self.delivery, self.valuation_date
+        )
+        rests = {key: RESTS[key](terms, past) for key, terms in contracts.items()}
+        rest = self.replace(taken=None, delivery=past.rest, **rests)
+        rest._inputs, rest._notes = self._inputs, (past.note(),)
+        return rest
+
+    def _dated(self, valuation_date: dt.date) -> "Deal":
+        """A copy that keeps this deal's curve and fitted model."""
+        copy = self.replace(valuation_date=valuation_date)
+        copy._inputs = dict(self._inputs)
+        vars(copy).update(_curve=self._curve, _fit=self._fit)
+        return copy
 
     @cached_property
     def _curve(self) -> Curve:
-        return self.market.forward_curve(self.delivery, self.valuation_date)
+        unquoted = self.market.curve is None and self.market.quotes is None
+        if unquoted and isinstance(self.model, Tree) and self.model.file is not None:
+            return Curve(self.model.own_curve(self.delivery))
+        curve = self.market.forward_curve(self.delivery, self.valuation_date)
+        return replace(curve, notes=(*self._notes, *curve.notes))
 
     @cached_property
     def _evidence(self) -> Evidence:
         history = self.market.history_until(self.delivery, self.valuation_date)
-        return Evidence(history, self.delivery, self._curve.prices, self.market.holidays)
+        return Evidence(
+            history, self.delivery, self._curve.prices, self.market.holiday_calendar(self.delivery)
+        )
 
     @cached_property
     def _fit(self) -> Fit:
-        return (self.model or default_model(self._evidence)).fit(self._evidence)
+        model = self.model.seeded(self.engine.seed) if isinstance(self.model, Tree) else self.model
+        return (model or default_model(self._evidence)).fit(self._evidence)

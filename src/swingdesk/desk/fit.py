@@ -67,6 +67,7 @@ class FittedModel:
 
 def fit(deal: Deal) -> FittedModel:
     """Fit the parameters that the deal leaves out to its price history."""
+    deal = deal._rest
     found = deal._fit
     timeline = Timeline.of(deal.delivery, deal.valuation_date)
     return FittedModel(

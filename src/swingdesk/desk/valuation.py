@@ -10,20 +10,24 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, warn
 from swingdesk.contracts.counted_rights import CountedRights
 from swingdesk.contracts.entitlement import Entitlement
+from swingdesk.contracts.problem import Problem
 from swingdesk.desk.deal import Deal
+from swingdesk.desk.plant import PlantResults
 from swingdesk.desk.position import resolve
 from swingdesk.engines.bounds import Bounds, Effort, Trial
 from swingdesk.engines.marginal import rights_table
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import Estimate, affordable
+from swingdesk.engines.settings import Engine
 from swingdesk.engines.simulation import Expectations, sampled_expectations, simulate
 from swingdesk.engines.solve import solve
 from swingdesk.engines.thresholds import thresholds
+from swingdesk.engines.tree import TreePolicy
 from swingdesk.models.model import Model
 
 _ACCURACY = 1e-4  # of the lattice
 _THRESHOLD_COLUMNS = ("taken", "remaining", "start", "full")
-_SECONDS = {"lattice": 0.5, "lsmc": 4.0, "pde": 0.5, "psor": 0.5}  # for each sampled result
+_SECONDS = {"lattice": 0.5, "lsmc": 4.0, "pde": 0.5, "psor": 0.5, "tree": 0.5}  # a sampled result
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,9 @@ class Valuation:
     @property
     def notes(self) -> tuple[str, ...]:
         """The choices that were made for the user."""
-        return (*self._deal._curve.notes, *self._deal._fit.notes, *self._policy.problem.notes)
+        deal, policy = self._deal, self._policy
+        about_tree = policy.tree.notes if isinstance(policy, TreePolicy) else ()
+        return (*deal._curve.notes, *deal._fit.notes, *policy.problem.notes, *about_tree)
 
     @cached_property
     def _best_on_curve(self) -> tuple[float, Floats]:
@@ -78,7 +84,7 @@ class Valuation:
     @cached_property
     def _trial(self) -> Trial:
         settings = self._deal.engine
-        effort = Effort.of(self._policy, settings, _SECONDS[self._policy.engine])
+        effort = Effort.of(self._policy, settings, _SECONDS.get(self._policy.engine, 1.0))
         return Trial(self._policy, effort, settings.seed, self._best_on_curve[1])
 
     @cached_property
@@ -87,15 +93,22 @@ class Valuation:
         confidence = self._deal.engine.confidence
         if self._certain:
             return Bounds(self.intrinsic, max(self.intrinsic, self._ceiling()), confidence)
+        if isinstance(self._policy, TreePolicy) and self._policy.process is self._policy.tree:
+            return Bounds(self.value, self._policy.ceiling(), 1.0)
         found = self._trial.bounds(confidence)
         lower, upper = max(found.lower, self.intrinsic), max(found.upper, self.intrinsic)
         miss = max(lower - self.value, self.value - upper)
         if miss <= _ACCURACY * abs(self.value) + 1e-9:
             return Bounds(min(lower, self.value), max(upper, self.value), confidence)
+        cause = (
+            "The tree is too coarse for this model. Use the default engine, or"
+            if isinstance(self._policy, TreePolicy)
+            else f"That happens by chance in up to {1 - confidence:.1%} of runs. If it does with "
+            "another seed too,"
+        )
         warn(
             f"the value {self.value:.8g} lies outside its bounds, {lower:.8g} to {upper:.8g}. "
-            f"That happens by chance in up to {1 - confidence:.1%} of runs. If it does with "
-            "another seed too, raise engine.refinement."
+            f"{cause} raise engine.refinement."
         )
         return Bounds(lower, upper, confidence)
 
@@ -120,11 +133,9 @@ class Valuation:
     def hindsight_standard_error(self) -> float:
         return self._hindsight.standard_error
 
-    @cached_property
+    @property
     def _months(self) -> "pd.PeriodIndex":
-        return pd.PeriodIndex(
-            self._deal.delivery.dates.astype("datetime64[M]"), freq="M", name="month"
-        )
+        return self._deal.delivery.months
 
     @cached_property
     def _expectations(self) -> Expectations:
@@ -209,6 +220,20 @@ class Valuation:
         numbers = pd.RangeIndex(1, len(table.value) + 1, name="rights")
         return pd.DataFrame(asdict(table), index=numbers)
 
+    @cached_property
+    def plant(self) -> PlantResults:
+        """The results that only a plant has."""
+        if self._deal.plant is None:
+            raise InputError("the energy curve and the other plant results need a [plant] table.")
+
+        def revalue(problem: Problem, settings: Engine) -> Estimate:
+            policy = solve(problem, self._policy.process, settings)
+            other = Valuation(self._deal.replace(engine=settings), policy)
+            return Estimate(other.value, other.standard_error, 1)
+
+        own = Estimate(self.value, self.standard_error, 1)
+        return PlantResults(self._deal, self._policy, own, revalue)
+
     def simulate(self, paths: int = 1000, seed: int | None = None) -> Simulation:
         """Run the exercise policy on fresh paths."""
         if paths < 1:
@@ -224,4 +249,5 @@ class Valuation:
 
 def value(deal: Deal) -> Valuation:
     """Value a deal with the engine that suits it, or with the one that it names."""
+    deal = deal._rest
     return Valuation(deal, solve(*resolve(deal), deal.engine))

@@ -109,13 +109,17 @@ class Source:
 
 def time_series(given: object, info: ValidationInfo) -> TimeSeries:
     """A sorted series of finite numbers, from a pandas series or a file entry."""
+    return _read(given, Source.of(info))
+
+
+def _read(given: object, source: Source) -> TimeSeries:
     if isinstance(given, pd.Series):
         return _checked(given)
     if not isinstance(given, str | PathLike | Mapping | FileEntry):
         raise InputError(f"is {given!r}, but must be a number, a file or a pandas series.")
     from swingdesk.files.series import read_series  # it imports FileEntry
 
-    source, entry = Source.of(info), FileEntry.of(given)
+    entry = FileEntry.of(given)
     path = source.locate(entry.file)
     reading = read_series(entry.replace(file=path), source.timezone)
     series = _checked(reading.series)
@@ -151,10 +155,15 @@ def _checked(given: "pd.Series[Any]") -> TimeSeries:
 
 
 def _number_or_series(given: object, info: ValidationInfo) -> "float | TimeSeries":
+    return varying(given, Source.of(info))
+
+
+def varying(given: object, source: Source) -> "float | TimeSeries":
+    """A number, or the series that `given` is or names."""
     if isinstance(given, bool | np.bool_):
         raise InputError(f"must be a number or a file, not {str(given).lower()}.")
     if not isinstance(given, Real):
-        return time_series(given, info)
+        return _read(given, source)
     if not abs(float(given)) <= LARGEST:
         raise InputError(f"is {given}. Give a finite number within ±{LARGEST:g}.")
     return float(given)

@@ -1,0 +1,179 @@
+"""What should be taken next, and what would the policy have earned?"""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.compiled import serial_blas
+from swingdesk.base.errors import InputError
+from swingdesk.base.progress import track
+from swingdesk.delivery.alignment import TimeSeries, by_period
+from swingdesk.delivery.calendar import Delivery
+from swingdesk.desk.deal import Deal
+from swingdesk.desk.position import resolve
+from swingdesk.engines.live import follow
+from swingdesk.engines.policy import Policy
+from swingdesk.engines.solve import solve
+from swingdesk.files.entry import Source, varying
+from swingdesk.models.process import Process
+from swingdesk.models.tree import Tree
+
+Prices: TypeAlias = "float | TimeSeries | str | PathLike[str] | Mapping[str, Any]"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Nomination:
+    schedule: pd.DataFrame
+    """By period: the `price` seen, the `volume`, and the `trigger_price` and `full_price`."""
+    engine: str
+    notes: tuple[str, ...]
+    _deal: Deal
+
+    def __repr__(self) -> str:
+        return f"Nomination(periods={len(self.schedule)}, volume={self.volumes.sum():.10g})"
+
+    @property
+    def volumes(self) -> "pd.Series[float]":
+        return self.schedule["volume"]
+
+    @property
+    def trigger_prices(self) -> "pd.Series[float]":
+        """From which each period takes more than it must, if the other prices stay as they are."""
+        return self.schedule["trigger_price"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """Profits at the real prices, discounted to the valuation date."""
+
+    realised: float
+    """Of the policy, which saw each price only once it was known."""
+    static: float
+    """Of the intrinsic schedule, fixed on the valuation date."""
+    hindsight: float
+    """Of the best schedule, had all prices been known."""
+    schedule: pd.DataFrame
+    """By period: `forward`, `price`, and the `volume`, `static_volume` and `hindsight_volume`."""
+    engine: str
+    notes: tuple[str, ...]
+    _deal: Deal
+
+    def __repr__(self) -> str:
+        figures = (
+            f"{key}={getattr(self, key):.10g}" for key in ("realised", "static", "hindsight")
+        )
+        return f"Backtest({', '.join(figures)})"
+
+    @property
+    def months(self) -> pd.DataFrame:
+        """Mean prices and summed volumes."""
+        how = {name: "sum" if "volume" in name else "mean" for name in self.schedule.columns}
+        return self.schedule.groupby(self._deal.delivery.months).agg(how)
+
+
+def nominate(deal: Deal, prices: "Prices | None" = None) -> Nomination:
+    """The volumes of the first day that is still open, at its `prices` or else on the curve.
+
+    `prices` is a number, a series, a file, or a table of a file's options.
+    """
+    deal = deal._rest
+    delivery, spots, notes = deal.delivery, deal._curve.prices.copy(), []
+    day = delivery.replace(end=delivery.start)
+    notice = getattr(deal.swing or deal.storage, "notice", 0)
+    if prices is None:
+        notes.append("No prices were given, so the volumes are those for the forward curve.")
+    elif notice >= day.periods:
+        raise InputError(
+            f"prices: with a notice of {notice}, the volumes of {delivery.start} are fixed before "
+            "its prices are known. Leave them out, and bring the curve up to date instead."
+        )
+    else:
+        deal, spots[: day.periods] = _laid(deal, prices, day)
+    # A model holds today's prices to the curve. From yesterday, it can learn from them.
+    early = prices is not None and not notice and deal.valuation_date == delivery.start
+    policy = _policy(deal._dated(delivery.start - dt.timedelta(1)) if early else deal, "nominate")
+    timeline, rows = policy.process.timeline, []
+    with serial_blas():
+        for decision, _, move in follow(policy, spots, deal.engine.seed):
+            for column, volume in enumerate(move.volumes[0]):
+                rows.append((decision.price(column), volume, *decision.triggers(column)))
+            if decision.stage == timeline.chosen_at[day.periods - 1]:
+                break
+    columns = ["price", "volume", "trigger_price", "full_price"]
+    schedule = pd.DataFrame(rows, delivery.index[: len(rows)], columns)
+    return Nomination(schedule, policy.engine, (*notes, *_notes(deal, policy)), deal)
+
+
+def backtest(deal: Deal, prices: "Prices | None" = None) -> Backtest:
+    """Replay the policy of the valuation date on real `prices`, by default `market.history`."""
+    deal = deal._rest
+    if prices is not None:
+        deal, spots = _laid(deal, prices, deal.delivery)
+    elif deal.market.history is not None:
+        spots = by_period(deal.market.history, deal.delivery, "market.history")
+    else:
+        raise InputError("there are no real prices to replay. Give --prices, or market.history.")
+    policy = _policy(deal, "backtest")
+    problem, process = policy.problem, policy.process
+    if type(process).spots is not Process.spots:
+        raise InputError(
+            "backtest has real prices for the spot alone, but the strike or the fuel follows a "
+            "modelled price. Give its real path instead: swing.index.forward, or a fuel or carbon "
+            "price with volatility = 0."
+        )
+    volumes, realised = np.empty_like(spots), 0.0
+    with serial_blas():
+        steps = track(follow(policy, spots, deal.engine.seed), "Replaying", process.timeline.stages)
+        for decision, seen, move in steps:
+            chosen = process.timeline.chosen(decision.stage)
+            volumes[chosen] = move.volumes[0]
+            realised += (
+                move.cash[0] + (spots[chosen] - seen) * problem.exposure[chosen] @ volumes[chosen]
+            )
+    intrinsic, fixed = problem.best_schedule(process.curve)
+    hindsight, best = problem.best_schedule(spots)
+    if realised > hindsight:  # `best_schedule` can be limited to a grid that the policy is not
+        hindsight, best = realised, volumes
+    columns = {"forward": process.curve, "price": spots, "volume": volumes}
+    columns |= {"static_volume": fixed, "hindsight_volume": best}
+    static = intrinsic + float((spots - process.curve) * problem.exposure @ fixed)
+    note = f"The curve and the model are those of {deal.valuation_date}, and are never updated."
+    schedule, notes = pd.DataFrame(columns, deal.delivery.index), (note, *_notes(deal, policy))
+    return Backtest(float(realised), static, float(hindsight), schedule, policy.engine, notes, deal)
+
+
+def _laid(deal: Deal, prices: Prices, span: Delivery) -> tuple[Deal, Floats]:
+    """The prices by period, and the deal with their file among its inputs."""
+    source = Source(timezone=span.timezone)
+    try:
+        given = varying(prices, source)
+    except InputError as error:
+        raise InputError(f"prices: {error}") from None
+    deal = deal._dated(deal.valuation_date)
+    deal._inputs.update(source.hashes)
+    return deal, by_period(given, span, "prices")
+
+
+def _policy(deal: Deal, command: str) -> Policy:
+    if deal.swing is not None and deal.swing.window_days is not None:
+        raise InputError(
+            f"swing.window_days: {command} needs a price for each period, but this contract is "
+            "exercised at any moment. `value --thresholds` gives its exercise prices."
+        )
+    problem, process = resolve(deal)
+    if not process.branches or isinstance(deal.model, Tree) or deal.engine.kind == "tree":
+        raise InputError(
+            f"{command} must value prices that are on no given path or tree. Use a fitted model "
+            "with the lattice or lsmc engine."
+        )
+    return solve(problem, process, deal.engine)
+
+
+def _notes(deal: Deal, policy: Policy) -> tuple[str, ...]:
+    return (*deal._curve.notes, *deal._fit.notes, *policy.problem.notes)

@@ -1,0 +1,49 @@
+"""Reading a model's factors from real prices, one stage at a time.
+
+An ensemble of paths is advanced by the model. When prices arrive, each member moves by the
+regression of the factors on those prices, times its own miss: an ensemble Kalman filter. It
+needs nothing of a model but its simulation, and it never sees a later price. Where one factor
+explains one price, it inverts the model exactly.
+"""
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.models.process import Process
+
+_MEMBERS = 2048
+_LOWEST = 0.02  # of the forward: a lognormal model reads any lower price as this
+
+
+class Observer:
+    def __init__(self, process: Process, rng: np.random.Generator) -> None:
+        self._process, self._rng, self._members = process, rng, process.start(_MEMBERS)
+
+    def advance(self, stage: int) -> None:
+        """Move to `stage`, before its prices are known."""
+        process, periods = self._process, self._process.timeline.priced(stage)
+        normals = self._rng.standard_normal((_MEMBERS // 2, process.shocks))
+        members = process.advance(stage, self._members, np.vstack([normals, -normals]), self._rng)
+        spots = process.spots(stage, members, periods)
+        growth = np.ptp(process.sensitivities(stage, members, periods), axis=0)
+        # A lognormal price is linear in the factors as ln(1 + (S − F) / scale).
+        self._scale = np.ptp(spots, axis=0) / growth if growth.size and growth.all() else None
+        self._members, self._forward = members, process.curve[periods]
+        self._signals = self._signal(spots, lowest=1e-300)
+        moves, rounding = self._signals - self._signals.mean(axis=0), 1e-12 * np.abs(spots)
+        self._gain = np.zeros((moves.shape[1], process.dimension))
+        if (np.ptp(spots, axis=0) > rounding.max(initial=0)).any():
+            self._gain = np.linalg.lstsq(moves, members - members.mean(axis=0), rcond=1e-6)[0]
+
+    def _signal(self, spots: Floats, lowest: float = _LOWEST) -> Floats:
+        moves = spots - self._forward
+        return moves if self._scale is None else np.log(np.maximum(1 + moves / self._scale, lowest))
+
+    def estimate(self, spots: Floats) -> Floats:
+        """The factors that each row of the stage's prices would imply."""
+        misses = self._signal(spots) - self._signals.mean(axis=0)
+        return np.asarray(self._members.mean(axis=0) + misses @ self._gain)
+
+    def absorb(self, spots: Floats) -> None:
+        """Take the stage's real prices as known."""
+        self._members = self._members + (self._signal(spots) - self._signals) @ self._gain

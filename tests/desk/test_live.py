@@ -1,0 +1,212 @@
+"""Deals in delivery, nominations and backtests."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+from deals import QUICK, REFERENCE, TODAY, daily, one_factor, swing_deal
+
+import swingdesk
+
+TOTAL = {"min": 6, "max": 11}
+TWO_FACTORS = {"kind": "multi-factor", "distribution": "normal"} | {
+    "factors": [{"mean_reversion": 150, "volatility": 90}, {"mean_reversion": 1, "volatility": 15}]
+}
+STORAGE = {"capacity": 10, "opening": 2, "injection": {"rate": 1}, "withdrawal": {"rate": 2}}
+
+
+def running(taken, gone=5, days=20, **terms):
+    """A deal whose first `gone` days were delivered before the valuation date."""
+    volumes = daily(taken, -gone) if isinstance(taken, list) else taken
+    return swing_deal(days=days, lead=-gone, **terms).replace(taken=volumes)
+
+
+def worth(deal):
+    return swingdesk.value(deal).value
+
+
+@pytest.mark.parametrize("taken", [2.5, [1, 0, 0.5, 1, 0]])
+def test_the_rest_is_the_contract_with_smaller_totals(taken):
+    rest = swing_deal(days=15, lead=0, total={"min": 3.5, "max": 8.5})
+    result = swingdesk.value(running(taken, total=TOTAL))
+    assert result.value == pytest.approx(worth(rest))
+    assert "after 2.5 taken" in result.notes[0]
+    assert len(swingdesk.curve(running(taken, total=TOTAL)).prices) == 15
+
+
+def test_a_table_can_include_days_that_are_nominated_already():
+    rest = swing_deal(days=14, lead=1, total={"min": 2, "max": 7}, notice=1)
+    assert worth(running([1, 0, 1, 1, 0, 1], total=TOTAL, notice=1)) == pytest.approx(worth(rest))
+
+
+def test_an_excess_so_far_is_still_charged_with_the_last_period():
+    total = {"max": 3, "penalty_above": 1000}
+    assert worth(running([1] * 5, total=total)) == pytest.approx(-2000)
+
+
+def test_the_ramp_goes_on_from_the_last_volume_and_rights_are_used_up():
+    ramp = {"max": 0.25, "start": 0}
+    rest = swing_deal(days=4, lead=0, ramp=ramp | {"start": 0.75})
+    assert worth(running([0.25, 0.5, 0.5, 0.5, 0.75], days=9, ramp=ramp)) == pytest.approx(
+        worth(rest)
+    )
+    rest = swing_deal(days=4, lead=0, rights={"max": 1})
+    assert worth(running([0, 0.3, 0, 1, 0], days=9, rights={"max": 3})) == pytest.approx(
+        worth(rest)
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_the_open_month_loses_what_it_has_taken():
+    deal = running([1] * 4 + [0] * 27 + [1, 1], gone=33, days=90, strike=0.0, monthly={"max": 5})
+    assert swingdesk.value(deal).months["expected_volume"].tolist() == pytest.approx([3, 5])
+
+
+def test_hours_fixed_under_notice_are_kept():
+    deal = swing_deal(days=3, lead=-1, period="hour", strike=99.0, notice=6, model=one_factor(0, 0))
+    taken = pd.Series([0.0] * 24 + [1.0] * 6, deal.delivery.starts[:30])
+    assert worth(deal.replace(taken=taken)) == pytest.approx(-6 * 69)
+
+
+@pytest.mark.parametrize("taken", [-3, [-1, -1, -1, 1, -1]])
+def test_a_storage_goes_on_from_its_inventory_and_keeps_its_target(taken):
+    deal = running(taken).replace(swing=None, storage=STORAGE)
+    rest = swing_deal(days=15, lead=0).replace(
+        swing=None, storage=STORAGE | {"opening": 5, "closing": 2}
+    )
+    assert worth(deal) == pytest.approx(worth(rest))
+
+
+@pytest.mark.parametrize(
+    ("deal", "clues"),
+    [
+        (running(None), ["taken: is missing", "2026-12-29"]),
+        (running(7), ["the sum so far is 7", "0 to 5"]),
+        (
+            running([1, 1.5, 0, -1, 0]),
+            ["2026-12-30: the volume is 1.5", "2027-01-01: the volume is -1"],
+        ),
+        (
+            running([1, 1, 1, 1, 0], total={"max": 2}),
+            ["2026-12-31: swing.total passes its max of 2"],
+        ),
+        (running([0] * 5, total={"min": 18}), ["min is 18", "at most 15"]),
+        (
+            running([0, 0, 1, 1, 1], ramp={"max": 0.5}),
+            ["2026-12-31: the level is 1", "-0.5 to 0.5"],
+        ),
+        (running([1, 1, 1, 0, 0], rights={"max": 2}), ["2026-12-31: 3 rights are used"]),
+        (
+            running([1, 0, 0, 0, 0], monthly={"min": 2}),
+            ["2026-12-31", "ends at 1, under its min of 2"],
+        ),
+        (running(2, ramp={"max": 1}), ["swing.ramp", "Give a table"]),
+        (running(2, monthly={"max": 9}), ["swing.monthly", "Give a table"]),
+        (running([1, 0, 0]), ["taken", "2027-01-01", "2027-01-02"]),
+        (running(2, gone=25), ["nothing is left"]),
+        (running(2, gone=-3), ["no day was delivered"]),
+        (
+            running([0, -2, 0, 0, 0]).replace(swing=None, storage=STORAGE),
+            ["2026-12-30", "more than the rate"],
+        ),
+        (running(3).replace(swing=None, storage=STORAGE), ["the inventory is -1"]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*covers only part")
+def test_a_past_that_cannot_be_is_reported_by_date(deal, clues):
+    with pytest.raises(swingdesk.InputError) as raised:
+        swingdesk.value(deal)
+    for clue in clues:
+        assert clue in str(raised.value)
+
+
+@pytest.mark.parametrize("side", ["call", "put"])
+@pytest.mark.parametrize("model", [one_factor(60, 2), TWO_FACTORS])
+def test_a_nomination_flips_at_its_trigger_price(side, model):
+    deal, sign = running(2, total=TOTAL, side=side, model=model), 1 if side == "call" else -1
+    trigger = swingdesk.nominate(deal, 30).trigger_prices.item()
+    assert swingdesk.nominate(deal, trigger + sign * 0.01).volumes.item() == 1
+    assert swingdesk.nominate(deal, trigger - sign * 0.01).volumes.item() == 0
+
+
+def test_the_trigger_is_the_threshold_of_the_valuation():
+    deal = swing_deal(model=one_factor(60, 2), total=TOTAL)
+    threshold = swingdesk.value(deal).thresholds["start"].iloc[0]
+    assert swingdesk.nominate(deal).trigger_prices.item() == pytest.approx(threshold, abs=5e-3)
+
+
+def test_an_hourly_nomination_takes_the_dearest_hours_of_a_long_day():
+    deal = swing_deal(days=1, lead=301, period="hour", total={"max": 3.5})
+    prices = pd.Series(np.arange(20.0, 45), deal.delivery.starts)
+    result = swingdesk.nominate(deal, prices)
+    assert result.volumes.tolist() == [0] * 21 + [0.5, 1, 1, 1]
+    assert result.schedule.iloc[0].tolist() == pytest.approx([20, 0, 41, 42], abs=1e-4)
+
+
+def test_a_forced_volume_has_no_trigger_and_notice_takes_no_prices():
+    assert np.isnan(swingdesk.nominate(running(0, total={"min": 15}), 5).trigger_prices.item())
+    with pytest.raises(swingdesk.InputError, match="fixed before its prices are known"):
+        swingdesk.nominate(swing_deal(notice=1), 30)
+
+
+@pytest.mark.parametrize("notice", [0, 2])
+def test_a_backtest_on_a_simulated_path_repeats_the_simulation(notice):
+    deal = swing_deal(lead=0, rate=0.05, model=one_factor(60, 2), total=TOTAL, notice=notice)
+    paths = swingdesk.value(deal).simulate(4)
+    for path in range(4):
+        result = swingdesk.backtest(deal, paths.prices[path])
+        assert result.schedule["volume"].to_numpy() == pytest.approx(paths.volumes[path])
+        assert result.realised == pytest.approx(paths.profits[path])
+        table = result.schedule
+        margins = (table["price"] - 30) * np.exp(-0.05 * np.arange(20) / 365)
+        assert result.static == pytest.approx(margins @ table["static_volume"])
+        assert result.hindsight == pytest.approx(margins @ table["hindsight_volume"])
+
+
+@pytest.mark.parametrize("engine", ["lattice", "lsmc"])
+@pytest.mark.parametrize("notice", [0, 24])
+def test_later_prices_change_no_earlier_decision(engine, notice):
+    """The real prices are the history, so the curve's shape and the fit could see them too."""
+    hours = pd.date_range("2026-06-01", "2027-01-14", freq="h", tz="Europe/Berlin")
+    rng = np.random.default_rng(5)
+    history = pd.Series(
+        30 + 9 * rng.normal(size=len(hours) // 24 + 1).repeat(24)[: len(hours)], hours
+    )
+    history += rng.normal(0, 6, len(hours))
+    terms = {"days": 10, "period": "hour", "total": {"min": 60, "max": 100}, "notice": notice}
+    deal = swing_deal(**terms, model={"kind": "one-factor"}, engine=QUICK | {"kind": engine})
+
+    def volumes(prices):
+        quotes = [{"start": "2027-01-04", "end": "2027-01-13", "price": 30}]
+        quoted = {"quotes": quotes, "history": prices}
+        return swingdesk.backtest(deal.replace(market=quoted)).schedule["volume"].to_numpy()
+
+    plain = volumes(history)
+    for day in (0, 4):
+        changed = volumes(history + 25 * (hours.date > TODAY + dt.timedelta(day)))
+        known = 24 * day + notice
+        assert changed[:known].tolist() == plain[:known].tolist()
+        assert changed[known:].tolist() != plain[known:].tolist()
+
+
+def test_both_commands_read_a_price_file(run, tmp_path):
+    prices = tmp_path / "prices.csv"
+    daily(20 + 5 * np.sin(np.arange(31))).to_frame("Hub").assign(Other=1).to_csv(
+        prices, index_label="Date"
+    )
+    words = (REFERENCE / "take-or-pay-month.toml", "--prices", prices, "--column", "Hub")
+    replay, next_day = (
+        run("backtest", *words, "--json").json,
+        run("nominate", *words, "--json").json,
+    )
+    assert replay["static"] < replay["realised"] < replay["hindsight"]
+    assert (next_day["times"], next_day["prices"], next_day["volumes"]) == (
+        ["2027-01-04"],
+        [20],
+        [6],
+    )
+    assert next_day["trigger_prices"][0] < 20
+    assert "With hindsight" in run("backtest", *words).out
+    assert "Starts at" in run("nominate", *words).out
+    assert run("backtest", words[0]).status == 2
