@@ -15,7 +15,7 @@ from swingdesk.contracts.facility import Facility
 # Interpolating loses about that variance / (a period's move × the range) of the value.
 _LOSS = 1.5e-5
 _MOST_NODES = 4000
-_MOST_IN_ALL = 2.5e7  # nodes over all periods
+_CHEAP_NODES, _MOST_IN_ALL = 1.5e5, 2.5e7  # over all periods
 _CHEAP_MARKS, _MOST_MARKS = 2e4, 2e6  # over all periods
 _SHARPEST = 0.25  # marks for each even node, where they cannot all be kept
 _SHARPEST_WITH_JUMPS = 3.0  # a missed jump costs the spacing, and a missed bend only its square
@@ -59,8 +59,12 @@ class InventoryGrid:
         if move <= terms.tolerance:
             return None, max(extent, terms.capacity / 8), 0.0
         daily = min(move * terms.timeline.delivery.periods_per_day, extent)
-        finest = extent / most
-        tried = [finest, *np.geomspace(finest, max(daily / 8, finest), 20)]
+        finest, coarsest = extent / most, daily / 8
+        if terms.timeline.stages < len(self.allowed) / 2:
+            # No price move smooths the bends within a day, so a short deal gets all it can afford.
+            coarsest = min(coarsest, extent * len(self.allowed) / (_CHEAP_NODES * refinement))
+        coarsest = max(coarsest, finest)
+        tried = [finest, *np.geomspace(finest, coarsest, 20)]
         for rate in np.minimum(usual[usual > 0], extent):
             tried += list(rate / np.arange(1, min(rate / finest, 400)))
         spacings = np.sort(tried)[::-1]
@@ -69,7 +73,7 @@ class InventoryGrid:
         units = spacings[variances <= terms.tolerance * spacings]
         # Marks that the grid misses cost as much as a small variance.
         losses = (variances + spacings**2 / 100) / (move * extent)
-        good = np.flatnonzero((losses <= _LOSS / refinement**2) & (spacings <= daily / 8))
+        good = np.flatnonzero((losses <= _LOSS / refinement**2) & (spacings <= coarsest))
         best = good[0] if good.size else losses.argmin()
         return (float(units[0]) if units.size else None), spacings[best], float(losses[best])
 

@@ -122,6 +122,10 @@ class Problem(ABC):
         """As `step_back`, for a continuation of any shape, and never too low off the grid."""
         return self.step_back(stage, prices, continuation)
 
+    def inventories(self, periods: slice, states: Floats, volumes: Floats) -> Floats | None:
+        """By path and period: the stock that the volumes leave, if the contract keeps one."""
+        return None
+
     def effort(self, stage: int) -> tuple[float, float]:
         """Rough nanoseconds for one row of `step_back` and of `step_forward`, to size samples."""
         periods = self.timeline.chosen(stage)

@@ -102,10 +102,11 @@ def simulate(policy: Policy, paths: int, seed: int, purpose: str = "simulation")
     for step in run(policy, paths, seed, purpose):
         chosen, priced = process.timeline.chosen(step.stage), process.timeline.priced(step.stage)
         volumes[:, chosen] = step.move.volumes
-        spots[:, priced] = process.forwards(step.stage, step.factors, priced)
+        spots[:, priced] = process.spots(step.stage, step.factors, priced)
+        settled = process.forwards(step.stage, step.factors, priced)
         # Under notice, the price moves on after the volume has been fixed.
         cash += step.move.cash - (step.prices * step.move.volumes) @ exposure[chosen]
-        cash += (spots[:, priced] * volumes[:, priced]) @ exposure[priced]
+        cash += (settled * volumes[:, priced]) @ exposure[priced]
     return Paths(spots, volumes, cash)
 
 
@@ -118,6 +119,8 @@ class Expectations:
     volume_errors: Floats
     """The standard error of each group's sum."""
     delta_errors: Floats
+    inventories: Floats | None = None
+    """At the end of each period, where the contract keeps a stock."""
 
 
 def sampled_expectations(policy: Policy, paths: int, seed: int, groups: Ints) -> Expectations:
@@ -130,11 +133,14 @@ def sampled_expectations(policy: Policy, paths: int, seed: int, groups: Ints) ->
     paths = len(opening_factors(process, paths, "deltas"))
     require_memory(2.0 * paths * (groups[-1] + 1), f"{paths:,} paths", "Lower engine.paths")
     means, sums = np.zeros((2, len(groups))), np.zeros((2, groups[-1] + 1, paths))
+    stocks = []
     for step in run(policy, paths, seed, "deltas", paired=True):
         chosen, volumes = process.timeline.chosen(step.stage), step.move.volumes
         deltas = (
             volumes * process.sensitivities(step.stage, step.factors, chosen) * exposure[chosen]
         )
+        if (levels := policy.problem.inventories(chosen, step.states, volumes)) is not None:
+            stocks.append(levels.mean(axis=0))
         for kind, table in enumerate((volumes, deltas)):
             means[kind, chosen] = table.mean(axis=0)
             for group in np.unique(groups[chosen]):
@@ -142,4 +148,5 @@ def sampled_expectations(policy: Policy, paths: int, seed: int, groups: Ints) ->
     if process.branches:
         sums = (sums[..., :-1:2] + sums[..., 1::2]) / 2
     errors = sums.std(axis=-1, ddof=min(1, sums.shape[-1] - 1)) / sums.shape[-1] ** 0.5
-    return Expectations(means[0], means[1], errors[0], errors[1])
+    inventories = np.concatenate(stocks) if stocks else None
+    return Expectations(means[0], means[1], errors[0], errors[1], inventories)

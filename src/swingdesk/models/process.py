@@ -46,6 +46,10 @@ class Process(ABC):
     def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
         """The derivative of `forwards` by each period's own price on today's curve."""
 
+    def spots(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        """The market's expected prices. Under an indexed strike, `forwards` is net of its moves."""
+        return self.forwards(stage, factors, periods)
+
     def features(self, stage: int, factors: Floats) -> Floats:
         """A few columns that carry what the factors say about later prices, strongest first."""
         return factors
