@@ -14,7 +14,7 @@ Paths = Annotated[Count, Field(ge=16, le=MAX_PATHS)]
 class Engine(Terms):
     """What is left out is sized from the deal, never from the machine."""
 
-    kind: Literal["auto", "lattice", "lsmc"] = "auto"
+    kind: Literal["auto", "lattice", "lsmc", "pde", "psor"] = "auto"
     seed: Count = 0
     refinement: Annotated[Number, Field(ge=0.1, le=20)] = 1.0
     """Multiplies the density of the price and volume grids."""

@@ -80,8 +80,10 @@ def show_value(deal: Deal, result: Valuation, extras: Extras) -> None:
 
     show_title(deal.name or "Valuation")
     show_facts(facts)
+    stocks = list(result.months.filter(["expected_inventory"]))
     show_table(
-        ["Month", "Forward", "Intrinsic volume", "Expected volume", "Delta"],
+        ["Month", "Forward", "Intrinsic volume", "Expected volume", "Delta"]
+        + ["Expected inventory" for _ in stocks],
         (
             [
                 str(month),
@@ -89,6 +91,7 @@ def show_value(deal: Deal, result: Valuation, extras: Extras) -> None:
                 amount(row["intrinsic_volume"]),
                 _with_error(row["expected_volume"], row["volume_standard_error"]),
                 _with_error(row["delta"], row["delta_standard_error"]),
+                *(amount(row[name]) for name in stocks),
             ]
             for month, row in result.months.iterrows()
         ),
