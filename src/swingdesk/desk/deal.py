@@ -22,6 +22,7 @@ from swingdesk.models.kinds import AnyModel, default_model
 from swingdesk.models.model import Evidence, Fit
 from swingdesk.models.tree import Tree
 from swingdesk.pricing.bilevel.seller import Seller
+from swingdesk.pricing.robust.terms import Bid
 
 
 class Deal(Terms):
@@ -41,6 +42,7 @@ class Deal(Terms):
     market: Market = Field(default_factory=Market)
     model: AnyModel | None = None
     seller: Seller | None = None
+    bid: Bid | None = None
     engine: Engine = Engine()
 
     _inputs: dict[Path, str] = PrivateAttr(default_factory=dict)

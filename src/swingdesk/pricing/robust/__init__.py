@@ -1,0 +1,1 @@
+"""The bid and ask that hedging with futures and cash can lock in."""
