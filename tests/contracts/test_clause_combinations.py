@@ -142,7 +142,8 @@ def test_lattice_regression_and_a_quadrature_tree_agree(seed):
     on_tree, near = best_on_tree(terms, quadrature_tree(30.5, 80)), 0.004 * stake(terms)
     assert lattice.value == pytest.approx(on_tree, abs=near)
     assert regression.value == pytest.approx(on_tree, abs=near + 4 * regression.standard_error)
-    assert regression.bounds.lower - 1e-9 <= lattice.value <= regression.bounds.upper + 1e-9
+    rounding = ROUNDING * stake(terms)  # where the limits leave no choice, the bounds are a point
+    assert regression.bounds.lower - rounding <= lattice.value <= regression.bounds.upper + rounding
     assert lattice.bounds.lower - near <= on_tree <= lattice.bounds.upper + near
     for valuation in (lattice, regression):
         assert_allowed(terms, valuation.simulate(100).volumes.to_numpy().T)

@@ -18,6 +18,7 @@ from swingdesk.contracts.levels import ROUNDING, Levels, distinct, multiples
 from swingdesk.contracts.machine import Counter, DeadEndError, Graph, Machine, TooLargeError
 
 _MOVES_IF_EXACT, _MOVES = 6e7, 2e7
+_MOVES_A_PERIOD = 2e5  # so that a short deal stays quick
 _FINEST = 256  # units in a right's reach
 
 
@@ -51,7 +52,7 @@ def rounded_graph(
 ) -> tuple[Graph, float]:
     """A graph of at `most` so many moves, and its unit."""
     assert levels.terms.rights is not None
-    budget = min(_MOVES * refinement**2, most)
+    budget = min(min(_MOVES, _MOVES_A_PERIOD * len(levels.span)) * refinement**2, most)
     with suppress(DeadEndError):
         return _finest(levels, levels.terms.rights.base, _units(levels), budget, most)
     # No schedule on the unit meets the limits, so count from one that does.
