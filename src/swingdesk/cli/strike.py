@@ -1,6 +1,5 @@
 """`swingdesk strike`."""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -20,16 +19,11 @@ def strike(
 ) -> None:
     """What strike should the seller ask?"""
     from swingdesk.desk.strike import strike as find_strike
-    from swingdesk.engines.tree_exercise import SolverError
     from swingdesk.reports.strike import show_strike, strike_json
 
     with opened(path, settings, engine, seed) as deal:
-        try:
-            offer = find_strike(deal)
-            table = offer.bargaining() if bargaining else None
-        except SolverError as error:
-            print(f"Error: {error}", file=sys.stderr)
-            raise typer.Exit(1) from None
+        offer = find_strike(deal)
+        table = offer.bargaining() if bargaining else None
         if json:
             print_json(strike_json(deal, offer, table))
         else:

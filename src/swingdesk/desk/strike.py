@@ -1,6 +1,6 @@
 """What strike should the seller ask?"""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from swingdesk.engines.sampling import Estimate, generator
 from swingdesk.models.model import Model
 from swingdesk.models.tree_process import TreeProcess
 from swingdesk.pricing.acceptability import mean, quantiles
-from swingdesk.pricing.bilevel import bargaining, futures, local, sampling_error, search
+from swingdesk.pricing.bilevel import bargaining, local, sampling_error, search
 from swingdesk.pricing.bilevel.game import Game, Outcome
 from swingdesk.pricing.bilevel.path_buyer import PathBuyer
 
@@ -154,7 +154,8 @@ class Offer:
             return None
         with serial_blas():
             fresh = buyer.fresh()
-            hedge = futures.instruments(self._setup.legs, fresh.deliveries, self._setup.prices)
+            outlays = self._setup.prices * [leg.weights.sum() for leg in self._setup.legs]
+            hedge = replace(self._game.planner.instruments, payoffs=fresh.deliveries - outlays)
             profits = fresh.replies(self.strike)[0].profits + hedge.profits(plan.positions)
         found, own = (sampling_error.sampled(measure, each) for each in (profits, plan.profits))
         if own.mean - found.mean > 3 * np.hypot(own.standard_error, found.standard_error) + 1e-9:
@@ -166,7 +167,7 @@ class Offer:
 
     @cached_property
     def tree(self) -> pd.DataFrame:
-        """For a tree that was built: each column's `distance` from the model, and deviations."""
+        """For a tree that was built: each column's `distance`, `deviation` and share `captured`."""
         process = self._setup.process
         found = process.distances if isinstance(process, TreeProcess) else {}
         rows = [asdict(distance) for distance in found.values()]

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError
 from swingdesk.contracts.feasibility import check
@@ -85,10 +83,9 @@ def set_up(deal: Deal) -> Setup:
     else:
         fear = Acceptability(seller.buyer.alpha, seller.buyer.mean_weight)
         buyer = AverseBuyer(terms, process, cost, legs, fear)
-    deliveries = buyer.deliveries
-    means = np.einsum("i,ij->j", buyer.probabilities, deliveries)
-    prices = futures.prices(legs, process.curve, means)
-    instruments = futures.instruments(legs, deliveries, prices)
+    instruments, prices = futures.instruments(
+        legs, process.curve, buyer.deliveries, buyer.probabilities
+    )
     measure = Acceptability(seller.alpha or 1.0, seller.mean_weight or 0.0)
     planner: Planner = StaticPlanner(instruments, buyer.probabilities, measure)
     if seller.holdings:

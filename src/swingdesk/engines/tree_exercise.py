@@ -12,35 +12,14 @@ import numpy as np
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import InputError
 from swingdesk.base.limits import require_memory
-from swingdesk.base.linear import InfeasibleError, LinearProgram, Solution
+from swingdesk.base.linear import InfeasibleError, LinearProgram
 from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.contracts.program import Decisions, add_swing
+from swingdesk.engines.solving import solved
 from swingdesk.engines.tree_recursion import Recursion, fits_recursion
 from swingdesk.models.tree_process import SPOT, TreeProcess
 
 _NUMBERS_AN_ENTRY = 30  # of a program's matrix, with the solver's copies and factors
-
-
-class SolverError(RuntimeError):
-    """The solver gave no answer to a program that should have one."""
-
-
-def solved(program: LinearProgram, whose: str) -> Solution:
-    """An optimum, or `InfeasibleError`, or `SolverError`."""
-    try:
-        try:
-            solution = program.maximise()
-        except RuntimeError:  # a basis from an earlier solve can be a bad start
-            program.highs.clearSolver()
-            solution = program.maximise()
-        if solution.ceiling > solution.value + 1e-7 * abs(solution.value) + 1e-6:
-            raise RuntimeError("Its integer search ended before it had proved an optimum.")
-    except RuntimeError as error:
-        raise SolverError(
-            f"the solver failed on {whose} program. {error} Use a smaller tree, or units that "
-            "bring volumes and prices nearer to 1."
-        ) from None
-    return solution
 
 
 def tree_program(tree: TreeProcess, terms_a_period: int) -> LinearProgram:

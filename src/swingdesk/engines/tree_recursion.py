@@ -18,6 +18,7 @@ from swingdesk.contracts.entitlement import FIRM, Entitlement, Window
 from swingdesk.models.tree_process import Layer
 
 _TIE = 1e-11  # of the largest margin: a gain this small is rounding
+_at = np.uint64  # an index that cannot be negative spares the test for wrapping round
 
 
 def fits_recursion(terms: Entitlement) -> bool:
@@ -46,102 +47,103 @@ class Recursion:
     def volumes(self, margins: Floats) -> list[Floats]:
         """By decision. Under a tie, the answer with the least and latest, then the reverse."""
         layer, terms = self._decisions, self._terms
-        targets = _targets(
+        targets, slack = _targets(
             layer.offsets, layer.parents, self._chances, margins, self._widths, self._ranges,
-            self._final, terms.tolerance, _TIE * np.abs(margins).max(),
+            self._final, terms.tolerance, _TIE * max(margins.max(), -margins.min()),
         )  # fmt: skip
-        found = [_follow(layer.offsets, layer.parents, targets[0], terms.low, self._widths)]
-        if not np.array_equal(*targets):
-            eager = _follow(layer.offsets, layer.parents, targets[1], terms.low, self._widths)
+        found = [_follow(layer.offsets, layer.parents, targets, terms.low, self._widths)]
+        if slack.any():
+            eager = _follow(layer.offsets, layer.parents, targets + slack, terms.low, self._widths)
             found += [eager] if np.abs(eager - found[0]).max() > terms.tolerance else []
         return found
 
 
 @inlined
-def _add(
-    sums: Floats, count: int, child: Floats, first: int, stop: int, chance: float,
-    merged: Floats, sliver: float,
-) -> int:  # fmt: skip
-    """Add a child's segments, rows of an end and a slope, to the first `count` of `sums`."""
-    own = size = 0
-    while own < count and first < stop:
-        end = min(sums[own, 0], child[first, 0])
-        merged[size, 0], merged[size, 1] = end, sums[own, 1] + chance * child[first, 1]
+def _mean(
+    segments: Floats, spans: Ints, first: int, stop: int, chances: Floats, size: int, sliver: float
+) -> int:
+    """Write the mean of the children's functions from `size` on. It uses up their spans."""
+    while True:
+        end, slope = np.inf, 0.0
+        for child in range(first, stop):
+            at = spans[_at(child), 0]
+            if at == spans[_at(child), 1]:
+                return size
+            end = min(end, segments[0, _at(at)])
+            slope += chances[_at(child)] * segments[1, _at(at)]
+        for child in range(first, stop):
+            spans[_at(child), 0] += segments[0, _at(spans[_at(child), 0])] <= end + sliver
+        segments[0, _at(size)], segments[1, _at(size)] = end, slope
         size += 1
-        own += sums[own, 0] <= end + sliver
-        first += child[first, 0] <= end + sliver
-    for at in range(size):
-        sums[at, 0], sums[at, 1] = merged[at, 0], merged[at, 1]
-    return size
-
-
-@inlined
-def _put(
-    segments: Floats, size: int, last: float, end: float, slope: float, ceiling: float,
-    sliver: float,
-) -> tuple[int, float]:  # fmt: skip
-    """Append the part of a segment that lies between `last` and `ceiling`, if there is any."""
-    end = min(end, ceiling)
-    if end <= last + sliver:
-        return size, last
-    segments[size, 0], segments[size, 1] = end, slope
-    return size + 1, end
 
 
 @kernel
 def _targets(
     offsets: Ints, parents: Ints, chances: Floats, margins: Floats, widths: Floats,
     ranges: Floats, final: Floats, sliver: float, tie: float,
-) -> Floats:  # fmt: skip
-    """The lowest and the highest x that is best after each decision."""
-    count, periods = len(margins), len(widths)
-    room = count + 3 * (count - offsets[-2]) + 1  # a decision adds at most one segment
-    later, earlier = np.empty((room, 2)), np.empty((room, 2))
-    sums, merged = np.empty((room, 2)), np.empty((room, 2))
-    spans, targets = np.empty((count, 2), np.int64), np.empty((2, count))
-    for period in range(periods - 1, -1, -1):
-        child, size, width = offsets[period + 1], 0, widths[period]
-        for node in range(offsets[period], offsets[period + 1]):
-            if period == periods - 1:
-                held = len(final)
-                for at in range(held):
-                    sums[at, 0], sums[at, 1] = final[at, 0], final[at, 1]
-            else:
-                first, held = spans[child, 0], spans[child, 1] - spans[child, 0]
-                for at in range(held):
-                    sums[at, 0] = later[first + at, 0]
-                    sums[at, 1] = later[first + at, 1] * chances[child]
-                child += 1
-                while child < count and parents[child] == node:
-                    first, stop = spans[child, 0], spans[child, 1]
-                    held = _add(sums, held, later, first, stop, chances[child], merged, sliver)
-                    child += 1
+) -> tuple[Floats, Floats]:  # fmt: skip
+    """The lowest x that is best after each decision, and how far above it others are as good.
 
-            spans[node, 0], margin, at = size, margins[node], 0
-            last, ceiling, target = ranges[period, 0], ranges[period, 1], ranges[period + 1, 0]
-            while at < held and sums[at, 1] + margin > tie:
-                target = sums[at, 0]
-                size, last = _put(earlier, size, last, target - width, sums[at, 1], ceiling, sliver)
-                at += 1
-            targets[0, node] = targets[1, node] = target
-            size, last = _put(earlier, size, last, target, -margin, ceiling, sliver)
-            for rest in range(at, held):
-                if sums[rest, 1] + margin >= -tie:
-                    targets[1, node] = sums[rest, 0]
-                size, last = _put(
-                    earlier, size, last, sums[rest, 0], sums[rest, 1], ceiling, sliver
-                )
-            spans[node, 1] = size
-        later, earlier = earlier, later
-    return targets
+    A function is a span of segments, each with its end in row 0 and its slope in row 1.
+    """
+    count, widest = len(margins), len(margins) - offsets[-2]
+    room = 2 * (count + 3 * widest)  # a decision adds at most one segment, and a mean copies them
+    later, earlier = np.empty((2, room)), np.empty((2, room))
+    spans, following = np.empty((widest, 2), np.int64), np.empty((widest, 2), np.int64)
+    targets, slack, used = np.empty(count), np.zeros(count), len(final)
+    for at in range(used):
+        later[0, at], later[1, at] = final[at, 0], final[at, 1]
+    for period in range(len(widths) - 1, -1, -1):
+        opens, closes, width = offsets[period], offsets[period + 1], widths[period]
+        floor, ceiling, least = ranges[period, 0], ranges[period, 1], ranges[period + 1, 0]
+        above, shares, child, size = parents[closes:], chances[closes:], 0, 0
+        for node in range(opens, closes):
+            start, stop, first, margin = 0, used, child, margins[_at(node)]
+            while child < len(above) and above[_at(child)] == node:
+                child += 1
+            if child == first + 1:
+                start, stop = spans[_at(first), 0], spans[_at(first), 1]
+            elif child > first:
+                start, stop = used, _mean(later, spans, first, child, shares, used, sliver)
+
+            # Without a branch, which would be mispredicted: gaining segments move down by the
+            # width, and the others move up one place to make room.
+            cut, shift = start, size - start
+            for at in range(start, stop):
+                gains = later[1, _at(at)] + margin > tie
+                place = _at(at + shift + 1 - gains)
+                earlier[0, place] = later[0, _at(at)] - width * gains
+                earlier[1, place] = later[1, _at(at)]
+                cut += gains
+            target, slope = later[0, _at(cut - 1)] if cut > start else least, -margin
+            for at in range(cut, stop):
+                if later[1, _at(at)] + margin < -tie:
+                    break
+                slack[node], slope = later[0, at] - target, max(slope, later[1, at])
+            targets[_at(node)] = earlier[0, _at(cut + shift)] = target
+            earlier[1, _at(cut + shift)] = slope
+
+            start, stop = size, stop + shift + 1
+            while start < stop and earlier[0, _at(start)] <= floor + sliver:
+                start += 1
+            while stop > start + 1 and earlier[0, _at(stop - 2)] >= ceiling - sliver:
+                stop -= 1
+            earlier[0, _at(stop - 1)] = ceiling
+            following[_at(node - opens), 0], following[_at(node - opens), 1] = start, stop
+            size = stop
+        later, earlier, spans, following, used = earlier, later, following, spans, size
+    return targets, slack
 
 
 @kernel
 def _follow(offsets: Ints, parents: Ints, targets: Floats, low: Floats, widths: Floats) -> Floats:
-    taken, volumes = np.empty(len(targets)), np.empty(len(targets))
+    volumes, widest = np.empty(len(targets)), len(targets) - offsets[-2]
+    taken, following, first = np.zeros(widest), np.empty(widest), -1
     for period in range(len(widths)):
-        for node in range(offsets[period], offsets[period + 1]):
-            before = taken[parents[node]] if period else 0.0
-            extra = min(max(targets[node] - before, 0.0), widths[period])
-            taken[node], volumes[node] = before + extra, low[period] + extra
+        opens, least, width = offsets[period], low[period], widths[period]
+        for node in range(opens, offsets[period + 1]):
+            before = taken[parents[node] - first]
+            extra = min(max(targets[node] - before, 0.0), width)
+            following[node - opens], volumes[node] = before + extra, least + extra
+        taken, following, first = following, taken, opens
     return volumes

@@ -18,7 +18,8 @@ _ROUNDS = 25
 def _squared(points: Floats, point: int, centres: Floats, centre: int) -> float:
     total = 0.0
     for axis in range(points.shape[1]):
-        total += (points[point, axis] - centres[centre, axis]) ** 2
+        gap = points[point, axis] - centres[centre, axis]
+        total += gap * gap
     return total
 
 
@@ -26,7 +27,8 @@ def _squared(points: Floats, point: int, centres: Floats, centre: int) -> float:
 def _nearest(points: Floats, point: int, centres: Floats, first: int, stop: int) -> int:
     best, least = first, np.inf
     for centre in range(first, stop):
-        if (distance := _squared(points, point, centres, centre)) < least:
+        distance = _squared(points, point, centres, centre)
+        if distance < least:
             best, least = centre, distance
     return best
 
@@ -69,7 +71,8 @@ def split(points: Floats, firsts: Ints, cluster: bool) -> tuple[Ints, Ints]:
             for axis in range(axes):
                 centres[child, axis] = points[picks[child], axis]
             for at in range(each):
-                if (distance := _squared(points, start + at, centres, child)) < gaps[at]:
+                distance = _squared(points, start + at, centres, child)
+                if distance < gaps[at]:
                     gaps[at], children[start + at] = distance, child
         for _ in range(_ROUNDS if cluster else 0):
             sums[first:stop], counts[first:stop], moved = 0.0, 0.0, False

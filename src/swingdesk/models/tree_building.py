@@ -3,7 +3,8 @@
 Each node holds a sample of the model's states. The sample takes one step and is split into the
 node's children; each child then draws a sample of its own from its share. A child's values are
 its share's mean (clustering) or those of one sample (forward selection). Last, each period's
-mean is matched to the model's.
+mean and variance are matched to the model's. The variance within the shares would otherwise be
+lost, and with it up to four fifths of a month's swing value.
 
 Fresh paths that always take the nearest branch give the distance from the model. It bounds the
 Wasserstein distance of order two, per period, from above.
@@ -23,12 +24,13 @@ from swingdesk.delivery.timeline import Timeline
 from swingdesk.models.clustering import nearest_children, split
 from swingdesk.models.indexed_process import IndexedProcess
 from swingdesk.models.process import Process
-from swingdesk.models.tree_process import MARKET, SPOT, Column, Distance, TreeProcess, matched
+from swingdesk.models.tree_process import MARKET, SPOT, Column, Distance, TreeProcess
 
 _SAMPLES = 16_384  # of a stage, at least
 _SAMPLES_A_CHILD = 32
 _FRESH_PATHS = 2000
 _MOST_CHILDREN = 100
+_STRETCHES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +96,14 @@ def _shared_out(points: Floats, probabilities: Floats, wanted: int, most: int) -
     return 1 + np.bincount(best // max(most - 1, 1), minlength=len(spread))
 
 
-def _redrawn(factors: Floats, children: Ints, each: int, rng: np.random.Generator) -> Floats:
-    """For every child, `each` of its own states, in equal pairs that will take opposite steps."""
-    counts, order = np.bincount(children), np.argsort(children, kind="stable")
+def _redrawn(
+    factors: Floats, children: Ints, ranks: Floats, each: int, rng: np.random.Generator
+) -> Floats:
+    """For every child, `each` of its own states, in equal pairs that will take opposite steps.
+
+    They are drawn evenly along `ranks`, so that the draw does not move the child's mean price.
+    """
+    counts, order = np.bincount(children), np.lexsort((ranks, children))
     shares = (np.arange(each // 2) + rng.random((len(counts), 1))) / (each // 2)
     places = (counts.cumsum() - counts)[:, None] + (shares * counts[:, None]).astype(np.int64)
     return np.repeat(factors[order[places.ravel()]], 2, axis=0)
@@ -109,6 +116,30 @@ def _summary(values: Floats, children: Ints, picks: Ints | None) -> Floats:
     for column, total in zip(values.T, sums.T, strict=True):
         total[:] = np.bincount(children, column)
     return np.asarray(sums / np.bincount(children)[:, None])
+
+
+def _matched(reach: Floats, values: Floats, means: Floats, sample: Floats) -> Floats:
+    """`values`, by node and period, with the means, and stretched to the sample's deviations.
+
+    `sample` is its `_spread`. Values stay within its range, so a lognormal price stays positive.
+    """
+    deviations, lowest, highest = sample
+    for _ in range(_STRETCHES):
+        moves = values - reach @ values
+        own = np.sqrt(reach @ moves**2)
+        factors = deviations / np.where(own > 1e-9 * (deviations + np.abs(means)), own, np.inf)
+        stretched = means + factors * moves
+        values = np.clip(stretched, lowest, highest)
+        if np.array_equal(values, stretched):
+            return values
+    own, positive = reach @ values, (lowest > 0) & (means > 0)
+    return np.where(positive, values * means / np.where(positive, own, 1), values + means - own)
+
+
+def _spread(values: Floats, weights: Floats) -> Floats:
+    """By period: the standard deviation, the lowest and the highest of a weighted sample."""
+    deviations = np.sqrt(weights @ (values - weights @ values) ** 2)
+    return np.array([deviations, values.min(axis=0), values.max(axis=0)])
 
 
 def build_tree(
@@ -135,18 +166,20 @@ def build_tree(
     squares = np.zeros((len(names), 3))
     factors, children, reach = process.start(_SAMPLES), np.zeros(_SAMPLES, np.int64), np.ones(1)
     fresh, visited = process.start(_FRESH_PATHS), np.zeros(_FRESH_PATHS, np.int64)
+    ranks, opening = np.zeros(_SAMPLES), factors
     stages = track(range(timeline.stages), "Building the tree", timeline.stages)
     with serial_blas():
         for stage in stages:
             growth = int(np.ceil(widths[stage] / (widths[stage - 1] if stage else 1)))
             each = 2 * (max(_SAMPLES // len(reach), _SAMPLES_A_CHILD * growth) // 2)
-            factors = _redrawn(factors, children, each, rng)
+            factors = _redrawn(factors, children, ranks, each, rng)
             normals = rng.standard_normal((len(factors), process.shocks))
             normals[1::2] = -normals[::2]
             factors = process.advance(stage, factors, normals, rng)
+            opening = opening if stage else factors
             groups = coordinates(process, stage, factors)
             weights = _weights(groups)
-            points = np.hstack(groups) * weights
+            points, ranks = np.hstack(groups) * weights, groups[0].sum(axis=1)
             counts = np.full(len(reach), growth)
             if branching is None:
                 most = min(4 * growth, each // 8, _MOST_CHILDREN)
@@ -157,7 +190,7 @@ def build_tree(
             parents.append(np.repeat(np.arange(len(reach)), counts)[used])
             chances.append(np.bincount(children) / each)
             firsts = np.searchsorted(parents[-1], np.arange(len(reach) + 1))
-            reach = reach[parents[-1]] * chances[-1]
+            shares, reach = np.repeat(reach / each, each), reach[parents[-1]] * chances[-1]
             charts.append(Chart(weights, _summary(points, children, picked)))
 
             normals = rng.standard_normal((_FRESH_PATHS, process.shocks))
@@ -170,19 +203,26 @@ def build_tree(
             priced = timeline.priced(stage)
             count = priced.stop - priced.start
             for name, group, paths, sums in zip(names, groups, seen, squares, strict=True):
-                # Other columns have no curve: their means are those of the whole sample.
+                # Other columns have no curve: their means are those that stage 0 expects.
                 means = process.curve[priced]
                 if name not in (SPOT, MARKET):
-                    means = reach @ _summary(group[:, :count], children, None)
-                values = matched(reach, _summary(group[:, :count], children, picked), means)
-                columns[name].append(values)
-                sums[0] += ((paths[:, :count] - values[visited]) ** 2).mean(axis=0).sum()
-                sums[1] += ((paths[:, :count] - means) ** 2).mean(axis=0).sum()
-                sums[2] += (reach @ (values - means) ** 2).sum()
-            moves = _summary(process.sensitivities(stage, factors, priced), children, picked)
-            slopes.append(matched(reach, moves, np.ones(count)))
+                    means = _column(process, name, 0, opening, priced).mean(axis=0)
+                own, sample = (
+                    _summary(group[:, :count], children, picked),
+                    _spread(group[:, :count], shares),
+                )
+                column = _matched(reach, own, means, sample)
+                columns[name].append(column)
+                sums[0] += ((paths[:, :count] - column[visited]) ** 2).mean(axis=0).sum()
+                sums[1:] += (sample[0] ** 2).sum(), (_spread(own, reach)[0] ** 2).sum()
+            moves = process.sensitivities(stage, factors, priced)
+            own = _summary(moves, children, picked)
+            slopes.append(_matched(reach, own, np.ones(count), _spread(moves, shares)))
     roots = np.sqrt(squares / len(process.curve)).tolist()
-    distances = {name: Distance(*row) for name, row in zip(names, roots, strict=True)}
+    distances = {
+        name: Distance(distance, whole, min(kept / whole, 1) if whole else 1.0)
+        for name, (distance, whole, kept) in zip(names, roots, strict=True)
+    }
     distances.pop(MARKET, None)
     tree = TreeProcess(timeline, parents, chances, columns, slopes=slopes, distances=distances)
     return tree, charts

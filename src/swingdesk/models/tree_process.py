@@ -48,9 +48,10 @@ class Distance:
 
     distance: float
     """The root mean square, over paths and periods, when each path takes the nearest branch."""
-    model_deviation: float
-    """The same from the mean: the distance of a tree with one scenario."""
-    tree_deviation: float
+    deviation: float
+    """The model's standard deviation, which is the distance of a tree with one scenario."""
+    captured: float
+    """The share of that deviation which the branches had before they were stretched to it."""
 
 
 class TreeProcess(Process):
@@ -103,12 +104,12 @@ class TreeProcess(Process):
     @property
     def notes(self) -> tuple[str, ...]:
         notes = []
-        if (found := self.distances.get(SPOT)) and found.model_deviation:
+        if (found := self.distances.get(SPOT)) and found.deviation:
             notes.append(
                 f"The tree has {self.nodes:,} nodes and {self.scenarios:,} scenarios. Its spot "
-                f"prices lie {found.distance:.3g} from the model's (root mean square), and it has "
-                f"{found.tree_deviation / found.model_deviation:.0%} of their standard deviation "
-                f"of {found.model_deviation:.3g}. What it lacks is missing from value and risk."
+                f"prices lie {found.distance:.3g} from the model's (root mean square), whose "
+                f"standard deviation is {found.deviation:.3g}. Its branches capture "
+                f"{found.captured:.0%} of that. Results are exact for the tree, not for the model."
             )
         if self.unbranched > _THIN and not self.certain:
             notes.append(
@@ -209,10 +210,3 @@ class TreeProcess(Process):
             table = np.hstack([column[later][:, max(first - opens, 0) : stop - opens], table])
             table = self.expectation(later, table) if later > stage else table
         return table[factors[:, 0].astype(np.int64)]
-
-
-def matched(probabilities: Floats, values: Floats, means: Floats) -> Floats:
-    """`values`, by node and period, scaled onto the means, or shifted if any is not positive."""
-    own = np.einsum("i,ij->j", probabilities, values)
-    positive = (values.min(axis=0) > 0) & (means > 0)
-    return np.where(positive, values * means / np.where(positive, own, 1), values + means - own)

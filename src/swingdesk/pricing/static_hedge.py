@@ -19,7 +19,7 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import InputError
 from swingdesk.base.limits import require_memory
 from swingdesk.base.linear import InfeasibleError, LinearProgram
-from swingdesk.engines.tree_exercise import SolverError, solved
+from swingdesk.engines.solving import SolverError, solved
 from swingdesk.pricing.acceptability import Acceptability, mean
 
 
@@ -34,6 +34,8 @@ class Instruments:
     names: tuple[str, ...]
     payoffs: Floats
     """By scenario and instrument, when bought at the mid price."""
+    means: Floats
+    """The payoffs' true means. On paths their own would turn noise into a profit."""
     costs: Floats
     """Half the bid-ask spread."""
     low: Floats
@@ -54,10 +56,10 @@ class Instruments:
     def net(self, sides: Floats) -> Floats:
         return np.clip(sides[: len(self.low)] - sides[len(self.low) :], self.low, self.high) + 0.0
 
-    def best_on_average(self, probabilities: Floats) -> Floats:
+    def best_on_average(self) -> Floats:
         """The smallest positions with the highest expected profit; infinite if there is none."""
         payoffs, low, high = self.sides
-        gains = np.einsum("i,ij->j", probabilities, payoffs)
+        gains = np.append(self.means - self.costs, -self.means - self.costs)
         rounding = 1e-10 * np.abs(payoffs).max(axis=0)
         return self.net(np.where(gains > rounding, high, low))
 
@@ -115,7 +117,7 @@ class StaticHedge:
     def best(self, profits: Floats) -> Hedge:
         instruments, weights = self.instruments, self.probabilities
         if self.measure.is_mean:
-            positions = instruments.best_on_average(weights)
+            positions = instruments.best_on_average()
             if np.isinf(positions).any():
                 raise instruments.unbounded()
             hedged = profits + instruments.profits(positions)

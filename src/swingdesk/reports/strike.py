@@ -4,10 +4,14 @@ import math
 from decimal import Decimal
 from typing import Any
 
+import pandas as pd
+
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.strike import Bargaining, Offer
 from swingdesk.reports.records import plain, records
 from swingdesk.reports.terminal import amount, show_facts, show_notes, show_table, show_title
+
+_ABREAST = 6  # futures in one table
 
 
 def strike_json(deal: Deal, offer: Offer, bargaining: Bargaining | None) -> dict[str, Any]:
@@ -90,8 +94,8 @@ def show_strike(deal: Deal, offer: Offer, bargaining: Bargaining | None) -> None
     show_facts(facts)
     tables = (
         (["Future", "Per period", "Volume", "Price"], offer.hedge),
-        (["Profit", *offer.quantiles.index], offer.quantiles.T),
-        (["Tree", "Distance", "Model's deviation", "Tree's deviation"], offer.tree),
+        (["Quantile", "Seller's profit", "Buyer's profit"], offer.quantiles),
+        (["Tree", "Distance", "Model's deviation", "Share captured"], offer.tree),
     )
     for headers, table in tables:
         if len(table):
@@ -104,18 +108,25 @@ def show_strike(deal: Deal, offer: Offer, bargaining: Bargaining | None) -> None
 
 
 def _show_bargaining(deal: Deal, bargaining: Bargaining) -> None:
-    figures = ["acceptability", "expected_profit", "buyer_value"]
+    table, hedges = bargaining.strikes, bargaining.hedges
+    labels = [_price(deal, strike) for strike in table.index]
+
+    def cells(part: pd.DataFrame) -> list[list[str]]:
+        return [
+            [label, *(amount(cell) if math.isfinite(cell) else "no plan" for cell in row)]
+            for label, row in zip(labels, part.to_numpy().tolist(), strict=True)
+        ]
+
     verdicts = {(1, 1): "both", (1, 0): "seller", (0, 1): "buyer", (0, 0): "neither"}
+    suits = map(verdicts.__getitem__, zip(table["acceptable"], table["buyer_signs"], strict=True))
+    means = cells(table[["acceptability", "expected_profit", "buyer_value"]])
     show_table(
         ["Strike", "Acceptability", "Expected profit", "Buyer's value", "Suits"],
-        (
-            [
-                _price(deal, float(str(strike))),
-                *(amount(row[key]) if math.isfinite(row[key]) else "no plan" for key in figures),
-                verdicts[row["acceptable"], row["buyer_signs"]],
-            ]
-            for strike, row in bargaining.strikes.iterrows()
-        ),
+        ([*row, whom] for row, whom in zip(means, suits, strict=True)),
     )
+    parts = [table[["seller 5%", "seller 50%", "seller 95%"]].rename(columns=str.capitalize)]
+    parts += [hedges.iloc[:, at : at + _ABREAST] for at in range(0, hedges.shape[1], _ABREAST)]
+    for part in parts:
+        show_table(["Strike", *part.columns], cells(part))
     runs = (f"{_price(deal, low)} to {_price(deal, high)}" for low, high in bargaining.intervals)
     show_facts([("The seller accepts", ", ".join(runs) or "none of these")])

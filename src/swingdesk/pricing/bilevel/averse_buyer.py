@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from swingdesk.base.arrays import Floats
 from swingdesk.contracts.entitlement import Entitlement
-from swingdesk.engines.tree_exercise import solved, tree_program
+from swingdesk.engines.solving import solved
+from swingdesk.engines.tree_exercise import tree_program
 from swingdesk.models.tree_process import TreeProcess
 from swingdesk.pricing.acceptability import Acceptability
 from swingdesk.pricing.bilevel.buyer import TreeBuyer

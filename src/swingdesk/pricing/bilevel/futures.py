@@ -106,27 +106,26 @@ def _products(
         yield name, shape * product.hours(delivery, peak) / delivery.hours
 
 
-def prices(found: Sequence[Leg], curve: Floats, means: Floats) -> Floats:
-    """Each leg's mid price. `means` are those of Σ weights × underlying."""
-    fair = [
-        (np.einsum("i,i", leg.weights, curve) if leg.physical else own) / leg.weights.sum()
-        for leg, own in zip(found, means, strict=True)
-    ]
-    quotes = [leg.terms.price for leg in found]
-    return np.array(
-        [own if quote is None else quote for quote, own in zip(quotes, fair, strict=True)]
-    )
-
-
-def instruments(found: Sequence[Leg], deliveries: Floats, mids: Floats) -> Instruments:
-    """`deliveries` is Σ weights × underlying, by scenario and leg."""
-    outlays = mids * np.array([leg.weights.sum() for leg in found])
-    payoffs = deliveries - outlays
-    payoffs[np.abs(payoffs) < 1e-12 * np.abs(outlays)] = 0  # or rounding would be an arbitrage
+def instruments(
+    found: Sequence[Leg], curve: Floats, deliveries: Floats, probabilities: Floats
+) -> tuple[Instruments, Floats]:
+    """With their mid prices. `deliveries` is Σ weights × underlying, by scenario and leg."""
+    means, mids = np.einsum("i,ij->j", probabilities, deliveries), np.empty(len(found))
+    sizes = np.array([leg.weights.sum() for leg in found])
+    for at, leg in enumerate(found):
+        at_spot = np.einsum("i,i", leg.weights, curve)
+        if isinstance(leg.underlying, str) and leg.underlying == SPOT:
+            means[at] = at_spot
+        fair = (at_spot if leg.physical else means[at]) / sizes[at]
+        mids[at] = fair if leg.terms.price is None else leg.terms.price
+    outlays = mids * sizes
+    gains = np.vstack([means, deliveries]) - outlays
+    gains[np.abs(gains) < 1e-12 * np.abs(outlays)] = 0  # or rounding would be an arbitrage
     return Instruments(
-        tuple(leg.name for leg in found),
-        payoffs,
-        np.abs(outlays) * np.array([leg.terms.spread / 2 for leg in found]),
-        np.array([-np.inf if leg.terms.min is None else leg.terms.min for leg in found]),
-        np.array([np.inf if leg.terms.max is None else leg.terms.max for leg in found]),
-    )
+        names=tuple(leg.name for leg in found),
+        payoffs=gains[1:],
+        means=gains[0],
+        costs=np.abs(outlays) * np.array([leg.terms.spread / 2 for leg in found]),
+        low=np.array([-np.inf if leg.terms.min is None else leg.terms.min for leg in found]),
+        high=np.array([np.inf if leg.terms.max is None else leg.terms.max for leg in found]),
+    ), mids

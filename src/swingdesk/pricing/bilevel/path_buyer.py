@@ -15,7 +15,7 @@ from swingdesk.base.limits import require_memory
 from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.contracts.resolve import swing_problem
 from swingdesk.engines.policy import Policy
-from swingdesk.engines.sampling import FITTING, opening_factors
+from swingdesk.engines.sampling import FITTING, Estimate, opening_factors
 from swingdesk.engines.settings import Engine
 from swingdesk.engines.simulation import Step, run
 from swingdesk.engines.solve import solve
@@ -117,16 +117,12 @@ class PathBuyer(Buyer):
 
     @property
     def deliveries(self) -> Floats:
-        """Those at the spot price are moved onto their known mean, or noise would be a profit."""
-        sums = self._survey[1].copy()
-        for column, leg in zip(sums.T, self._legs, strict=True):
-            if isinstance(leg.underlying, str) and leg.underlying == SPOT:
-                column += np.einsum("i,i", leg.weights, self.process.curve) - column.mean()
-        return sums
+        return self._survey[1]
 
     def ceiling(self, reply: Reply) -> float:
-        """The mean itself, which rises with the strike up to the monopolist's."""
-        return mean(reply.profits, self.probabilities)
+        """The mean, which rises up to the monopolist's strike, with room for its noise."""
+        found = Estimate.of(reply.profits)
+        return found.mean + 5 * found.standard_error
 
     def schedule(self, reply: Reply) -> Floats:
         return reply.volumes

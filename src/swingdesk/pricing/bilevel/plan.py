@@ -66,7 +66,7 @@ class StaticPlanner(Planner):
     def __init__(
         self, instruments: Instruments, probabilities: Floats, measure: Acceptability
     ) -> None:
-        self.instruments, self.measure, self._probabilities = instruments, measure, probabilities
+        self.instruments, self.measure = instruments, measure
         self._hedge = StaticHedge(instruments, probabilities, measure)
 
     def plan(self, reply: Reply) -> Plan:
@@ -75,7 +75,9 @@ class StaticPlanner(Planner):
         return Plan(found.acceptability, found.positions, found.profits, cut)
 
     def best_mean(self) -> float:
-        positions = self.instruments.best_on_average(self._probabilities)
+        positions = self.instruments.best_on_average()
         if np.isinf(positions).any():
             return np.inf
-        return mean(self.instruments.profits(positions), self._probabilities)
+        return mean(positions, self.instruments.means) - mean(
+            abs(positions), self.instruments.costs
+        )

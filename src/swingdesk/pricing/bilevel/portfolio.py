@@ -19,7 +19,8 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import warn
 from swingdesk.base.linear import InfeasibleError, Solution
 from swingdesk.contracts.facility import Facility
-from swingdesk.engines.tree_exercise import SolverError, TreeExercise, solved, tree_program
+from swingdesk.engines.solving import SolverError, solved
+from swingdesk.engines.tree_exercise import TreeExercise, tree_program
 from swingdesk.models.tree_process import SPOT, Layer
 from swingdesk.pricing.acceptability import Acceptability, mean
 from swingdesk.pricing.bilevel.buyer import Reply, on_cells

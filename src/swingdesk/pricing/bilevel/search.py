@@ -161,9 +161,7 @@ def highest_profit(game: Game) -> Found:
         # On paths the highest price is far out in a tail, so most ticks go near the start.
         ticks = np.unique(np.round(first + (last - first) * np.linspace(0, 1, _STRIDES + 4) ** 2))
         attempt(ticks.astype(int).tolist())
-        step = int(
-            np.diff(ticks, append=last)[np.abs(ticks - leader()).argmin() - 1 :][:2].max(initial=1)
-        )
+        step = int(np.diff(ticks).max(initial=1))
         while step > 1:
             step = (step + 1) // 2
             attempt([leader() - step, leader() + step])

@@ -1,0 +1,122 @@
+"""The futures that can be traded, and their positions as decisions.
+
+A future is worth G = Σ volume × discount × forward price. A position taken on one date gains the
+change in G until the next. The last one before delivery starts is held to the end, and gains
+the change to the spot prices delivered. So the cash account earns the market's rate.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.errors import InputError
+from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.products import Product, products_over
+from swingdesk.delivery.profiles import Peak
+from swingdesk.delivery.timeline import Timeline
+from swingdesk.pricing.robust.program import Charges, Decisions, Limits, Matrix
+from swingdesk.pricing.robust.terms import TENORS, Bid
+
+_DAYS_WITH_WEEKS = 100  # a longer delivery's weeks would need more than the usual samples
+_DAYS_WITH_MONTHS = 750
+_DAYS_WITH_DAYS = 12  # any longer delivery holds a whole week
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    products: list[Product]
+    volumes: Matrix
+    """By product and period, for a position of one MW or of one unit a period."""
+    weights: Matrix
+    """The same, discounted."""
+    scale: float
+    """The position that a decision of one stands for."""
+    held: Ints
+    """For each decision, its product. A product's decisions follow each other by date."""
+    decisions: Decisions
+
+
+def usual_futures(delivery: Delivery) -> tuple[str, ...]:
+    days = len(delivery.days)
+    if days <= _DAYS_WITH_DAYS:
+        return ("day",)
+    if days <= _DAYS_WITH_WEEKS:
+        return ("month", "week") if _whole_products("month", delivery) else ("week",)
+    return ("month",) if days <= _DAYS_WITH_MONTHS else ("quarter",)
+
+
+def listed(names: Sequence[str], delivery: Delivery, peak: Peak | None) -> list[Product]:
+    """The products that lie wholly within the delivery, shortest first."""
+    products = []
+    for name in sorted(set(names), key=lambda name: (TENORS.index(name.split()[0]), name)):
+        if name.endswith("peak") and delivery.period == "day":
+            raise InputError(
+                f'bid.futures: "{name}" needs prices by the hour, but delivery.period is "day". '
+                "Use base load."
+            )
+        found = [p for p in _whole_products(name, delivery) if p.hours(delivery, peak).any()]
+        if not found:
+            raise InputError(
+                f'bid.futures: no "{name}" future lies within the delivery, {delivery.start} to '
+                f"{delivery.end}, and the model has no other prices. Use a shorter one."
+            )
+        products += found
+    return products
+
+
+def _whole_products(name: str, delivery: Delivery) -> list[Product]:
+    tenor, _, peak = name.partition(" ")
+    if tenor == "day":
+        products = [Product(str(day), day, day) for day in delivery.days.tolist()]
+    else:
+        products = products_over(delivery, tenor)  # type: ignore[arg-type]
+    inside = [p for p in products if delivery.start <= p.start and p.end <= delivery.end]
+    return [replace(product, profile="peak") for product in inside] if peak else inside
+
+
+def without_sums(products: Sequence[Product]) -> list[Product]:
+    """Leaves out each product that shorter ones add up to: with no limit, it adds nothing."""
+
+    def days(product: Product) -> int:
+        return (product.end - product.start).days + 1
+
+    kept: list[Product] = []
+    for product in products:
+        reached = {product.start.toordinal()}
+        for part in sorted(kept, key=lambda part: part.start):
+            if part.profile == product.profile and part.start.toordinal() in reached:
+                reached.add(part.start.toordinal() + days(part))
+        if product.start.toordinal() + days(product) not in reached:
+            kept.append(product)
+    return kept
+
+
+def positions(
+    products: list[Product],
+    volumes: Matrix,
+    scale: float,
+    timeline: Timeline,
+    moments: Ints,
+    rate: float,
+    settings: Bid,
+) -> Futures:
+    """`moments` are the timeline's stages on which to trade; −1 is the valuation date."""
+    delivery = timeline.delivery
+    firsts = [delivery.day_offsets[product.days(delivery).start] for product in products]
+    held, dates = np.nonzero(moments <= timeline.priced_at[np.array(firsts, np.int64), None])
+    each, later = Matrix(sparse.identity(len(held))), np.flatnonzero(dates > 0)
+    trades = Matrix(each - Matrix((np.ones(len(later)), (later, later - 1)), each.shape))
+    paid = np.exp(-rate * np.append(timeline.times, 0.0)[moments])
+    costs = settings.cost * scale * volumes.sum(axis=1)[held] * paid[dates]
+    dear = np.flatnonzero(costs)
+    most = np.inf if settings.limit is None else settings.limit / scale
+    decisions = Decisions(
+        dates,
+        Limits.of(each, -most, most),
+        Charges(trades[dear], np.zeros(len(dear)), costs[dear], costs[dear]),
+    )
+    weights = Matrix(volumes @ sparse.diags_array(np.exp(-rate * timeline.delivery_times)))
+    return Futures(products, volumes, weights, scale, held, decisions)
