@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from swingdesk.contracts.storage import Storage as Storage
     from swingdesk.contracts.swing import Swing as Swing
     from swingdesk.delivery.calendar import Delivery as Delivery
+    from swingdesk.desk.bid import bid as bid
     from swingdesk.desk.curve import curve as curve
     from swingdesk.desk.deal import Deal as Deal
     from swingdesk.desk.deal_file import load as load
@@ -35,9 +36,11 @@ if TYPE_CHECKING:
     from swingdesk.models.spikes import Spikes as Spikes
     from swingdesk.models.tree import Tree as Tree
     from swingdesk.pricing.bilevel.seller import Seller as Seller
+    from swingdesk.pricing.robust.terms import Bid as Bid
 
 # Imported on first use, so that `swingdesk --help` does not wait for pandas and numba.
 _HOMES = {
+    "Bid": "pricing.robust.terms",
     "Deal": "desk.deal",
     "Delivery": "delivery.calendar",
     "Engine": "engines.settings",
@@ -56,6 +59,7 @@ _HOMES = {
     "Swing": "contracts.swing",
     "Tree": "models.tree",
     "backtest": "desk.live",
+    "bid": "desk.bid",
     "curve": "desk.curve",
     "fit": "desk.fit",
     "load": "desk.deal_file",

@@ -9,6 +9,7 @@ import typer
 from swingdesk import __version__
 from swingdesk.base.errors import InputError, printable
 from swingdesk.base.progress import show_progress
+from swingdesk.cli.bid import bid
 from swingdesk.cli.curve import curve
 from swingdesk.cli.fit import fit
 from swingdesk.cli.init import init
@@ -16,6 +17,7 @@ from swingdesk.cli.live import backtest, nominate
 from swingdesk.cli.prices import prices
 from swingdesk.cli.strike import strike
 from swingdesk.cli.value import value
+from swingdesk.engines.solving import SolverError
 
 app = typer.Typer(
     help="Value, price and hedge flexible energy contracts. Start with `swingdesk init`.",
@@ -27,6 +29,7 @@ app = typer.Typer(
 app.command()(init)
 app.command()(value)
 app.command()(strike)
+app.command()(bid)
 app.command()(nominate)
 app.command()(backtest)
 app.command()(curve)
@@ -63,6 +66,6 @@ def main(words: list[str] | None = None) -> None:
         except InputError as error:
             _say("Error", error)
             sys.exit(2)
-        except (OSError, MemoryError) as error:
+        except (OSError, MemoryError, SolverError) as error:
             _say("Error", error)
             sys.exit(1)

@@ -20,6 +20,9 @@ from swingdesk.delivery.timeline import Timeline
 from swingdesk.pricing.robust.program import Charges, Decisions, Limits, Matrix
 from swingdesk.pricing.robust.terms import TENORS, Bid
 
+# A few factors move many futures almost alike. Without a limit, the program sets them against
+# each other in huge amounts, to gain a little in its sample and lose much beyond it.
+_USUAL_LIMIT = 2.0
 _DAYS_WITH_WEEKS = 100  # a longer delivery's weeks would need more than the usual samples
 _DAYS_WITH_MONTHS = 750
 _DAYS_WITH_DAYS = 12  # any longer delivery holds a whole week
@@ -34,6 +37,8 @@ class Futures:
     """The same, discounted."""
     scale: float
     """The position that a decision of one stands for."""
+    limit: float
+    """On a position's size."""
     held: Ints
     """For each decision, its product. A product's decisions follow each other by date."""
     decisions: Decisions
@@ -112,11 +117,12 @@ def positions(
     paid = np.exp(-rate * np.append(timeline.times, 0.0)[moments])
     costs = settings.cost * scale * volumes.sum(axis=1)[held] * paid[dates]
     dear = np.flatnonzero(costs)
-    most = np.inf if settings.limit is None else settings.limit / scale
+    limit = _USUAL_LIMIT * scale if settings.limit is None else settings.limit
+    limit = np.inf if limit == "none" else limit
     decisions = Decisions(
         dates,
-        Limits.of(each, -most, most),
+        Limits.of(each, -limit / scale, limit / scale),
         Charges(trades[dear], np.zeros(len(dear)), costs[dear], costs[dear]),
     )
     weights = Matrix(volumes @ sparse.diags_array(np.exp(-rate * timeline.delivery_times)))
-    return Futures(products, volumes, weights, scale, held, decisions)
+    return Futures(products, volumes, weights, scale, limit, held, decisions)

@@ -5,7 +5,7 @@ hedge, pays the buyer's claim: minus the highest floor under hedge less claim. S
 "Robust optimisation approach to pricing electricity swing options", chapters 4 and 5.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -88,15 +88,18 @@ class Hedging:
             self.buyers_program(), lambda: self.buyers_program(self._fresh_outcomes)
         )
 
-    def seller(self, claims: Callable[[Scenarios], Floats]) -> Strategy:
+    def seller(self, claims: Callable[[Sequence[Scenarios]], Floats]) -> Strategy:
+        """`claims` gives the buyer's earnings in several samples, one after the other."""
         decisions = self.plan.futures.decisions
+        samples = [self.sample] if self.exhaustive else [self.sample, self.fresh]
+        own, fresh = np.split(claims(samples), [self.sample.count])
 
-        def program(scenarios: Scenarios, outcomes: Outcomes) -> Program:
+        def program(owed: Floats, outcomes: Outcomes) -> Program:
             sizes, terms = self.basis.sizes[decisions.dates], self.basis.terms(outcomes.prices)
-            return Program(decisions, sizes, terms, -claims(scenarios), outcomes.futures)
+            return Program(decisions, sizes, terms, -owed, outcomes.futures)
 
-        fitted = program(self.sample, self._outcomes)
-        return self._strategy(fitted, lambda: program(self.fresh, self._fresh_outcomes))
+        fitted = program(own, self._outcomes)
+        return self._strategy(fitted, lambda: program(fresh, self._fresh_outcomes))
 
     def _strategy(self, program: Program, fresh_program: Callable[[], Program]) -> Strategy:
         coefficients = solve(program, self.settings.time_limit)
@@ -105,7 +108,11 @@ class Hedging:
         if self.exhaustive:
             return Strategy(floor, table, Violation.none())
         fresh, count, rounding = fresh_program(), self.sample.count, _ROUNDING * program.unit
-        decisions = fresh.decide(coefficients)
+        decisions, futures = fresh.decide(coefficients), self.plan.futures
+        positions, most = decisions[:, len(fresh.sizes) - len(futures.held) :], futures.limit
+        positions.clip(
+            -most / futures.scale, most / futures.scale, out=positions
+        )  # as a desk would
         shortfalls = floor - fresh.profits(decisions)
         violation = Violation.of(
             np.where(shortfalls > rounding, shortfalls, 0.0),

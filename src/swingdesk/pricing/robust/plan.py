@@ -113,7 +113,7 @@ def _futures(
         products = []
     elif settings.futures is None:
         notes.append(f"The hedge uses base {' and '.join(names)} futures. See bid.futures.")
-    if settings.limit is None:
+    if settings.limit == "none":
         kept = without_sums(products)
         if sums := [str(product) for product in products if product not in kept]:
             notes.append(f"Shorter futures add up to {', '.join(sums)}, and are traded instead.")

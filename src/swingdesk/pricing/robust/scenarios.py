@@ -1,6 +1,6 @@
 """Scenarios of the model, and what each decision gains in them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -120,12 +120,17 @@ def _accrue(totals: Floats, rows: Ints, weights: Matrix, prices: Floats) -> None
     totals[rows[live]] += weights.toarray()[live] @ prices.T
 
 
-def policy_claims(scenarios: Scenarios, policy: Policy) -> Floats:
-    """By scenario: what a buyer who follows the policy earns, after penalties."""
-    process, exposure = scenarios.process, policy.problem.exposure
-    timeline, states = process.timeline, policy.problem.start(scenarios.count)
-    claims, waiting = np.zeros(scenarios.count), np.empty((scenarios.count, 0))
-    steps = track(zip(scenarios.walk(), policy.forwards(), strict=True), "Buyer", timeline.stages)
+def _together(samples: Sequence[Scenarios]) -> Iterator[Floats]:
+    return map(np.vstack, zip(*(sample.walk() for sample in samples), strict=True))
+
+
+def policy_claims(samples: Sequence[Scenarios], policy: Policy) -> Floats:
+    """By scenario of all samples: what a buyer who follows the policy earns, after penalties."""
+    process, count = samples[0].process, sum(sample.count for sample in samples)
+    timeline, exposure = process.timeline, policy.problem.exposure
+    claims, waiting, states = np.zeros(count), np.empty((count, 0)), policy.problem.start(count)
+    both = zip(_together(samples), policy.forwards(), strict=True)
+    steps = track(both, "Exercising", timeline.stages)
     for stage, (factors, continuation) in enumerate(steps):
         chosen, priced = timeline.chosen(stage), timeline.priced(stage)
         prices = process.prices(stage, factors)
@@ -139,16 +144,16 @@ def policy_claims(scenarios: Scenarios, policy: Policy) -> Floats:
     return claims
 
 
-def largest_claims(scenarios: Scenarios, problem: Problem) -> Floats:
+def largest_claims(samples: Sequence[Scenarios], problem: Problem) -> Floats:
     """By scenario: no less than the most that any schedule earns, even with hindsight."""
-    process, count = scenarios.process, scenarios.count
+    process, count = samples[0].process, sum(sample.count for sample in samples)
     require_memory(
         2.0 * count * len(process.curve),
         f'bid.covers = "any" on {count:,} scenarios',
         "Lower bid.samples and bid.fresh_samples",
     )
     prices = np.empty((count, len(process.curve)))
-    for stage, factors in enumerate(scenarios.walk()):
+    for stage, factors in enumerate(_together(samples)):
         priced = process.timeline.priced(stage)
         prices[:, priced] = process.forwards(stage, factors, priced)
     parts = blocks(count, 100)

@@ -83,7 +83,7 @@ class _Search:
         raise InputError(
             f"bid: the program is unbounded. In its {len(self.program.cash):,} scenarios some "
             "futures trade always gains, which is an accident of the sample. Raise bid.samples, "
-            "lower bid.degree or bid.stages, or set bid.limit."
+            "lower bid.degree or bid.stages, or give bid.limit a lower number."
         )
 
     def _without(self, held: Ints) -> Floats:

@@ -1,5 +1,6 @@
 """The `[bid]` table: what can be traded, and how finely the strategy is drawn."""
 
+from numbers import Real
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -19,8 +20,9 @@ class Bid(Terms):
     from the length of the delivery."""
     cost: NonNegative = 0.0
     """Per unit of volume of futures bought or sold, paid on the day of the trade."""
-    limit: NonNegative | None = None
-    """The largest position in one future, long or short, in the unit of `volume` or `power`."""
+    limit: NonNegative | Literal["none"] | None = None
+    """The largest position in one future, long or short, in the unit of `volume` or `power`. By
+    default twice the contract's largest."""
     stages: int | Literal["exact"] | None = None
     """The dates on which futures are traded and volumes fixed. "exact" uses every date, with a
     rule for each period. By default 5, or exact for a small deal or one without volatility."""
@@ -55,6 +57,13 @@ class Bid(Terms):
             raise ValueError(f'is {given}. Give a whole number, or "exact".')
         if given in (0, "0"):
             raise ValueError("is 0. Give one or more.")
+        return given
+
+    @field_validator("limit", mode="before")
+    @classmethod
+    def _amount_or_none(cls, given: object) -> object:
+        if given not in (None, "none") and not (isinstance(given, Real) and float(given) >= 0):
+            raise ValueError(f'is {given}. Give a position of zero or more, or "none".')
         return given
 
     @model_validator(mode="after")

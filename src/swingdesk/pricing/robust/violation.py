@@ -28,7 +28,7 @@ class Violation:
     """Of the interval, and of the bound."""
     shortfall_probability: float
     breach_probability: float
-    """That a rule asks for a volume or a position beyond its limits."""
+    """That a rule asks for volumes that the contract may not allow."""
     mean_shortfall: float
     """Among the scenarios that have one."""
     worst_shortfall: float
