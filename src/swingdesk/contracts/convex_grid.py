@@ -41,6 +41,8 @@ def convex_graph(
     for finer in grids:
         in_a_stage = finer.cells * len(levels.span) / levels.terms.timeline.stages
         budget = next(moves for cells, moves in _BUDGETS if in_a_stage <= cells)
+        if levels.terms.span is None:  # so few moves a state that the engine's tables cost more
+            budget = min(budget, _BUDGETS[1][1])
         budget = _MOST_MOVES if finer.cells <= 1 else budget
         if finer.work > min(budget * refinement**2, 10 * most):
             break
