@@ -19,6 +19,9 @@ def value(
     rights: Annotated[
         bool, typer.Option("--rights", help="Add the value of the n-th right, with its bound.")
     ] = False,
+    energy_curve: Annotated[
+        bool, typer.Option("--energy-curve", help="Add a plant's value by limit on energy.")
+    ] = False,
     settings: Settings = None,
     engine: EngineKind = None,
     seed: Seed = None,
@@ -28,7 +31,7 @@ def value(
     from swingdesk.reports.value import Extras, show_value, value_json
 
     with opened(path, settings, engine, seed) as deal:
-        result, extras = value_deal(deal), Extras(bounds, thresholds, rights)
+        result, extras = value_deal(deal), Extras(bounds, thresholds, rights, energy_curve)
         if json:
             print_json(value_json(deal, result, extras))
         else:

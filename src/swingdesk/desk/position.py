@@ -10,6 +10,7 @@ from swingdesk.contracts.entitlement import Entitlement, entitlement
 from swingdesk.contracts.facility import facility
 from swingdesk.contracts.futures_windows import WindowProblem, period_ends
 from swingdesk.contracts.indexation import Index, fixings
+from swingdesk.contracts.plant.resolve import plant_position
 from swingdesk.contracts.problem import Problem
 from swingdesk.contracts.resolve import swing_problem
 from swingdesk.contracts.storage import Storage
@@ -28,11 +29,15 @@ _WITH_WINDOWS = ("window_days", "side", "strike", "volume", "total")
 
 
 def resolve(deal: Deal) -> tuple[Problem, Process]:
+    if deal.plant is not None:
+        timeline, model = Timeline.of(deal.delivery, deal.valuation_date), deal._fit.model
+        curve, refinement = deal._curve.prices, deal.engine.refinement
+        return plant_position(deal.plant, timeline, model, curve, deal.market, refinement)
     if deal.storage is not None:
         return _storage(deal, deal.storage)
     swing = deal.swing
     if swing is None:
-        raise InputError("there is no contract to value. Add a [swing] or a [storage] table.")
+        raise InputError("there is no contract to value. Add a [swing], [storage] or [plant] table.")
     if swing.window_days is not None:
         return _futures_windows(deal, swing, swing.window_days)
     terms, process = swing_terms(deal, swing)

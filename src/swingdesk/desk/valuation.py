@@ -28,6 +28,7 @@ from swingdesk.models.model import Model
 _ACCURACY = 1e-4  # of the lattice
 _THRESHOLD_COLUMNS = ("taken", "remaining", "start", "full")
 _SECONDS = {"lattice": 0.5, "lsmc": 4.0, "pde": 0.5, "psor": 0.5, "tree": 0.5}  # a sampled result
+_PLANT_SECONDS = 2.0  # on any engine; a plant has more results to share its time with
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,8 @@ class Valuation:
     @cached_property
     def _trial(self) -> Trial:
         settings = self._deal.engine
-        effort = Effort.of(self._policy, settings, _SECONDS.get(self._policy.engine, 1.0))
+        seconds = _PLANT_SECONDS if self._deal.plant else _SECONDS[self._policy.engine]
+        effort = Effort.of(self._policy, settings, seconds)
         return Trial(self._policy, effort, settings.seed, self._best_on_curve[1])
 
     @cached_property

@@ -8,13 +8,14 @@ from swingdesk.base.terms import Count, Number, Terms
 
 MAX_PATHS = 10_000_000
 
+PlantKind = Literal["enumerated", "candidates", "quadratic", "quantile"]
 Paths = Annotated[Count, Field(ge=16, le=MAX_PATHS)]
 
 
 class Engine(Terms):
     """What is left out is sized from the deal, never from the machine."""
 
-    kind: Literal["auto", "lattice", "lsmc", "pde", "psor"] = "auto"
+    kind: Literal["auto", "lattice", "lsmc", "tree", "pde", "psor", PlantKind] = "auto"
     seed: Count = 0
     refinement: Annotated[Number, Field(ge=0.1, le=20)] = 1.0
     """Multiplies the density of the price and volume grids."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.valuation import Valuation
+from swingdesk.reports.plant import plant_json, show_plant
 from swingdesk.reports.records import label, records
 from swingdesk.reports.terminal import amount, show_facts, show_notes, show_table, show_title
 
@@ -19,6 +20,7 @@ class Extras:
     bounds: bool = True
     thresholds: bool = False
     rights: bool = False
+    energy_curve: bool = False
 
 
 def value_json(deal: Deal, result: Valuation, extras: Extras) -> dict[str, Any]:
@@ -27,6 +29,7 @@ def value_json(deal: Deal, result: Valuation, extras: Extras) -> dict[str, Any]:
         for name in ("rights", "thresholds")
         if getattr(extras, name)
     }
+    plant = result.plant if deal.plant or extras.energy_curve else None
     months, proof = result.months.set_axis(result.months.index.astype(str)), {}
     if extras.bounds:
         proof = {
@@ -46,6 +49,7 @@ def value_json(deal: Deal, result: Valuation, extras: Extras) -> dict[str, Any]:
         "deltas": months["delta"].to_dict(),
         "months": records(months),
         **tables,
+        **({"plant": plant_json(plant, extras.energy_curve)} if plant else {}),
         "engine": result.engine,
         "model": result.model.parameters(),
         "notes": list(result.notes),
@@ -62,6 +66,7 @@ def _threshold(price: float) -> str:
 
 def show_value(deal: Deal, result: Valuation, extras: Extras) -> None:
     rights = result.rights if extras.rights else None  # first, since it can refuse the deal
+    plant = result.plant if deal.plant or extras.energy_curve else None
     unit = f" {deal.currency}" if deal.currency else ""
     facts = [("Value", _with_error(result.value, result.standard_error) + unit)]
     if extras.bounds:
@@ -96,6 +101,8 @@ def show_value(deal: Deal, result: Valuation, extras: Extras) -> None:
             for month, row in result.months.iterrows()
         ),
     )
+    if plant is not None:
+        show_plant(plant, unit, extras.energy_curve)
     if rights is not None:
         show_table(
             ["Rights", "Value", "Lower", "Upper", "n-th right", "At most"],

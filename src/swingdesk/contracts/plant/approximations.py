@@ -1,0 +1,294 @@
+"""The thesis's ways to value a plant, as decision problems over listed schedules.
+
+Their policies keep every limit, so what they earn is a lower bound. Their tables are spread onto
+the unrestricted plant's states for the upper bound, which therefore bounds the true value too.
+"""
+
+import math
+
+import numpy as np
+
+from swingdesk.base.arrays import Flags, Floats, Ints
+from swingdesk.base.errors import InputError
+from swingdesk.contracts.plant.books import Book, candidates, every_schedule, night
+from swingdesk.contracts.plant.filling import Listed, best_listed, curves_back, profit_curves
+from swingdesk.contracts.plant.modes import ENERGY, MODE, STARTS
+from swingdesk.contracts.plant.problem import PlantProblem
+from swingdesk.contracts.plant.sweep import BARRED
+from swingdesk.contracts.plant.unit import Unit
+from swingdesk.contracts.problem import Move, Outlook
+
+_LEVEL_HOURS = 2  # of full output, between the energies at which a day's profit is found
+_SAMPLES = np.linspace(0, 1, 13)  # of a range, at which a parabola is fitted
+_POWERS = np.vander(_SAMPLES, 3, increasing=True)
+_FITTING = np.linalg.pinv(_POWERS).T
+
+
+class Enumerated(PlantProblem):
+    """Every schedule of a day, priced by one matrix product (4.3.1) and filled by rule (4.4.1)."""
+
+    kind = "enumerated"
+    _two_modes = False
+
+    def __init__(self, unit: Unit, refinement: float = 1.0) -> None:
+        self._per_hour = unit.timeline.delivery.periods_per_day // 24
+        self._books: dict[tuple[int, int, bool], Book] = {}
+        super().__init__(unit, refinement)
+        self._refuse("plant.energy.min", unit.rules.least > 0, "knows no minimum energy")
+        self._refuse("plant.starts", unit.rules.spent > 0, "does not count starts")
+
+    def _refuse(self, key: str, clash: bool, cause: str) -> None:
+        if clash:
+            raise InputError(f'{key}: the engine "{self.kind}" {cause}. Use the default engine.')
+
+    def _rungs(self) -> float:
+        return 64
+
+    @property
+    def _modes(self) -> int:
+        return 2 if self._two_modes else self.unit.modes
+
+    def _shape(self, stage: int) -> tuple[int, ...]:
+        return 1, self._modes, int(self.grid.counts[stage])
+
+    def _table_modes(self, modes: Ints) -> Ints:
+        return (modes >= self.unit.rules.down).astype(np.int64) if self._two_modes else modes
+
+    def _by_mode(self, stage: int, values: Floats) -> Floats:
+        """Rows of this problem's states, by its own mode and rung."""
+        return np.ascontiguousarray(values).reshape(len(values), *self._shape(stage)[1:])
+
+    def _tables(self, stage: int, values: Floats) -> Floats:
+        modes = self._table_modes(np.arange(self.unit.modes))
+        return self._by_mode(stage, values)[:, None, modes]
+
+    def final_values(self, rows: int) -> Floats:
+        return np.zeros((rows, self.size(self.timeline.stages)))
+
+    def _listing(self, periods: int, left: int, first: bool) -> Book:
+        rules = self.unit.rules
+        return Book.of(rules, periods, left, every_schedule(rules, periods), two=False)
+
+    def _book(self, stage: int) -> Book:
+        unit, left = self.unit, self.unit.left(stage)
+        periods = left - unit.left(stage + 1)
+        key = periods, min(left, periods + unit.rules.up), left == unit.periods
+        if key not in self._books:
+            self._books[key] = self._listing(*key)
+        return self._books[key]
+
+    def _priced(self, stage: int, margins: Floats) -> tuple[tuple[Floats, Ints], Listed, Floats]:
+        """What the filling rule needs."""
+        book, costs = self._book(stage), self.unit.switching(self.timeline.chosen(stage))
+        floors = self.unit.rules.low * margins @ book.matrix - book.fees(*costs)
+        listed = book.running, book.energies, book.opening, book.closing
+        return (margins, np.argsort(-margins, axis=1)), listed, floors
+
+    def _curves(self, stage: int, margins: Floats) -> tuple[Floats, Floats]:
+        rules, book = self.unit.rules, self._book(stage)
+        span, step = rules.high - rules.low, rules.high * self._per_hour * _LEVEL_HOURS
+        most = (book.energies + span * book.running.sum(axis=1)).max()
+        levels = step * np.arange(math.ceil(most / step) + 1.0)
+        return profit_curves(span, *self._priced(stage, margins), levels, self._modes), levels
+
+    def _values_back(self, stage: int, margins: Floats, continuation: Floats) -> Floats:
+        unit, grid, later = self.unit, self.grid, self._by_mode(stage + 1, continuation)
+        if unit.limited:
+            frames = grid.frame(stage), grid.frame(stage + 1)
+            return curves_back(frames, grid.swept(stage), *self._curves(stage, margins), later)
+        book, gains = self._book(stage), np.maximum(*np.multiply.outer(unit.rules[:2], margins))
+        fees = book.fees(*unit.switching(self.timeline.chosen(stage)))
+        worth = gains @ book.matrix - fees + later[:, book.closing, 0]
+        return np.maximum.reduceat(worth, np.searchsorted(book.opening, range(self._modes)), axis=1)
+
+    def _allowed(self, stage: int, prices: Floats, remaining: Floats) -> Floats:
+        """The energy that the day may use."""
+        return remaining
+
+    def step_forward(self, stage: int, prices: Floats, states: Floats, outlook: Outlook) -> Move:
+        unit, rules, periods = self.unit, self.unit.rules, self.timeline.chosen(stage)
+        margins, modes = unit.margins(periods, prices), states[:, MODE].astype(np.int64)
+        energies = states[:, ENERGY] + rules.low * np.clip(modes - rules.down, 0, unit.left(stage))
+        seen = (
+            self._table_modes(modes),
+            energies,
+            self._allowed(stage, prices, rules.most - energies),
+        )
+        later, after = self._by_mode(stage + 1, outlook.full()), self.grid.frame(stage + 1)
+        chosen, volumes, ahead = best_listed(
+            rules, after, *self._priced(stage, margins), later, seen
+        )
+        book, moved = self._book(stage), states.copy()
+        cash = (volumes * margins).sum(axis=1) - book.fees(*unit.switching(periods))[chosen]
+        moved[:, MODE] = book.modes[chosen]
+        moved[:, ENERGY] += volumes.sum(axis=1)
+        moved[:, STARTS] += book.starts.sum(axis=1)[chosen]
+        return Move(volumes, cash, moved, cash + ahead)
+
+    def effort(self, stage: int) -> tuple[float, float]:
+        schedules, periods = self._book(stage).running.shape
+        filled = schedules * (10 + 2.0 * periods)
+        moves = self._modes**2 * (40 + self.grid.swept(stage))
+        back = filled + moves if self.unit.limited else 8.0 * schedules
+        return 500 + back, 800 + 3 * schedules + 2 * filled / self._modes + 2 * self.size(stage + 1)
+
+
+class Candidates(Enumerated):
+    """A few schedules that can follow each other freely, so tables need no waits (4.3.4)."""
+
+    kind = "candidates"
+    _two_modes = True
+    _overnight = True
+
+    def __init__(self, unit: Unit, refinement: float = 1.0) -> None:
+        super().__init__(unit, refinement)
+        rules, day = unit.rules, 24 * self._per_hour
+        morning, evening = night(rules, self._per_hour)
+        self._refuse(
+            "plant.min_up_hours and plant.min_down_hours",
+            rules.up + morning + evening > day,
+            "needs a run and a pause of at least 8 hours to fit into one day",
+        )
+
+    def _listing(self, periods: int, left: int, first: bool) -> Book:
+        rules, opening = self.unit.rules, self.unit.opening if first else 0
+        modes = (opening, rules.down) if opening < rules.down else (0, opening)
+        listed = candidates(rules, periods, self._per_hour, modes, self._overnight)
+        rows = listed if periods else [(mode, ()) for mode in modes]
+        return Book.of(rules, periods, left, rows, two=True)
+
+
+class Quadratic(Candidates):
+    """Profit and value as parabolas in a continuous energy, on the daytime candidates (4.4.2).
+
+    A table holds three coefficients, in the share that is left of the energy that could be used.
+    The engine regresses each of them, as in (4.52).
+    """
+
+    kind = "quadratic"
+    _overnight = False
+
+    def size(self, stage: int) -> int:
+        return 3 if stage else 1
+
+    def _usable(self, stage: int) -> float:
+        rules, days = self.unit.rules, math.ceil(self.unit.left(stage) / self._per_hour / 24)
+        daytime = 24 * self._per_hour - sum(night(rules, self._per_hour))
+        return max(min(rules.most, days * daytime * rules.high), rules.slack)
+
+    def _by_mode(self, stage: int, values: Floats) -> Floats:
+        shares = (self.unit.rules.most - self.grid.energies(stage)) / self._usable(stage)
+        on_rungs = values @ np.vander(np.minimum(shares, 1), 3, increasing=True).T
+        return np.repeat(on_rungs[:, None], 2, axis=1)
+
+    def _day(self, stage: int, margins: Floats) -> tuple[Floats, Floats, Floats]:
+        """By row: the least and most energy worth using, and the parabola from 0 to 1 between."""
+        days, (running, energies, opening, closing), floors = self._priced(stage, margins)
+        rules, kept = self.unit.rules, (opening == 0) & running.any(axis=1)
+        if not kept.any():
+            return (
+                np.zeros((len(margins), 1)),
+                np.ones((len(margins), 1)),
+                np.zeros((len(margins), 3)),
+            )
+        listed = running[kept], energies[kept], opening[kept], closing[kept]
+        least, most = energies[kept].min(), rules.high * running[kept].sum(axis=1).max()
+        levels, floors = least + (most - least) * _SAMPLES, np.ascontiguousarray(floors[:, kept])
+        curve = profit_curves(rules.high - rules.low, days, listed, floors, levels, 1)[:, 0, 0]
+        peak = np.maximum(curve.argmax(axis=1), 1)
+        places = peak[:, None] * _SAMPLES
+        lower = np.minimum(places.astype(np.int64), len(levels) - 2)
+        below, above = (np.take_along_axis(curve, lower + n, axis=1) for n in (0, 1))
+        profits = below + (places - lower) * (above - below)
+        highest = np.maximum(levels[peak, None], least + rules.slack)
+        return np.full_like(highest, least), highest, profits @ _FITTING
+
+    def _values_back(self, stage: int, margins: Floats, continuation: Floats) -> Floats:
+        least, most, day = self._day(stage, margins)
+        (b0, b1, b2), (a0, a1, a2) = day.T[..., None], continuation.T[..., None]
+        remaining, usable, width = (
+            self._usable(stage) * _SAMPLES,
+            self._usable(stage + 1),
+            most - least,
+        )
+
+        def later(energy: Floats) -> Floats:
+            share = np.clip(energy / usable, 0, 1)
+            return np.asarray(a0 + share * (a1 + share * a2))
+
+        # Where both slopes agree (4.54), or else an end: of the day's range or of the parabola's.
+        bend = 2 * (b2 / width**2 + a2 / usable**2)
+        pull = (a1 + 2 * a2 * (remaining - least) / usable) / usable - b1 / width
+        level = least + pull / np.where(bend < 0, bend, np.inf)
+        best = later(remaining)
+        for energy in (level, least, most, remaining - usable):
+            used = np.clip(energy, least, np.minimum(most, remaining))
+            x = (used - least) / width
+            worth = b0 + x * (b1 + x * b2) + later(remaining - used)
+            best = np.maximum(best, np.where(remaining >= least, worth, BARRED))
+        return np.asarray(best @ _FITTING)
+
+    def effort(self, stage: int) -> tuple[float, float]:
+        back, forward = super().effort(stage)
+        return 5000 + 0.5 * back, forward
+
+
+class Quantile(Enumerated):
+    """Produce on a day whose prices rank as high as the energy is scarce (4.4.4).
+
+    It has no value function. Each day takes the best schedule within the energy that the rule
+    releases, among those that could stop at midnight (4.75).
+    """
+
+    kind = "quantile"
+
+    def __init__(self, unit: Unit, peak: Flags, spots: Floats) -> None:
+        """`spots` are sample prices by path and period, from which the quantiles are taken."""
+        super().__init__(unit)
+        self._refuse(
+            "plant.min_up_hours",
+            unit.rules.up > 23 * self._per_hour,
+            "needs every run to be free to stop by midnight",
+        )
+        self._bands, offsets = (peak, ~peak), self.timeline.delivery.day_offsets[:-1]
+        self._means = []
+        for band in self._bands:
+            counts = np.add.reduceat(band.astype(float), offsets)
+            sums = np.add.reduceat(spots * band, offsets, axis=1)
+            self._means.append(np.where(counts > 0, sums / np.maximum(counts, 1), np.nan))
+        self._ranked: dict[tuple[int, int], Floats] = {}
+
+    def size(self, stage: int) -> int:
+        return 1
+
+    def _by_mode(self, stage: int, values: Floats) -> Floats:
+        return np.zeros((len(values), *self._shape(stage)[1:]))
+
+    def step_back(self, stage: int, prices: Floats, continuation: Floats) -> Floats:
+        return np.zeros((len(prices), 1))
+
+    def _listing(self, periods: int, left: int, first: bool) -> Book:
+        book = super()._listing(periods, left, first)
+        return book.where(book.modes <= self.unit.rules.down) if periods else book
+
+    def _ranks_high(self, band: int, periods: slice, prices: Floats, share: Floats) -> Flags:
+        """Whether the day's mean price in a band is among the best `share` of the days left."""
+        today, day = self._bands[band][periods], int(self.timeline.delivery.day_of[periods.start])
+        if not today.any():
+            return np.ones(len(prices), bool)
+        if (band, day) not in self._ranked:
+            ahead = self._means[band][:, day:]
+            self._ranked[band, day] = np.quantile(ahead[~np.isnan(ahead)], np.linspace(0, 1, 201))
+        ranked = self._ranked[band, day]
+        threshold = np.interp(1 - share, np.linspace(0, 1, len(ranked)), ranked)
+        return np.asarray((share >= 1) | ((share > 0) & (prices[:, today].mean(1) >= threshold)))
+
+    def _allowed(self, stage: int, prices: Floats, remaining: Floats) -> Floats:
+        periods, high = self.timeline.chosen(stage), self.unit.rules.high
+        if not self.unit.limited or not prices.size:
+            return remaining
+        peak, rest = (high * max(band[periods.start :].sum(), 1) for band in self._bands)
+        good_peak = self._ranks_high(0, periods, prices, remaining / peak)
+        good_rest = self._ranks_high(1, periods, prices, (remaining - peak) / rest)
+        released = good_peak * np.where(good_rest, prices.shape[1], self._bands[0][periods].sum())
+        return np.asarray(np.minimum(high * released, remaining))

@@ -1,0 +1,159 @@
+"""A plant as a decision problem. A grid state is its starts in hand, its mode and its energy."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from swingdesk.base.arrays import Flags, Floats
+from swingdesk.base.compiled import in_parallel
+from swingdesk.base.errors import warn
+from swingdesk.base.limits import require_memory
+from swingdesk.contracts.plant.ceiling import by_tangents, lattice_for, on_lattice, sweep_effort
+from swingdesk.contracts.plant.commitment import dispatch_freely, values_back
+from swingdesk.contracts.plant.dispatch import dispatch
+from swingdesk.contracts.plant.energy_grid import EnergyGrid, read
+from swingdesk.contracts.plant.search import best_dispatch
+from swingdesk.contracts.plant.sweep import sweep_back
+from swingdesk.contracts.plant.unit import Unit, most_starts
+from swingdesk.contracts.problem import Hindsight, Move, Outlook, Problem
+
+_CELLS = 4000  # of a stage's table, from which its rungs follow
+_PARTIAL_SCHEDULES = 5e7  # that the search for the best schedule may keep, over all periods
+_LATTICE_NANOSECONDS = 2.5e8  # for one path of the upper bound
+_NOTABLE_GAP = 1e-4  # of the value: a search cut short by more than this is reported
+
+
+class PlantProblem(Problem):
+    """It restricts no schedules."""
+
+    peak: Callable[[], Flags]
+    """Which periods are peak. Few results need them, and not every time zone tells."""
+
+    def __init__(self, unit: Unit, refinement: float = 1.0, fine: float = 0.0) -> None:
+        """`fine` is for each MWh short of a minimum: more than producing it is likely to lose."""
+        self.unit, self.refinement = unit, refinement
+        self.timeline, self.exposure = unit.timeline, unit.discount
+        self.grid = EnergyGrid.of(unit, refinement * self._rungs(), fine)
+        periods = unit.periods + unit.modes
+        require_memory(
+            2.0 * periods * unit.layers(0),
+            f"Counting {unit.rules.starts:,} starts over {unit.periods:,} periods",
+            "Shorten the delivery",
+        )
+        self._ceilings: dict[bytes, float] = {}
+
+    def _rungs(self) -> float:
+        layers = self.unit.layers(0)
+        return float(np.clip(_CELLS / (self.unit.modes * layers), max(100 / layers, 32), 800))
+
+    def _shape(self, stage: int) -> tuple[int, ...]:
+        return self.unit.layers(stage), self.unit.modes, int(self.grid.counts[stage])
+
+    def size(self, stage: int) -> int:
+        return int(np.prod(self._shape(stage))) if stage else 1
+
+    def start(self, paths: int) -> Floats:
+        return np.tile([float(self.unit.opening), 0.0, 0.0], (paths, 1))
+
+    def final_values(self, rows: int) -> Floats:
+        return self.grid.final_values(rows).reshape(rows, -1)
+
+    def _tables(self, stage: int, values: Floats) -> Floats:
+        """Rows of this problem's states, by layer, mode and rung."""
+        return np.ascontiguousarray(values).reshape(len(values), *self._shape(stage))
+
+    def _values_back(self, stage: int, margins: Floats, continuation: Floats) -> Floats:
+        unit, grid, later = self.unit, self.grid, self._tables(stage + 1, continuation)
+        costs = unit.switching(self.timeline.chosen(stage))
+        if not unit.limited:
+            return values_back(unit.rules, margins, costs, later[..., 0], unit.layers(stage))
+        frames = grid.frame(stage), grid.frame(stage + 1)
+        return sweep_back(unit.rules, unit.rules, frames, grid.swept(stage), margins, costs, later)
+
+    def step_back(self, stage: int, prices: Floats, continuation: Floats) -> Floats:
+        unit = self.unit
+        margins = unit.margins(self.timeline.chosen(stage), prices)
+        values = self._values_back(stage, margins, continuation).reshape(len(prices), -1)
+        if stage:
+            return values
+        opening, owed = self._tables(0, values)[:, -1, unit.opening], unit.attainable[0]
+        return read(self.grid.frame(0), opening, np.array(owed))[:, None]
+
+    def step_forward(self, stage: int, prices: Floats, states: Floats, outlook: Outlook) -> Move:
+        unit, periods, states = self.unit, self.timeline.chosen(stage), np.ascontiguousarray(states)
+        margins, costs = unit.margins(periods, prices), unit.switching(periods)
+        if not unit.limited:
+            later, layers = self._tables(stage + 1, outlook.full())[..., 0], unit.layers(stage)
+            return Move(*dispatch_freely(unit.rules, margins, costs, later, layers, states))
+        days, blend = (margins, np.argsort(-margins, axis=1)), outlook.blend
+        rows = np.ascontiguousarray(blend.rows)
+        weights, table = np.ascontiguousarray(blend.weights), np.ascontiguousarray(outlook.table)
+        after, spacing = self.grid.frame(stage + 1), self._dispatch_spacing
+        return Move(
+            *dispatch(unit.rules, after, spacing, days, costs, (rows, weights, table), states)
+        )
+
+    @property
+    def _dispatch_spacing(self) -> float:
+        """The grid's own, or an hour at full power if that is less."""
+        per_hour = self.timeline.delivery.periods_per_day // 24
+        return min(self.grid.spacing, self.unit.rules.high * per_hour)
+
+    def _search(self, prices: Floats, schedules: float) -> tuple[float, float, Floats]:
+        unit, whole = self.unit, slice(None)
+        margins, widest = unit.margins(whole, prices), int(schedules / max(unit.periods, 100))
+        order, costs = np.argsort(-margins, kind="stable"), unit.switching(whole)
+        return best_dispatch(unit.rules, margins, order, costs, unit.opening, widest)
+
+    def best_schedule(self, prices: Floats) -> tuple[float, Floats]:
+        cash, ceiling, volumes = self._search(prices, _PARTIAL_SCHEDULES)
+        self._ceilings = {prices.tobytes(): ceiling}
+        if ceiling > cash + _NOTABLE_GAP * abs(cash):
+            warn(
+                f"too many schedules earn nearly the same to try them all. The best one found "
+                f"earns {cash:,.2f}, and none earns more than {ceiling:,.2f}."
+            )
+        return cash, volumes
+
+    def best_in_hindsight(self, prices: Floats) -> Floats:
+        def ceiling(row: Floats) -> float:
+            known = self._ceilings.get(row.tobytes())
+            return (
+                self._search(row, _PARTIAL_SCHEDULES / len(prices))[1] if known is None else known
+            )
+
+        return np.array(in_parallel(ceiling, prices))
+
+    def step_back_above(self, stage: int, prices: Floats, continuation: Floats) -> Floats:
+        if self.unit.limited:
+            raise NotImplementedError("The grid is no ceiling under limits on energy.")
+        return self.step_back(stage, prices, continuation)
+
+    def best_penalised(self, stages: Iterable[Hindsight]) -> Floats:
+        def spread(known: Hindsight) -> Hindsight:
+            shape = len(known.prices), *PlantProblem._shape(self, known.stage)
+            if known.stage == 0:
+                return replace(
+                    known, surprises=np.broadcast_to(known.surprises[..., None, None], shape)
+                )
+            return replace(known, surprises=self._tables(known.stage, known.surprises))
+
+        budget = _LATTICE_NANOSECONDS * self.refinement
+        lattice = lattice_for(self.unit, budget) if self.unit.limited else None
+        if lattice is None:
+            return by_tangents(self.grid, map(spread, stages))
+        return on_lattice(lattice, self.grid, map(spread, stages))
+
+    def effort(self, stage: int) -> tuple[float, float]:
+        unit, rules = self.unit, self.unit.rules
+        periods = unit.left(stage) - unit.left(stage + 1)
+        if not unit.limited:
+            cells = unit.layers(stage) * (periods + unit.modes)
+            return 500 + 8 * periods + 3 * cells, 800 + 14 * periods + 4 * cells
+        layers = min(rules.starts, most_starts(rules, periods)) + 1
+        reach = periods * rules.high + rules.up * rules.low
+        rungs, seen = reach / self._dispatch_spacing + 3, reach / self.grid.spacing + 8
+        swept = periods * (rules.up + 2) * (10 + 0.25 * rungs)
+        forward = 100 * periods + layers * (swept + unit.modes * (2 * rungs + 7 * seen))
+        return 500 + sweep_effort(self.grid, stage), forward

@@ -1,0 +1,252 @@
+"""The best schedule for known prices under limits on energy: exact, for continuous output.
+
+Charging λ for each MWh and refunding λ × the limit gives a ceiling that the free recursion
+computes. At the λ that makes it lowest, the same tables give a ceiling for every partial
+schedule. A forward search then keeps only those whose ceiling beats the best schedule known,
+and merges those that reach the same mode, starts and energy.
+
+Given when it runs, the plant fills its best periods first. So at most one period lies strictly
+between the two powers. A partial schedule may leave one period open, to be filled at the end.
+"""
+
+import numpy as np
+
+from swingdesk.base.arrays import Flags, Floats, Ints
+from swingdesk.base.compiled import inlined, kernel
+from swingdesk.contracts.plant.commitment import add_up_gains, mode_value, recur, runs
+from swingdesk.contracts.plant.modes import Rules, committed, miss, must_keep, next_mode
+
+_Tables = tuple[Floats, Floats, Floats]
+_TOLERANCE = 1e-11  # of the cash at stake
+_NARROWEST = 256  # partial schedules a period, at the first attempt
+
+
+@inlined
+def _switching(
+    rules: Rules, costs: tuple[Floats, Floats], t: int, mode: int, running: bool
+) -> float:
+    if running == (mode >= rules.down):
+        return 0.0
+    return float(costs[0][t] if running else costs[1][t])
+
+
+@kernel
+def _follow(
+    rules: Rules,
+    margins: Floats,
+    costs: tuple[Floats, Floats],
+    mode: int,
+    charge: float,
+    tables: _Tables,
+    within_limits: bool,
+    running: Flags,
+) -> tuple[float, float]:
+    """The cash and energy of the best schedule under a charge, or of one near it that can be
+    filled `within_limits`."""
+    totals, on, off = tables
+    add_up_gains(rules, margins, charge, totals)
+    recur(rules, totals, costs[0], costs[1], on, off)
+    cash, energy, ran, k = 0.0, 0.0, 0, on.shape[1] - 1
+    for t in range(len(margins)):
+        run, left = runs(rules, totals, on, off, t, k, mode), len(margins) - t - 1
+        if within_limits and not must_keep(rules, mode) and (mode or k >= rules.spent):
+            if_on, if_off = next_mode(rules, mode, True), next_mode(rules, mode, False)
+            run &= energy + rules.low + committed(rules, if_on, left) <= rules.most
+            lowest, highest = ran * rules.low, ran * rules.high
+            spare = k if mode else k - rules.spent
+            missed_on = miss(rules, lowest + rules.low, highest + rules.high, if_on, spare, left)
+            missed_off = miss(rules, lowest, highest, if_off, k, left)
+            run = run if missed_on == missed_off else missed_on < missed_off
+        cash -= _switching(rules, costs, t, mode, run)
+        if run:
+            output = rules.high if margins[t] > charge else rules.low
+            cash, energy, ran = cash + output * margins[t], energy + output, ran + 1
+            k -= rules.spent if mode == 0 else 0
+        running[t], mode = run, next_mode(rules, mode, run)
+    return cash, energy
+
+
+@kernel
+def _fill(
+    rules: Rules,
+    margins: Floats,
+    order: Ints,
+    costs: tuple[Floats, Floats],
+    mode: int,
+    running: Flags,
+    volumes: Floats,
+) -> float:
+    """The best outputs for given running periods, and their cash."""
+    cash, ran = 0.0, 0
+    for t in range(len(margins)):
+        cash -= _switching(rules, costs, t, mode, running[t])
+        ran, mode = ran + running[t], next_mode(rules, mode, running[t])
+    energy = ran * rules.low
+    for t in order:
+        volumes[t] = 0.0
+        if running[t]:
+            wanted = (rules.most if margins[t] > 0 else rules.least) - energy
+            volumes[t] = min(rules.low + max(wanted, 0.0), rules.high)
+            energy += volumes[t] - rules.low
+            cash += volumes[t] * margins[t]
+    return cash
+
+
+@kernel
+def _explore(
+    rules: Rules,
+    margins: Floats,
+    costs: tuple[Floats, Floats],
+    opening: int,
+    charge: float,
+    tables: _Tables,
+    floor: float,
+    width: int,
+    running: Flags,
+) -> int:
+    """Find the best of the schedules that earn `floor` or more after the charge.
+
+    Returns 1 if there is one, 0 if not, and −1 if a period has more than `width` partial ones.
+    """
+    totals, on, off = tables
+    count, span = len(margins), rules.high - rules.low
+    # Two generations of (mode, starts in hand, whether a period is open), and of
+    # (energy, cash, the open period's margin).
+    kinds, amounts = np.empty((2, width, 3), np.int64), np.empty((2, width, 3))
+    links = np.empty((count, width), np.int32)  # 2 × the parent, + 1 if running
+    slots = np.full(4 * width, -1)  # a hash table of t × width + place
+    kinds[0, 0, 0], kinds[0, 0, 1], kinds[0, 0, 2] = opening, on.shape[1] - 1, 0
+    amounts[0, 0, 0] = amounts[0, 0, 1] = amounts[0, 0, 2] = 0.0
+    alive = 1
+    for t in range(count):
+        old, new, born = t % 2, 1 - t % 2, 0
+        for parent in range(alive):
+            was, is_open = kinds[old, parent, 0], kinds[old, parent, 2]
+            for choice in range(2 if span == 0 else 4 - is_open):  # off, low, high, left open
+                run = choice > 0
+                k = kinds[old, parent, 1] - (rules.spent if run and was == 0 else 0)
+                if k < 0 or (must_keep(rules, was) and run != (was > rules.down)):
+                    continue
+                output = rules.high if choice == 2 else rules.low * run
+                mode, opened = next_mode(rules, was, run), 1 if choice == 3 else is_open
+                energy = amounts[old, parent, 0] + output
+                cash = amounts[old, parent, 1] + output * margins[t]
+                cash -= _switching(rules, costs, t, was, run)
+                margin = margins[t] if choice == 3 else amounts[old, parent, 2]
+                hope = cash - charge * energy + opened * span * max(margin - charge, 0.0)
+                if hope + mode_value(rules, totals, on, off, t + 1, k, mode) < floor:
+                    continue
+                if miss(rules, energy, energy + opened * span, mode, k, count - t - 1):
+                    continue
+                key = int(energy / rules.high * 1e6 + 0.37) + 7919 * (2 * mode + opened) + 611 * k
+                slot, place = (key * 2654435761 >> 11) & (len(slots) - 1), born
+                filled = cash + span * margin
+                while slots[slot] >= t * width:
+                    other = slots[slot] - t * width
+                    if (
+                        kinds[new, other, 0] == mode
+                        and kinds[new, other, 1] == k
+                        and kinds[new, other, 2] == opened
+                        and abs(amounts[new, other, 0] - energy) <= 1e-3 * rules.slack
+                    ):
+                        theirs = amounts[new, other, 1]
+                        theirs_filled = theirs + span * amounts[new, other, 2]
+                        if theirs >= cash and theirs_filled >= filled:
+                            place = -1
+                            break
+                        if theirs <= cash and theirs_filled <= filled:
+                            place = other
+                            break
+                    slot = (slot + 1) & (len(slots) - 1)
+                if place < 0:
+                    continue
+                if place == born:
+                    if born == width:
+                        return -1
+                    slots[slot], born = t * width + born, born + 1
+                kinds[new, place, 0], kinds[new, place, 1], kinds[new, place, 2] = mode, k, opened
+                amounts[new, place, 0], amounts[new, place, 1] = energy, cash
+                amounts[new, place, 2], links[t, place] = margin, 2 * parent + run
+        alive = born
+
+    best, chosen, last = -np.inf, -1, count % 2
+    for place in range(alive):
+        margin = amounts[last, place, 2]
+        wanted = (rules.most if margin > 0 else rules.least) - amounts[last, place, 0]
+        cash = amounts[last, place, 1] + margin * min(max(wanted, 0.0), span)
+        if cash > best:
+            best, chosen = cash, place
+    if chosen < 0:
+        return 0
+    for t in range(count - 1, -1, -1):
+        running[t], chosen = links[t, chosen] % 2 == 1, links[t, chosen] // 2
+    return 1
+
+
+@kernel
+def _lowest_ceiling(
+    rules: Rules,
+    margins: Floats,
+    costs: tuple[Floats, Floats],
+    mode: int,
+    tables: _Tables,
+    tolerance: float,
+    running: Flags,
+) -> tuple[float, float, float]:
+    """The best charge, its refund and the ceiling, where two schedules' lines in λ cross."""
+    near_cash, near = _follow(rules, margins, costs, mode, 0.0, tables, False, running)
+    if rules.least - rules.slack <= near <= rules.most + rules.slack:
+        return 0.0, 0.0, near_cash
+    limit, side = (rules.most, 1.0) if near > rules.most else (rules.least, -1.0)
+    charge, cash, energy = side * (np.abs(margins).max() + 1) / 4, near_cash, near
+    for _ in range(40):
+        charge *= 4
+        cash, energy = _follow(rules, margins, costs, mode, charge, tables, False, running)
+        if side * (energy - limit) <= rules.slack:
+            break
+    far_cash, far = cash, energy
+    for _ in range(100):
+        charge = side * max(side * (near_cash - far_cash) / (near - far), 0.0)
+        cash, energy = _follow(rules, margins, costs, mode, charge, tables, False, running)
+        if cash - charge * energy <= near_cash - charge * near + tolerance:
+            break
+        if side * (energy - limit) > rules.slack:
+            near_cash, near = cash, energy
+        else:
+            far_cash, far = cash, energy
+    return charge, charge * limit, cash + charge * (limit - energy)
+
+
+@kernel
+def best_dispatch(
+    rules: Rules, margins: Floats, order: Ints, costs: tuple[Floats, Floats], mode: int, widest: int
+) -> tuple[float, float, Floats]:
+    """The best schedule's cash, a ceiling and the volumes. `order` ranks the margins, best first.
+
+    The ceiling is the cash itself unless a period needs more than `widest` partial schedules.
+    """
+    count, layers = len(margins), rules.starts + 1
+    on, off = np.zeros((count + rules.up, layers)), np.zeros((count + rules.down, layers))
+    tables, running = (np.empty(count + 1), on, off), np.empty(count, np.bool_)
+    tolerance = _TOLERANCE * (rules.high * np.abs(margins).sum() + costs[0].max() + costs[1].max())
+    charge, refund, dual = _lowest_ceiling(rules, margins, costs, mode, tables, tolerance, running)
+    _follow(rules, margins, costs, mode, charge, tables, True, running)
+    volumes, tried = np.empty(count), np.empty(count)
+    best = _fill(rules, margins, order, costs, mode, running, volumes)
+
+    # The work grows fast with the depth below the ceiling, so a long delivery starts shallow.
+    ceiling, depth, width = dual, (dual - best) / (1 if count <= 25 else 81), _NARROWEST
+    while ceiling > best + tolerance and width <= widest:
+        floor = max(dual - depth, best)
+        found = _explore(
+            rules, margins, costs, mode, charge, tables, floor - refund, width, running
+        )
+        if found < 0:
+            width *= 4
+            continue
+        if found:
+            cash = _fill(rules, margins, order, costs, mode, running, tried)
+            if cash > best:
+                best, volumes, tried = cash, tried, volumes
+        ceiling, depth = floor, 3 * depth
+    return best, ceiling if ceiling > best + tolerance else best, volumes

@@ -1,0 +1,154 @@
+"""The dispatch against an integer program, and the limits under any outlook."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+from deals import REFERENCE
+from plants import CERTAIN, audited, calendar, integer_program, plant_deal, random_plant
+
+import swingdesk
+from swingdesk.base.linear import InfeasibleError
+from swingdesk.contracts.plant import ceiling
+from swingdesk.contracts.plant.record import record
+from swingdesk.contracts.problem import Hindsight, Outlook
+from swingdesk.desk.position import resolve
+from swingdesk.engines.solve import solve
+
+
+def feasible(seed, **changes):
+    """The first random plant from `seed` on whose limits do not clash."""
+    while True:
+        deal = plant_deal(**random_plant(seed) | changes)
+        try:
+            return deal, *resolve(deal)
+        except swingdesk.InputError:
+            seed += 1000
+
+
+@pytest.mark.parametrize(
+    ("name", "best"), [("plant", 5804635.6), ("plant-energy-limit", 3780064.0)]
+)
+def test_the_reference_months(name, best):
+    result = swingdesk.value(swingdesk.load(REFERENCE / f"{name}.toml"))
+    assert result.value == pytest.approx(best, abs=0.06)
+    assert result.bounds.lower == result.bounds.upper == result.value
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_best_schedule_is_the_integer_programs(seed):
+    terms = random_plant(seed, most_days=2, quarters=0.08)
+    deal = plant_deal(**terms, model=CERTAIN)
+    try:
+        best = integer_program(deal, terms["curve"]).maximise().value
+    except InfeasibleError:
+        with pytest.raises(swingdesk.InputError, match=r"plant\.energy.* MWh"):
+            resolve(deal)
+        return
+    cash, volumes = resolve(deal)[0].best_schedule(terms["curve"])
+    assert cash == pytest.approx(best, rel=1e-7, abs=1e-2)
+    assert audited(deal, terms["curve"], volumes) == pytest.approx(cash, abs=1e-6)
+
+
+def driven(problem, prices, outlook):
+    """Each path's volumes and cash, and the last states."""
+    states, volumes, cash = problem.start(len(prices)), [], 0
+    for stage in range(problem.timeline.stages):
+        known = prices[:, problem.timeline.chosen(stage)]
+        move = problem.step_forward(stage, known, states, Outlook.of(outlook(stage)))
+        states, cash = move.states, cash + move.cash
+        volumes.append(move.volumes)
+    return np.hstack(volumes), cash, states
+
+
+def check_under_wild_outlooks(deal, problem, curve, seed):
+    rng = np.random.default_rng(seed)
+    prices = curve + rng.normal(0, 40, (12, len(curve))) + rng.normal(0, 60, (12, 1))
+    scales = np.logspace(0, 11, 12)[:, None]
+    volumes, cash, states = driven(
+        problem, prices, lambda stage: scales * rng.normal(size=(12, problem.size(stage + 1)))
+    )
+    for path in range(12):
+        assert audited(deal, prices[path], volumes[path]) == pytest.approx(cash[path], abs=1e-5)
+    past = record(deal.plant, deal.delivery, volumes[-1])
+    assert past.breach is None
+    assert (past.energy, past.starts) == pytest.approx(states[-1, 1:])
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_no_outlook_makes_a_schedule_break_a_limit(seed):
+    deal, problem, process = feasible(seed)
+    check_under_wild_outlooks(deal, problem, process.curve, seed)
+
+
+@pytest.mark.parametrize("kind", ["enumerated", "candidates", "quadratic", "quantile"])
+@pytest.mark.parametrize("seed", range(6))
+def test_nor_do_the_approximations(kind, seed):
+    rng = np.random.default_rng(seed)
+    deal, problem, process = feasible(
+        seed,
+        engine={"kind": kind},
+        delivery=calendar(4, start=dt.date(2027, *[(3, 27), (10, 30)][seed % 2])),
+        curve=None,
+        min_up_hours=float(rng.integers(7, 13)),
+        min_down_hours=float(rng.integers(6, 13)),
+        energy={"max": rng.uniform(3000, 12000)} if seed else None,
+        starts=None,
+        **{"start_cost": 500.0, "stop_cost": 100.0, "variable_cost": 60.0},
+    )
+    restricted = solve(problem, process, deal.engine).problem
+    check_under_wild_outlooks(deal, restricted, process.curve, seed)
+
+
+def foreseen(problem, prices):
+    """The tables of known prices, by stage."""
+    tables = [problem.final_values(len(prices))]
+    for stage in reversed(range(problem.timeline.stages)):
+        known = prices[:, problem.timeline.chosen(stage)]
+        tables.insert(0, problem.step_back(stage, known, tables[0]))
+    return tables
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_day_by_day_is_exact_without_a_limit_on_energy(seed):
+    _, problem, process = feasible(seed, energy=None)
+    tables, best = foreseen(problem, process.curve[None]), problem.best_schedule(process.curve)[0]
+    _, cash, _ = driven(problem, process.curve[None], lambda stage: tables[stage + 1])
+    assert (tables[0][0, 0], cash[0]) == pytest.approx((best, best), abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_day_by_day_is_exact_where_every_amount_is_on_the_rungs(seed):
+    limit = 100.0 * (25 + 3 * seed)
+    energy = {"max": limit} if seed % 3 else {"min": limit - 1000, "max": limit}
+    _, problem, process = feasible(
+        seed,
+        delivery=calendar(3),
+        curve=np.random.default_rng(seed).normal(50, 30, 71),
+        power={"min": 100, "max": 200},
+        energy=energy,
+        **{"start_cost": 900.0, "stop_cost": 100.0, "variable_cost": 40.0},
+    )
+    tables, best = foreseen(problem, process.curve[None]), problem.best_schedule(process.curve)[0]
+    _, cash, _ = driven(problem, process.curve[None], lambda stage: tables[stage + 1])
+    assert (tables[0][0, 0], cash[0]) == pytest.approx((best, best), abs=1e-5)
+
+
+@pytest.mark.parametrize("lattice", [True, False])
+@pytest.mark.parametrize("seed", range(25))
+def test_the_upper_bound_holds_for_continuous_energy(seed, lattice, monkeypatch):
+    """Without charges it must reach the best schedule, whose outputs are on no grid."""
+    _, problem, process = feasible(seed)
+    if not lattice:
+        monkeypatch.setattr(ceiling, "_MOST_STEPS", 0)
+    prices, timeline = process.curve[None], problem.timeline
+    stages = [
+        Hindsight(
+            s, prices[:, timeline.chosen(s)], np.zeros((1, problem.size(s))), problem.start(1), 0
+        )
+        for s in reversed(range(timeline.stages))
+    ]
+    best, found = problem.best_schedule(process.curve)[0], problem.best_penalised(stages)[0]
+    assert found >= best - 1e-6
+    stake = problem.unit.rules.high * np.abs(process.curve).sum()
+    assert found <= best + (0.25 if not lattice or problem.unit.rules.spent else 0.05) * stake
