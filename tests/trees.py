@@ -5,6 +5,7 @@ Nothing here shares code with the product's tree engine or pricing.
 
 import datetime as dt
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -140,7 +141,7 @@ class Plain:
                     due.append(((key, at), -getattr(terms.total, key) * self.discount[-1]))
             if terms.total:
                 program.between(terms.total.min, total, terms.total.max)
-            for before, after in zip(path, path[1:], strict=False) if terms.ramp else ():
+            for before, after in pairwise(path) if terms.ramp else ():
                 program.between(-terms.ramp.max, [(after, 1), (before, -1)], terms.ramp.max)
             profits.append([*zip(path, margins[at], strict=True), *due])
             dues.append(due)
@@ -156,7 +157,7 @@ class Plain:
         return value, np.array([[point[name] for name in path] for path in volumes]), np.array(paid)
 
     def seller(self, seller, strike, volumes, paid):
-        """With physical flows and the cash that really changes hands. A put's volumes are negative."""
+        """With physical flows and the cash that changes hands. A put's volumes are negative."""
         program, discount, spots = Program(), self.discount, self.values("spot")
         own = self.values(seller.supply_cost or "spot")
         cash, energy = [[] for _ in self.paths], defaultdict(list)

@@ -199,3 +199,28 @@ def test_the_power_example_shows_cases_a_and_b():
     assert b.bargaining(2).intervals == ((b.strike, b.buyer_limit),)
     assert b.strike < a.strike < best_a.strike < best_b.strike < b.buyer_limit
     assert 0 < best_a.expected_profit < best_b.expected_profit
+
+
+def test_a_strike_at_which_nothing_is_taken_comes_with_a_warning():
+    with pytest.warns(swingdesk.InputWarning, match="takes nothing in any scenario"):
+        assert offer(LOWEST, {"seller.threshold": 0}).expected_volume == 0
+
+
+def test_held_contracts_are_worth_what_value_gives_them():
+    """Two months, each with its own penalties, and a storage with sloping ratchets and decay."""
+    dates = {"start": "2027-01-30", "end": "2027-02-02", "period": "day", "timezone": "UTC"}
+    deal = tree_deal(random_tree(7), {"volume": {"min": 1, "max": 1}}, rate=0.1)
+    deal = deal.replace(delivery=dates)
+    monthly = {"min": 2, "max": 3, "penalty_below": 0.7, "penalty_above": 1.1}
+    supply = {"strike": 20, "volume": {"max": 2}, "monthly": monthly, "notice": 1}
+    slower = {"rate": 2, "ratchets": [[0, 1], [4, 0.25]], "interpolate": True}
+    storage = {"capacity": 4, "decay": 0.02, "injection": slower, "withdrawal": {"rate": 3}}
+    with pytest.warns(swingdesk.InputWarning, match="covers only part"):
+        held, alone = (
+            swingdesk.strike(deal.replace(seller={"supply": supply})).threshold,
+            swingdesk.value(deal.replace(swing=supply)).value,
+        )
+    assert held == pytest.approx(alone)
+    held = swingdesk.strike(deal.replace(seller={"storage": storage})).threshold
+    bounds = swingdesk.value(deal.replace(swing=None, storage=storage)).bounds
+    assert 0.99 * held < bounds.lower - 1e-9 <= held <= bounds.upper + 1e-9

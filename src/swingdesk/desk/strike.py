@@ -55,6 +55,12 @@ class Offer:
         """Whether every better tick has been ruled out."""
         self.solves: dict[str, int] = asdict(game.solves)
         """Of the `buyer`'s and the `seller`'s problem, in the search."""
+        if not outcome.reply.bought.any():
+            warn(
+                f"at {number(self.strike)} the buyer takes nothing in any scenario, so that strike "
+                "shows only how far these scenarios reach. For a price at which the swing is "
+                "used, give a lower seller.threshold, a supply_cost or a minimum volume."
+            )
 
     def __repr__(self) -> str:
         return f"Offer(strike={self.strike:.10g}, proven={self.proven})"
@@ -217,7 +223,6 @@ class Offer:
         seller, found, swing = game.seller, self._found, deal.swing
         assert swing is not None
         local_method = self.method != "majorant"
-        idle = not self._outcome.reply.bought.any()
         remarks = {
             f"The method {self.method} is local: a better strike may exist.": local_method,
             "On paths the strikes are tried in strides, so a narrow range of better ones could "
@@ -232,7 +237,9 @@ class Offer:
             "swing.strike is not used: this command finds it.": swing.strike is not None,
             "The buyer is indifferent between replies at this strike, and is taken to act "
             f"{seller.ties or 'against'} the seller.": len(game.replies(found.tick)) > 1,
-            "At this strike the buyer takes nothing in any scenario.": idle,
+            "The buyer's value is sampled, with a standard error of "
+            f"{Estimate.of(self._outcome.reply.buyer_profits).standard_error:.3g}, and the "
+            "buyer's limit rests on it.": self.engine == "lsmc",
             "The seller is better off without the deal.": (
                 self.method != "quasigradient" and not game.reaches(found.tick, self.threshold)
             ),

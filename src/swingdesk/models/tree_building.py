@@ -131,7 +131,7 @@ def _matched(reach: Floats, values: Floats, means: Floats, sample: Floats) -> Fl
         stretched = means + factors * moves
         values = np.clip(stretched, lowest, highest)
         if np.array_equal(values, stretched):
-            return values
+            return np.asarray(values)
     own, positive = reach @ values, (lowest > 0) & (means > 0)
     return np.where(positive, values * means / np.where(positive, own, 1), values + means - own)
 

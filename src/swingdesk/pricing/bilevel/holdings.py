@@ -1,6 +1,6 @@
 """What the seller holds besides futures, laid onto the tree."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -102,10 +102,19 @@ def _supply(swing: Swing, tree: TreeProcess, rate: float) -> tuple[TreeExercise,
 def _storage(storage: Storage, tree: TreeProcess, rate: float) -> tuple[Facility, Layer]:
     timeline, stages = _schedule(storage, "storage", tree)
     terms = facility(storage, timeline, rate)
+    viable(terms)
+    flows = terms.injection, terms.withdrawal
+    full = np.array([1, terms.capacity])
+    if (
+        len(terms.pieces) > 1
+        and terms.pieces[-1, 0] == terms.capacity
+        and all(np.isclose(*flow.shares[-2:] @ full) for flow in flows)
+    ):  # a last row at the capacity only ends the slope before it
+        into, out = (replace(flow, shares=flow.shares[:-1]) for flow in flows)
+        terms = replace(terms, pieces=terms.pieces[:-1], injection=into, withdrawal=out)
     if not concave_rates(terms):
         raise InputError(
             "storage: the seller's linear program takes ratchets only if they are concave. Set "
             "interpolate = true with slopes that fall, or leave them out."
         )
-    viable(terms)
     return terms, tree.layer(stages)

@@ -20,7 +20,7 @@ from swingdesk.pricing.bilevel.game import Game
 
 _ROUNDS = 8  # of probes
 _STRIDES = 12  # of a sweep on paths
-_SOLVES_ON_PATHS = 45  # about so many, for the progress bar
+_SOLVES_ON_PATHS = 28  # about so many, for the progress bar
 
 
 class NoStrikeError(InputError):
