@@ -14,7 +14,7 @@ from swingdesk.contracts.volume_problem import VolumeProblem
 from swingdesk.engines.axis import Resolution
 from swingdesk.engines.mesh import LineMesh, Mesh, PlaneMesh, PointMesh
 from swingdesk.engines.policy import Continuation, Policy
-from swingdesk.engines.rights_kernel import rights_value
+from swingdesk.engines.rights_kernel import RightsValue, rights_value
 from swingdesk.engines.spike_mesh import SpikeMesh
 from swingdesk.models.gaussian import GaussianProcess
 from swingdesk.models.process import Process
@@ -126,11 +126,15 @@ class LatticePolicy(Policy):
             float(counts @ self._sizes),
         )
 
+    @cached_property
+    def _quick(self) -> RightsValue | None:
+        if not isinstance(self.problem, VolumeProblem):
+            return None
+        return rights_value(self.problem.terms, self.process, self.refinement)
+
     def value(self) -> float:
-        if isinstance(self.problem, VolumeProblem):
-            quick = rights_value(self.problem.terms, self.process, self.refinement)
-            if quick is not None:
-                return quick
+        if self._quick is not None:
+            return self._quick.value
         for table in track(self._tables, "Solving the lattice", self.stages):  # noqa: B007
             pass
         return float(self._step_back(0, table)[0, 0])
@@ -152,6 +156,8 @@ class LatticePolicy(Policy):
 
     def expectations(self) -> tuple[Floats, Floats] | None:
         """By carrying probabilities forward, which differentiates the backward pass."""
+        if self._quick is not None and (quick := self._quick.expectations()) is not None:
+            return quick
         problem, process, mesh = self.problem, self.process, self.mesh
         if not isinstance(problem, SmoothProblem):
             return None

@@ -20,12 +20,13 @@ from numpy.typing import NDArray
 from swingdesk.base import simd
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import inlined, kernel
-from swingdesk.base.kinks import value_corrections
+from swingdesk.base.kinks import exercise_corrections, value_corrections
 from swingdesk.base.simd import LANES, load, multiply_add, splat, store
 from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.engines.axis import Resolution
 from swingdesk.engines.mesh import LineMesh
 from swingdesk.engines.quadrature import fill_weights, tap_count
+from swingdesk.engines.rights_flow import Choices, aligned, roll_forward, strips_at
 from swingdesk.models.gaussian import GaussianProcess
 from swingdesk.models.process import Process
 
@@ -33,9 +34,11 @@ _LONG = 300  # stages
 _REACH = 4.5  # standard deviations
 _SMALL = 0.2  # of a price's standard deviation on each right
 _FORBIDDEN = -1e150  # finite, since a weight can be zero or slightly negative
+_COSTLY_TAPS = 12  # from here on, noting the choices costs nothing beside the expectations
+_MOST_NOTED = 200e6  # bytes of choices
 
 
-def rights_value(terms: Entitlement, process: Process, refinement: float) -> float | None:
+def rights_value(terms: Entitlement, process: Process, refinement: float) -> "RightsValue | None":
     """The value, or None for a contract or a process of another kind."""
     if not isinstance(process, GaussianProcess) or process.dimension != 1:
         return None
@@ -47,13 +50,13 @@ def rights_value(terms: Entitlement, process: Process, refinement: float) -> flo
     finer = min(max(math.sqrt(_LONG / len(terms.low)), 1), 4) * refinement
     looks = float(process.mean_reversion[0] * process.timeline.steps[1:].sum())
     reach = math.sqrt(_REACH**2 + 2 * math.log1p(looks))
-    value = _value(terms, process, Resolution(0.62, 5, reach).refined(finer), parts)
+    found = RightsValue(terms, process, Resolution(0.62, 5, reach).refined(finer), parts)
     # Far from the money, or where gains and losses cancel, the same error weighs more.
     spread = math.sqrt(process.covariance[len(process.covariance) // 2, 0, 0])
     spread *= abs(float(process.curve.mean()) + process.shift) if process.lognormal else 1
-    if abs(value) < _SMALL * spread * (terms.high[0] - terms.low[0]) * parts[-1][1]:
-        value = _value(terms, process, Resolution(1.2, 8, reach + 2).refined(finer), parts)
-    return value
+    if abs(found.value) < _SMALL * spread * (terms.high[0] - terms.low[0]) * parts[-1][1]:
+        found = RightsValue(terms, process, Resolution(1.2, 8, reach + 2).refined(finer), parts)
+    return found
 
 
 def _whole_rights(terms: Entitlement) -> list[tuple[int, int, float]] | None:
@@ -74,54 +77,88 @@ def _whole_rights(terms: Entitlement) -> list[tuple[int, int, float]] | None:
     ]
 
 
-def _value(
-    terms: Entitlement,
-    process: GaussianProcess,
-    resolution: Resolution,
-    parts: list[tuple[int, int, float]],
-) -> float:
-    axis = LineMesh(process, resolution).axis
-    loadings, variance = process.exposure(terms.timeline.chosen_at, slice(None))
-    scale = terms.exposure * (terms.high[0] - terms.low[0])
-    # The gain from one right is constant + factor × (exp(loading × x) or loading × x).
-    if process.lognormal:
-        constant = -scale * (terms.strike + process.shift)
-        factor = scale * (process.curve + process.shift) * np.exp(-variance / 2)
-    else:
-        constant, factor = scale * (process.curve - terms.strike), scale
-    gains = np.column_stack([constant, factor, loadings[:, 0]])
-    steps = np.column_stack([axis.spacing, process.decay[:, 0], axis.step, axis.reach])
-    first = axis.first.astype(np.int64)
-    flexible = sum(
-        weight * _roll_back(gains, process.lognormal, steps, first, axis.count, least, most)
-        for least, most, weight in parts
-    )
-    return float(flexible + terms.margins(process.curve, slice(None)) @ terms.low)
+class RightsValue:
+    """The value on one grid, and the expected volumes and deltas that go with it."""
 
+    def __init__(
+        self,
+        terms: Entitlement,
+        process: GaussianProcess,
+        resolution: Resolution,
+        parts: list[tuple[int, int, float]],
+    ) -> None:
+        self._terms, self._lognormal, self._parts = terms, process.lognormal, parts
+        axis = LineMesh(process, resolution).axis
+        loadings, self._variance = process.exposure(terms.timeline.chosen_at, slice(None))
+        scale = terms.exposure * (terms.high[0] - terms.low[0])
+        # The gain from one right is constant + factor × (exp(loading × x) or loading × x).
+        if process.lognormal:
+            constant = -scale * (terms.strike + process.shift)
+            factor = scale * (process.curve + process.shift) * np.exp(-self._variance / 2)
+        else:
+            constant, factor = scale * (process.curve - terms.strike), scale
+        self._gains = np.column_stack([constant, factor, loadings[:, 0]])
+        steps = np.column_stack([axis.spacing, process.decay[:, 0], axis.step, axis.reach])
+        self._grid, self._nodes = (steps, axis.first.astype(np.int64), axis.count), axis.count.max()
+        states = len(scale) * sum(most + LANES for _, most, _ in parts)
+        self._fits = states * (self._nodes / LANES + 100) < _MOST_NOTED
+        self._noted = self._fits and axis.taps()[-1] > _COSTLY_TAPS
+        self._passes = [self._pass(least, most, self._noted) for least, most, _ in parts]
+        flexible = sum(part[2] * found[0] for part, found in zip(parts, self._passes, strict=True))
+        self.value = float(flexible + terms.margins(process.curve, slice(None)) @ terms.low)
 
-@kernel
-def _aligned(count: int, fill: float) -> Floats:
-    """Vectors that straddle two cache lines take twice as long to load."""
-    room = np.full(count + LANES, fill)
-    skip = (-np.int64(room.ctypes.data) // 8) % LANES
-    return room[skip : skip + count]
+    def _pass(self, least: int, most: int, noted: bool) -> tuple[float, Choices]:
+        stages = len(self._gains) if noted else 0
+        room = 2 * stages * (most + 1)  # a state has one exercise boundary, but for ties
+        while True:
+            choices = Choices.blank(stages, most, self._nodes, room)
+            value, kinks = _roll_back(
+                self._gains, self._lognormal, *self._grid, least, most, *choices
+            )
+            if kinks <= room or not noted:
+                return value, choices._replace(kinks=choices.kinks[:kinks])
+            room = kinks
+
+    def expectations(self) -> tuple[Floats, Floats] | None:
+        """Volumes and deltas by period, unless the choices are too many to keep."""
+        if not self._fits:
+            return None
+        terms, loadings = self._terms, self._gains[:, 2] * self._lognormal
+        used = np.zeros((2, len(loadings)))
+        for (least, most, weight), (_, choices) in zip(self._parts, self._passes, strict=True):
+            noted = choices if self._noted else self._pass(least, most, noted=True)[1]
+            used += weight * roll_forward(loadings, *self._grid, least, most, noted)
+        used[1] *= np.exp(-self._variance / 2) if self._lognormal else 1
+        volumes, exposed = terms.low + (terms.high - terms.low) * used
+        return volumes, exposed * terms.exposure
 
 
 @kernel
 def _roll_back(
-    gains: Floats, lognormal: bool, steps: Floats, first: Ints, count: Ints, least: int, most: int
-) -> float:
-    """`steps` holds each stage's spacing, and the decay, deviation and reach of the step to it."""
-    stages, rows, pad = len(gains), 1, 1
+    gains: Floats,
+    lognormal: bool,
+    steps: Floats,
+    first: Ints,
+    count: Ints,
+    least: int,
+    most: int,
+    noted_signs: NDArray[np.uint8],
+    kinks: Floats,
+) -> tuple[float, int]:
+    """The value and the number of kinks. The last two arguments are `Choices`, or are empty.
+
+    `steps` holds each stage's spacing, and the decay, deviation and reach of the step to it.
+    """
+    stages, rows, pad, found = len(gains), 1, 1, 0
     for stage in range(stages):
         rows = max(rows, count[stage])
         if stage:
             pad = max(pad, tap_count(steps[stage, 2] / steps[stage, 0], steps[stage, 3]))
     length = (rows + 2 * pad) * LANES  # of a strip, with room to repeat its end nodes
-    table = _aligned(((most + 1) // LANES + 1) * length, _FORBIDDEN)
+    table = aligned(((most + 1) // LANES + 1) * length, _FORBIDDEN)
     for used in range(least, most + 1):
         table[used // LANES * length + pad * LANES + used % LANES] = 0.0
-    held, higher = _aligned(rows * LANES, 0.0), _aligned(rows * LANES, 0.0)
+    held, higher = aligned(rows * LANES, 0.0), aligned(rows * LANES, 0.0)
     margins, starts = np.empty(rows), np.zeros(rows, np.int64)
     signs = np.zeros(rows // 8 * 8 + 16, np.uint8)
     words = signs.view(np.uint64)
@@ -149,9 +186,7 @@ def _roll_back(
         sliding = taps == 5 and band_decay == 1 and unclamped
         tie = _fill_margins(gains, stage, lognormal, spacing, low, nodes, margins)
 
-        # Fewer rights used than `needed` are forbidden, or with no minimum are all worth the same.
-        needed = (least or most) - (stages - stage)
-        bottom, top = max(needed, 0) // LANES, (min(stage, most) + 1) // LANES
+        bottom, top = strips_at(stage, stages, least, most)
         if not least and bottom < later_bottom:
             for at in range(bottom * length, (bottom + 1) * length, LANES):
                 store(table, at, splat(table[at + length]))
@@ -166,7 +201,15 @@ def _roll_back(
                 _expect(table, origin, starts, weights, taps, nodes, held)
             _exercise(held, higher, margins, tie, nodes, table, origin, signs)
             lanes = min(stage, most) + 1 - strip * LANES
-            _correct(held, higher, margins, tie, nodes, lanes, words, table, origin)
+            earlier = found
+            found = _correct(
+                held, higher, margins, tie, nodes, lanes, words, table, origin, kinks, found
+            )
+            if len(noted_signs):
+                for row in range(nodes):
+                    noted_signs[stage, strip, row] = signs[row]
+                for kink in range(earlier, min(found, len(kinks))):
+                    kinks[kink, 0], kinks[kink, 1] = stage, kinks[kink, 1] + strip * LANES
             held, higher = higher, held
         later_first, later_count, later_bottom = low, nodes, bottom
 
@@ -174,7 +217,7 @@ def _roll_back(
     start, value = fill_weights(0.0, steps[0, 2] / steps[0, 0], opening) - first[0], 0.0
     for tap in range(len(opening)):
         value += opening[tap] * table[(pad + min(max(start + tap, 0), count[0] - 1)) * LANES]
-    return value
+    return value, found
 
 
 @inlined
@@ -270,7 +313,9 @@ def _correct(
     words: NDArray[np.uint64],
     table: Floats,
     origin: int,
-) -> None:
+    kinks: Floats,
+    found: int,
+) -> int:
     """Correct where a sign differs from the next node's, looking at eight nodes at a time."""
     edge = nodes // 16 + 1  # the far tails carry no weight, and bend where the grid ends
     for word in range(edge // 8, (nodes - edge + 7) // 8):
@@ -293,16 +338,22 @@ def _correct(
                 continue
             upward = abs(near) < abs(far)
             centre = row + 1 - upward
-            below, middle, above = value_corrections(
+            gains = (
                 _advantage(held, higher, margins, centre - 1, lane) - tie,
                 near if upward else far,
                 _advantage(held, higher, margins, centre + 1, lane) - tie,
                 upward,
             )
+            if found < len(kinks):
+                kinks[found, 1], kinks[found, 2] = lane, centre
+                kinks[found, 3], kinks[found, 4], kinks[found, 5] = exercise_corrections(*gains)
+            found += 1
+            below, middle, above = value_corrections(*gains)
             at = np.uint64(origin + centre * LANES + lane)
             table[at - np.uint64(LANES)] += below
             table[at] += middle
             table[at + np.uint64(LANES)] += above
+    return found
 
 
 @inlined

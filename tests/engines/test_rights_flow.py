@@ -1,0 +1,69 @@
+"""The compiled deltas of the commonest swing, against a fine general lattice and against bumps."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import swingdesk
+from swingdesk.engines import lattice, rights_kernel
+
+DAYS = pd.date_range("2027-01-01", "2027-04-30")
+CURVE = pd.Series(30 + 4 * np.cos(np.arange(len(DAYS)) / 19) - 2 * (DAYS.dayofweek > 4), DAYS)
+MODELS = {
+    "black": {"distribution": "lognormal", "mean_reversion": 0, "volatility": 0.5},
+    "slow": {"distribution": "lognormal", "mean_reversion": 6, "volatility": 0.8},
+    "fast": {"distribution": "normal", "mean_reversion": 120, "volatility": 90},
+}
+SWINGS = {
+    "most": {"total": {"max": 333}},
+    "both": {"total": {"min": 505, "max": 818}, "volume": {"min": 2, "max": 10}},
+    "firm": {"total": {"min": 400, "max": 400}, "side": "put"},
+    "free": {"notice": 2},
+}
+
+
+def valued(model, swing, curve=CURVE, refinement=1, date="2026-12-01"):
+    deal = swingdesk.Deal(
+        valuation_date=date,
+        delivery={"start": "2027-01-01", "end": "2027-04-30", "period": "day", "timezone": "UTC"},
+        swing={"strike": 30, "volume": {"max": 10}} | SWINGS[swing],
+        market={"curve": curve, "rate": 0.05},
+        model={"kind": "one-factor"} | MODELS[model],
+        engine={"refinement": refinement},
+    )
+    return swingdesk.value(deal)
+
+
+@pytest.mark.parametrize("swing", SWINGS)
+@pytest.mark.parametrize("model", MODELS)
+def test_volumes_and_deltas_match_a_finer_general_lattice(model, swing, monkeypatch):
+    quick = valued(model, swing)
+    assert quick._policy._quick.expectations() is not None
+    monkeypatch.setattr(lattice, "rights_value", lambda *_: None)
+    columns = ["expected_volume", "delta"]
+    fine = valued(model, swing, refinement=2).months[columns]
+    # A month holds up to 310 units.
+    assert quick.months[columns].to_numpy() == pytest.approx(fine.to_numpy(), abs=0.15)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_delta_is_the_slope_of_the_value_from_the_first_delivery_day(model):
+    bump = 0.02 * (DAYS.month == 2)
+    down, level, up = (
+        valued(model, "both", CURVE + n * bump, date="2027-01-01") for n in (-1, 0, 1)
+    )
+    assert level.deltas["delta"].iloc[1] == pytest.approx((up.value - down.value) / 0.04, abs=0.15)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_firm_total_is_taken_on_every_path(model):
+    assert valued(model, "firm").expected_volume == pytest.approx(400, abs=1e-7)
+
+
+def test_choices_too_many_to_keep_go_to_the_general_lattice(monkeypatch):
+    kept = valued("fast", "both")
+    monkeypatch.setattr(rights_kernel, "_MOST_NOTED", 0)
+    general = valued("fast", "both")
+    assert general._policy._quick.expectations() is None
+    assert general.value == kept.value
+    assert general.expected_volume == pytest.approx(kept.expected_volume, abs=0.15)
