@@ -24,9 +24,11 @@ if TYPE_CHECKING:
     from swingdesk.desk.live import backtest as backtest
     from swingdesk.desk.live import nominate as nominate
     from swingdesk.desk.prices import prices as prices
+    from swingdesk.desk.risk import risk as risk
     from swingdesk.desk.strike import strike as strike
     from swingdesk.desk.valuation import value as value
     from swingdesk.engines.settings import Engine as Engine
+    from swingdesk.hedging.terms import Risk as Risk
     from swingdesk.market.market import Market as Market
     from swingdesk.models.hourly import Hourly as Hourly
     from swingdesk.models.joint import Joint as Joint
@@ -52,6 +54,7 @@ _HOMES = {
     "MultiFactor": "models.multi_factor",
     "OneFactor": "models.one_factor",
     "Plant": "contracts.plant.terms",
+    "Risk": "hedging.terms",
     "Scenarios": "models.scenarios",
     "Seller": "pricing.bilevel.seller",
     "Spikes": "models.spikes",
@@ -65,6 +68,7 @@ _HOMES = {
     "load": "desk.deal_file",
     "nominate": "desk.live",
     "prices": "desk.prices",
+    "risk": "desk.risk",
     "strike": "desk.strike",
     "value": "desk.valuation",
 }

@@ -15,6 +15,7 @@ from swingdesk.cli.fit import fit
 from swingdesk.cli.init import init
 from swingdesk.cli.live import backtest, nominate
 from swingdesk.cli.prices import prices
+from swingdesk.cli.risk import risk
 from swingdesk.cli.strike import strike
 from swingdesk.cli.value import value
 from swingdesk.engines.solving import SolverError
@@ -30,6 +31,7 @@ app.command()(init)
 app.command()(value)
 app.command()(strike)
 app.command()(bid)
+app.command()(risk)
 app.command()(nominate)
 app.command()(backtest)
 app.command()(curve)

@@ -17,6 +17,7 @@ from swingdesk.contracts.swing import Swing
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.engines.settings import Engine
 from swingdesk.files.entry import Varying
+from swingdesk.hedging.terms import Risk
 from swingdesk.market.market import Curve, Market
 from swingdesk.models.kinds import AnyModel, default_model
 from swingdesk.models.model import Evidence, Fit
@@ -43,6 +44,7 @@ class Deal(Terms):
     model: AnyModel | None = None
     seller: Seller | None = None
     bid: Bid | None = None
+    risk: Risk | None = None
     engine: Engine = Engine()
 
     _inputs: dict[Path, str] = PrivateAttr(default_factory=dict)

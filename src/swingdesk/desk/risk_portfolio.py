@@ -1,0 +1,198 @@
+"""Deals held together: one market, one set of products and one sample of paths."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.compiled import serial_blas
+from swingdesk.base.errors import InputError
+from swingdesk.desk.deal import Deal
+from swingdesk.desk.position import resolve
+from swingdesk.engines.sampling import affordable
+from swingdesk.engines.solve import solve
+from swingdesk.hedging.common_market import CommonMarket
+from swingdesk.hedging.futures import Hedger
+from swingdesk.hedging.outcomes import Exercise, Sample
+from swingdesk.hedging.strips import hour_blocks, traded
+from swingdesk.hedging.tails import paths_needed
+from swingdesk.hedging.terms import WHOLE, Risk
+
+_USUAL_PATHS = 10_000
+_SECONDS = 20.0  # for both sets of paths; a slower deal gets fewer
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """The whole position on both sets of paths."""
+
+    profits: Floats
+    volumes: Floats
+    """By row of `Portfolio.spread` and path."""
+    deltas: Floats
+    """The same; what an engine knows exactly is the same on every path."""
+    products: Floats
+    """By path and product, what 1 MW earns."""
+    blocks: Floats
+    whole: Floats
+    """The same for base load over the whole delivery."""
+    exercises: list[Exercise]
+
+
+def _shared_terms(deals: Sequence[Deal]) -> Risk:
+    """The keys of every `[risk]` table together, without the positions."""
+    keys: dict[str, object] = {}
+    for place, deal in enumerate(deals, start=1):
+        for key in sorted(deal.risk.model_fields_set - {"position"}) if deal.risk else ():
+            if keys.setdefault(key, getattr(deal.risk, key)) != getattr(deal.risk, key):
+                raise InputError(
+                    f"risk.{key}: deal {place} gives another value than an earlier deal. Give it "
+                    "in one deal only."
+                )
+    return Risk(**keys)  # type: ignore[arg-type]
+
+
+def _require_one_market(deals: Sequence[Deal]) -> None:
+    readers = {
+        "valuation_date": lambda deal: deal.valuation_date,
+        "delivery.period": lambda deal: deal.delivery.period,
+        "delivery.timezone": lambda deal: deal.delivery.timezone,
+        "delivery.day_starts": lambda deal: deal.delivery.day_starts,
+        "market.rate": lambda deal: deal.market.rate,
+        "currency": lambda deal: deal.currency,
+        "market.peak": lambda deal: deal.market.peak,
+    }
+    for key, read in readers.items():
+        given = list(dict.fromkeys(x for x in map(read, deals) if x is not None))
+        if len(given) > 1:
+            raise InputError(
+                f"{key}: is {given[0]} in one deal and {given[1]} in another. The deals of a "
+                "portfolio must agree on it."
+            )
+    first = deals[0]._fit.model
+    for place, deal in enumerate(deals[1:], start=2):
+        model = deal._fit.model
+        by_prices = first.kind == model.kind and first.kind in ("scenarios", "tree")
+        if not by_prices and model.parameters() != first.parameters():
+            raise InputError(
+                f"model: deal {place} has another model than the first, or another fit of it. "
+                "Common paths need one: paste the table from `swingdesk fit --toml` into each."
+            )
+
+
+class Portfolio:
+    def __init__(
+        self, deals: Sequence[Deal], sizes: Sequence[float], paths: int | None = None
+    ) -> None:
+        """`paths` overrides the deals' own number."""
+        self.deals, self.sizes, self.terms = deals, sizes, _shared_terms(deals)
+        _require_one_market(deals)
+        self.policies = [solve(*resolve(deal), deal.engine) for deal in deals]
+        self.market = CommonMarket(self.policies, deals[0]._fit.model)
+        self.seed, self._paths = deals[0].engine.seed, paths or self.terms.paths
+        delivery, covered = self.market.delivery, self.market.covered
+        self.peak = next((deal.market.peak for deal in deals if deal.market.peak), None)
+        self.products = traded(self.terms.products, delivery, covered, self.peak)
+        self.blocks = hour_blocks(self.terms.blocks, delivery, covered)
+        self.whole = traded(WHOLE, delivery, covered, self.peak)
+        if delivery.period == "day" and not any(deal.swing and deal.swing.power for deal in deals):
+            self.products, self.blocks, self.whole = (
+                strips.by_the_day(delivery) for strips in (self.products, self.blocks, self.whole)
+            )
+
+    @cached_property
+    def paths(self) -> int:
+        """In each of the two sets."""
+        if given := self._paths or self.deals[0].engine.paths:
+            return given
+        each = sum(
+            policy.problem.effort(stage)[1]
+            for policy in self.policies
+            for stage in range(policy.process.timeline.stages)
+        )
+        return max(
+            affordable(_SECONDS, 2 * each, 1000, _USUAL_PATHS), paths_needed(self.terms.alpha)
+        )
+
+    @cached_property
+    def sample(self) -> Sample:
+        return Sample(self.market, self.paths, self.seed)
+
+    @cached_property
+    def spread(self) -> Floats:
+        """From MWh by period: the MW of each product, and in the last row their plain sum."""
+        with serial_blas():
+            return np.vstack([self.products.spread, np.ones(self.market.delivery.periods)])
+
+    def spread_over(self, place: int) -> Floats:
+        """`spread` for the periods of one deal."""
+        return self.spread[:, self.market.periods(self.policies[place].process)]
+
+    @cached_property
+    def exact(self) -> list[tuple[Floats, Floats] | None]:
+        """Each deal's signed volumes and deltas by period, where its engine need not sample."""
+        found: list[tuple[Floats, Floats] | None] = []
+        for policy in self.policies:
+            known, signs = policy.expectations(), np.sign(policy.problem.exposure)
+            found.append(None if known is None else (signs * known[0], known[1]))
+        return found
+
+    def by_period(self, place: int) -> tuple[Floats, Floats]:
+        """One deal's signed volumes and deltas, exact or sampled."""
+        if (known := self.exact[place]) is not None:
+            return known
+        exercise = self.outcomes.exercises[place]
+        return exercise.mean_volumes, exercise.mean_deltas
+
+    def _summed(self, exercises: Sequence[Exercise] | None) -> Floats:
+        """Volumes, then deltas: by row of `spread` and path."""
+        total = np.zeros((2, len(self.spread), self.sample.paths if exercises else 2))
+        for place, (size, known) in enumerate(zip(self.sizes, self.exact, strict=True)):
+            if known is not None:
+                total += size * np.einsum("kt,pt->kp", known, self.spread_over(place))[..., None]
+            else:
+                assert exercises is not None
+                total += size * np.array([exercises[place].volumes, exercises[place].deltas])
+        return total
+
+    @property
+    def deltas(self) -> Floats:
+        """As `Outcomes.deltas`, but no path is run if every engine is exact."""
+        exact = all(known is not None for known in self.exact)
+        return np.asarray(self._summed(None)[1]) if exact else self.outcomes.deltas
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        sample, count = self.sample, len(self.products.names)
+        exercises = [
+            Exercise(policy, sample.paths, self.spread_over(place) if known is None else None)
+            for place, (policy, known) in enumerate(zip(self.policies, self.exact, strict=True))
+        ]
+        strips = self.products, self.blocks, self.whole
+        payoffs = sample.play(exercises, np.vstack([each.hours for each in strips]))
+        profits = np.sum([n * e.profits for n, e in zip(self.sizes, exercises, strict=True)], 0)
+        products, blocks, base = np.hsplit(payoffs, [count, -1])
+        volumes, deltas = self._summed(exercises)
+        return Outcomes(profits, volumes, deltas, products, blocks, base, exercises)
+
+    @cached_property
+    def hedger(self) -> Hedger:
+        with serial_blas():
+            return Hedger(self.outcomes.products[self.sample.fitting])
+
+    def hedged(self, profits: Floats) -> Floats:
+        """On every path, what is left of profits after their own forward hedge."""
+        with serial_blas():
+            hedge = self.hedger.least_variance(profits[self.sample.fitting])
+            return np.asarray(profits - self.outcomes.products @ hedge)
+
+    def only(self, what: str) -> Deal:
+        """The one deal, for what concerns its holder's own exercise."""
+        if len(self.deals) > 1 or self.sizes[0] != 1:
+            raise InputError(
+                f"{what} needs a single deal with risk.position = 1, since it concerns the "
+                "holder's own exercise. Run it on that deal alone."
+            )
+        return self.deals[0]

@@ -1,0 +1,105 @@
+"""Hedging a plant by selling a swing of N rights and L MW: the thesis's section 4.5.
+
+One solution of the swing gives its cash for every N, and its cash is proportional to L. So is its
+forward hedge, which makes the hedged profit (4.81) the plant's residual less L times the swing's.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.compiled import blocks, in_parallel
+from swingdesk.base.limits import require_memory
+from swingdesk.base.progress import track
+from swingdesk.contracts.counted_rights import CountedRights
+from swingdesk.engines.policy import Policy
+
+_MOST_COUNTS = 750  # every hour of a month
+_SIZES = 1000  # steps from no swing to the largest
+_NEAR = np.linspace(0.7, 1.3, 13)  # of the size with the least variance
+_FINALISTS = 12
+_ROWS = 500
+
+
+@dataclass(frozen=True)
+class SwingSale:
+    column: int
+    """Among the numbers of rights."""
+    size: float
+    """In MW."""
+
+
+def counts_to_try(most: int, wanted: int) -> Ints:
+    """Every number of rights, or evenly spaced ones and `wanted`."""
+    spaced = np.linspace(1, most, min(most, _MOST_COUNTS)).round().astype(np.int64)
+    return np.union1d(spaced, [wanted])
+
+
+class SwingBuyers:
+    """The buyers of a 1 MW swing, one for each number of rights, as they meet the paths."""
+
+    def __init__(self, policy: Policy, counts: Ints, paths: int) -> None:
+        assert isinstance(policy.problem, CountedRights)
+        require_memory(
+            5.0 * paths * len(counts),
+            f"{len(counts):,} swings on {paths:,} paths",
+            "Lower risk.paths",
+        )
+        self.process, self._problem = policy.process, policy.problem
+        self._continuations = policy.forwards()
+        self._left = np.tile(counts.astype(float), (paths, 1))
+        self.profits = np.zeros_like(self._left)
+        """By path and number of rights."""
+
+    def step(self, stage: int, factors: Floats) -> None:
+        continuation = next(self._continuations)
+
+        def exercise(rows: slice) -> None:
+            prices, outlook = self.process.prices(stage, factors[rows]), continuation(factors[rows])
+            move = self._problem.step_forward(stage, prices, self._left[rows], outlook)
+            self._left[rows] = move.states
+            self.profits[rows] += move.cash
+
+        in_parallel(exercise, blocks(len(factors), _ROWS))
+
+
+def by_spot_deltas(plant: Floats, swings: Floats) -> SwingSale:
+    """(4.86) to (4.89), from the plant's deltas by block and the swings' by block and column."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sizes = plant[:, None] / swings
+        common = np.median(sizes, axis=0)
+        misfit = np.abs(sizes - common).sum(axis=0)
+    usable = np.isfinite(misfit) & (common > 0)
+    if not usable.any():
+        return SwingSale(0, 0.0)
+    column = int(np.where(usable, misfit, np.inf).argmin())
+    return SwingSale(column, float(common[column]))
+
+
+def by_search(
+    plant: Floats, swings: Floats, largest: float, alpha: float, rival: SwingSale
+) -> SwingSale:
+    """(4.82): the sale with the highest lower quantile, from residuals by path (and column).
+
+    Every column is tried near its size of least variance, and the best columns at every size.
+    """
+
+    def best(column: int, sizes: Floats) -> tuple[float, SwingSale]:
+        swing = np.ascontiguousarray(swings[:, column])
+        found = [np.quantile(plant - size * swing, alpha) for size in sizes]
+        return float(max(found)), SwingSale(column, float(sizes[np.argmax(found)]))
+
+    squares = np.einsum("ij,ij->j", swings, swings)
+    steady = np.divide(plant @ swings, squares, out=np.zeros_like(squares), where=squares > 0)
+    # Rights beyond those that any path uses change nothing.
+    columns = np.flatnonzero(np.diff(squares, prepend=-1)).tolist()
+    tried = [
+        best(column, np.clip(steady[column] * _NEAR, 0, largest))
+        for column in track(columns, "Searching swings", len(columns))
+    ]
+    tried.sort(key=lambda found: -found[0])
+    every = np.linspace(0, largest, _SIZES + 1)
+    tried += [best(sale.column, every) for _, sale in tried[:_FINALISTS]]
+    tried.append(best(rival.column, np.array([rival.size])))
+    return max(tried, key=lambda found: found[0])[1]
