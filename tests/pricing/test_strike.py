@@ -36,6 +36,34 @@ def test_the_reference_deals(run):
     assert "15.81 to 15.81, 17.24 to" in shown
 
 
+def test_the_command_prints_paths_and_strikes_that_have_no_plan(run, tmp_path):
+    changes = ["swing.total.min=6", "seller.futures=[]", "seller.spot.depth=4.5"]
+    changes += ["seller.supply={strike=20,volume={max=0.5},total={max=0.7}}"]
+    words = [word for change in changes for word in ("--set", change)]
+    result = run("strike", LOWEST, "--json", "--bargaining", *words).json
+    assert result["bargaining"]["strikes"][0]["acceptability"] == "-inf"
+    assert result["buyer_signs"] is (result["strike"] <= result["buyer_limit"])
+    assert "no plan" in run("strike", LOWEST, "--bargaining", *words).out
+
+    words = [REFERENCE / "take-or-pay-month.toml", "--set", "seller.alpha=0.2"]
+    words += ["--set", "engine.paths=200"]
+    result = run("strike", *words, "--json").json
+    assert (result["engine"], result["proven"], result["buyer_signs"]) == ("lattice", False, False)
+    assert result["standard_error"] > 0 < result["check"]["standard_error"]
+    assert "On fresh paths" in run("strike", *words).out
+
+
+def test_a_deal_in_delivery_is_priced_for_the_rest():
+    seller, engine = {"alpha": 0.2}, {"paths": 200}
+    running = swing_deal(6, -2, total={"min": 3, "max": 4}, engine=engine)
+    running = running.replace(taken=1, seller=seller)
+    rest = swing_deal(4, 0, total={"min": 2, "max": 3}, engine=engine).replace(seller=seller)
+    assert swingdesk.strike(running).strike == swingdesk.strike(rest).strike
+    supply = {"supply": {"strike": 1, "volume": {"max": 1}}}
+    with pytest.raises(swingdesk.InputError, match="in delivery"):
+        swingdesk.strike(running.replace(seller=supply))
+
+
 @pytest.mark.parametrize("method", ["bisection", "probabilistic-bisection", "fixed-point"])
 def test_a_local_method_ends_at_the_start_of_an_interval_and_says_that_it_is_local(method):
     found = offer(LOWEST, {"seller.method": method})

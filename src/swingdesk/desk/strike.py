@@ -289,5 +289,6 @@ def _search(game: Game, level: float, seed: int) -> tuple[search.Found, Outcome]
 
 def strike(deal: Deal) -> Offer:
     """The strike for the deal's `[seller]`, given how the buyer will then exercise."""
+    deal = deal._rest
     with serial_blas():
         return Offer(deal, set_up(deal))

@@ -60,6 +60,12 @@ def set_up(deal: Deal) -> Setup:
         )
     if swing.window_days is not None:
         raise InputError("swing.window_days: has no seller's strike here. Remove it.")
+    for key in ("supply", "storage") if deal._notes else ():  # only a deal in delivery has any
+        if getattr(seller, key) is not None:
+            raise InputError(
+                f"seller.{key}: its use so far is unknown in a deal that is in delivery. Start "
+                "the delivery on the valuation date, with the limits and inventory that remain."
+            )
     terms, process = swing_terms(deal, swing.replace(strike=0.0))
     check(terms)
     if terms.low.min() < 0 or not terms.high.any():

@@ -70,7 +70,7 @@ class Game:
         self.values: dict[int, float] = {}
         """The acceptability at each tick that has been solved."""
         self._last: Outcome | None = None
-        price = max(np.abs(buyer.extremes).max(), seller.tick)
+        price = max(*map(abs, buyer.extremes), seller.tick)
         self.tolerance = 1e-10 * price * float(buyer.terms.high.sum())
         """Cash that is no more than rounding."""
         self.centre = round(forward / self._size)
