@@ -8,6 +8,8 @@ import pytest
 from deals import QUICK, REFERENCE, TODAY, daily, one_factor, swing_deal
 
 import swingdesk
+from swingdesk.desk.position import resolve
+from swingdesk.models.observer import Observer
 
 TOTAL = {"min": 6, "max": 11}
 TWO_FACTORS = {"kind": "multi-factor", "distribution": "normal"} | {
@@ -76,6 +78,18 @@ def test_a_storage_goes_on_from_its_inventory_and_keeps_its_target(taken):
         swing=None, storage=STORAGE | {"opening": 5, "closing": 2}
     )
     assert worth(deal) == pytest.approx(worth(rest))
+
+
+def test_a_plant_goes_on_from_its_running_state_with_the_energy_left():
+    plant = {"power": {"min": 2, "max": 5}, "min_up_hours": 12, "variable_cost": 40}
+    deal = swing_deal(days=2, lead=-1, period="hour", model=one_factor(0, 0))
+    deal = deal.replace(swing=None, plant=plant | {"energy": {"max": 100}})
+    output = pd.Series([0.0] * 20 + [5.0] * 4, deal.delivery.starts[:24])
+    assert worth(deal.replace(taken=output)) == pytest.approx(-10 * 2 * 8)  # eight hours to go
+    cheap = deal.replace(taken=output, plant=deal.plant.replace(variable_cost=20))
+    assert swingdesk.nominate(cheap).volumes.sum() == pytest.approx(80)
+    with pytest.raises(swingdesk.InputError, match=r"2027-01-02 23:00.*min_up_hours"):
+        worth(deal.replace(taken=output.shift(-1, fill_value=0)))
 
 
 @pytest.mark.parametrize(
@@ -210,3 +224,18 @@ def test_both_commands_read_a_price_file(run, tmp_path):
     assert "With hindsight" in run("backtest", *words).out
     assert "Starts at" in run("nominate", *words).out
     assert run("backtest", words[0]).status == 2
+
+
+def test_a_shape_that_the_model_rules_out_does_not_move_the_slow_factor():
+    """The model's one daily shock is a hump, and the real days have a dip beside it."""
+    hump = (200 + 300 * np.sin(np.arange(24) * np.pi / 24)).tolist()
+    model = {"kind": "hourly", "distribution": "normal", "mean_reversion": 300}
+    model |= {"slow": {"mean_reversion": 1, "volatility": 30}, "weekday": [hump], "weekend": [hump]}
+    _, process = resolve(swing_deal(days=30, period="hour", model=model))
+    observer, day = Observer(process, np.random.default_rng(0)), 30 + 90 - 0.4 * np.array(hump)
+    day += 30 - day.mean()
+    for stage in range(30):
+        observer.advance(stage)
+        slow = observer.estimate(day[None])[0, 0]
+        observer.absorb(day)
+    assert abs(slow) < 4 * process.covariance[-1, 0, 0] ** 0.5

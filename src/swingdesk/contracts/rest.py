@@ -15,6 +15,8 @@ from swingdesk.base.arrays import Flags, Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.contracts.entitlement import Entitlement, Window, entitlement
 from swingdesk.contracts.facility import facility
+from swingdesk.contracts.plant.record import record
+from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.storage import Band, Storage
 from swingdesk.contracts.swing import Swing, Total
 from swingdesk.delivery.alignment import TimeSeries, by_period, epoch_seconds, is_daily
@@ -289,4 +291,25 @@ def rest_of_storage(storage: Storage, past: Past) -> Storage:
     )
 
 
-RESTS: dict[str, Callable[[Any, Past], Any]] = {"swing": rest_of_swing, "storage": rest_of_storage}
+def rest_of_plant(plant: Plant, past: Past) -> Plant:
+    if not past.periods and past.volumes is None:
+        return plant
+    done = record(plant, past.delivery, past.whole_days("a plant's running state"))
+    if done.breach is not None:
+        raise InputError(f"taken breaks the terms: {done.breach} Give the output in MWh by period.")
+    changes: dict[str, Any] = {"initial": done.initial}
+    if plant.energy is not None:
+        limits = {
+            side: max(limit - done.energy, 0) for side, limit in plant.energy if limit is not None
+        }
+        changes["energy"] = plant.energy.replace(**limits)
+    if plant.starts is not None:
+        changes["starts"] = plant.starts.replace(max=plant.starts.max - done.starts)
+    return plant.replace(**changes)
+
+
+RESTS: dict[str, Callable[[Any, Past], Any]] = {
+    "swing": rest_of_swing,
+    "storage": rest_of_storage,
+    "plant": rest_of_plant,
+}

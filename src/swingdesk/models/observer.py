@@ -1,9 +1,12 @@
 """Reading a model's factors from real prices, one stage at a time.
 
 An ensemble of paths is advanced by the model. When prices arrive, each member moves by the
-regression of the factors on those prices, times its own miss: an ensemble Kalman filter. It
-needs nothing of a model but its simulation, and it never sees a later price. Where one factor
-explains one price, it inverts the model exactly.
+regression of the factors on their mean, times its own miss: an ensemble Kalman filter. It needs
+nothing of a model but its simulation, and it never sees a later price. Where one factor
+explains the mean, it inverts the model exactly.
+
+The shape of a day is not read. Real days take shapes that a model all but rules out, and the
+filter would blame those on its slow factors.
 """
 
 import numpy as np
@@ -27,23 +30,22 @@ class Observer:
         spots = process.spots(stage, members, periods)
         growth = np.ptp(process.sensitivities(stage, members, periods), axis=0)
         # A lognormal price is linear in the factors as ln(1 + (S − F) / scale).
-        self._scale = np.ptp(spots, axis=0) / growth if growth.size and growth.all() else None
+        self._scale = (np.ptp(spots, axis=0) / growth).sum() if growth.all() else 0.0
         self._members, self._forward = members, process.curve[periods]
         self._signals = self._signal(spots, lowest=1e-300)
-        moves, rounding = self._signals - self._signals.mean(axis=0), 1e-12 * np.abs(spots)
-        self._gain = np.zeros((moves.shape[1], process.dimension))
-        if (np.ptp(spots, axis=0) > rounding.max(initial=0)).any():
-            self._gain = np.linalg.lstsq(moves, members - members.mean(axis=0), rcond=1e-6)[0]
+        moves, self._gain = self._signals - self._signals.mean(), np.zeros(process.dimension)
+        if np.ptp(spots.sum(axis=1)) > 1e-12 * np.abs(self._forward).sum():
+            self._gain = moves @ (members - members.mean(axis=0)) / (moves @ moves)
 
     def _signal(self, spots: Floats, lowest: float = _LOWEST) -> Floats:
-        moves = spots - self._forward
-        return moves if self._scale is None else np.log(np.maximum(1 + moves / self._scale, lowest))
+        moves: Floats = (spots - self._forward).sum(axis=-1)
+        return np.log(np.maximum(1 + moves / self._scale, lowest)) if self._scale else moves
 
     def estimate(self, spots: Floats) -> Floats:
         """The factors that each row of the stage's prices would imply."""
-        misses = self._signal(spots) - self._signals.mean(axis=0)
-        return np.asarray(self._members.mean(axis=0) + misses @ self._gain)
+        misses = self._signal(spots) - self._signals.mean()
+        return np.asarray(self._members.mean(axis=0) + np.outer(misses, self._gain))
 
     def absorb(self, spots: Floats) -> None:
         """Take the stage's real prices as known."""
-        self._members = self._members + (self._signal(spots) - self._signals) @ self._gain
+        self._members = self._members + np.outer(self._signal(spots) - self._signals, self._gain)
