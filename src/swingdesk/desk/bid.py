@@ -11,9 +11,10 @@ import pandas as pd
 from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError, warn
 from swingdesk.contracts.feasibility import check
+from swingdesk.contracts.resolve import swing_problem
 from swingdesk.delivery.timeline import DAYS_PER_YEAR
 from swingdesk.desk.deal import Deal
-from swingdesk.desk.position import resolve, swing_terms
+from swingdesk.desk.position import swing_terms
 from swingdesk.desk.valuation import Valuation
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.solve import solve
@@ -31,7 +32,7 @@ _COVERS = {
     "optimal": "The ask covers a buyer who follows the exercise policy of `value`, which "
     "maximises expected profit. One who exercises otherwise can cost more in some scenarios: "
     'bid.covers = "any" covers that too.',
-    "any": "The ask covers every schedule that the contract allows, even one chosen with hindsight.",
+    "any": "The ask covers every schedule that the contract allows, even with hindsight.",
 }
 
 
@@ -53,7 +54,8 @@ class Quote:
 
     @cached_property
     def _policy(self) -> Policy:
-        return solve(resolve(self._deal)[0], self._hedging.sample.process, self._deal.engine)
+        problem = swing_problem(self._plan.terms, self._deal.engine.refinement)
+        return solve(problem, self._hedging.sample.process, self._deal.engine)
 
     @cached_property
     def value(self) -> float:
@@ -107,6 +109,12 @@ class Quote:
             f"{settings.degree}. Trades cost {settings.cost:g} a unit, and positions are "
             + ("unlimited." if settings.limit == "none" else f"limited to {plan.futures.limit:g}.")
         ]
+        at_limit = self.hedge["position"].abs() >= plan.futures.limit * (1 - 1e-9)
+        if plan.futures.limit and not settings.cost and at_limit.any():
+            notes.append(
+                "Free of costs, the hedge sets futures against each other up to the limit for "
+                "small gains. Set bid.cost for a hedge to trade."
+            )
         if isinstance(process, TreeProcess):
             notes.append(
                 "The program holds every scenario of the tree, so nothing is sampled. Prices off "
@@ -124,7 +132,8 @@ class Quote:
     def _hedge(self, strategy: Strategy) -> pd.DataFrame:
         futures, curve = self._plan.futures, self._hedging.sample.process.curve
         constants = strategy.table[0, strategy.table.shape[1] - len(futures.held) :]
-        positions = constants[futures.decisions.dates == 0] * futures.scale + 0.0
+        first, positions = futures.decisions.dates == 0, np.zeros(len(futures.products))
+        positions[futures.held[first]] += constants[first] * futures.scale
         columns = {
             "price": futures.weights @ curve / futures.weights.sum(axis=1),
             "position": positions,
@@ -134,7 +143,7 @@ class Quote:
 
     @property
     def hedge(self) -> pd.DataFrame:
-        """The buyer's opening trades by product: `price`, `position` and `volume`. Sales are < 0."""
+        """The buyer's opening `price`, `position` and `volume` by product; a sale is negative."""
         return self._hedge(self._buyer)
 
     @property
@@ -237,5 +246,6 @@ def hedging(deal: Deal) -> Hedging:
 
 def bid(deal: Deal) -> Quote:
     """The bid and ask that trading futures and cash can lock in, as set by `deal.bid`."""
+    deal = deal._rest
     with serial_blas():
         return Quote(deal, hedging(deal))

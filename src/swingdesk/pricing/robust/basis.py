@@ -74,7 +74,8 @@ def _monomials(scores: Floats, powers: list[tuple[int, ...]]) -> Floats:
 def _orthonormal(columns: Floats) -> tuple[Ints, Floats]:
     """Gram–Schmidt in order: the independent columns, and the map that gives them mean square 1."""
     count, width = columns.shape
-    done, mixing, kept = np.empty((width, count)), np.zeros((width, width)), []
+    done, mixing = np.empty((width, count)), np.zeros((width, width))
+    kept: list[int] = []
     for at, column in enumerate(columns.T):
         rest, recipe, size = column.copy(), np.eye(1, width, at)[0], len(kept)
         for _ in range(2):  # the second pass removes the rounding of the first

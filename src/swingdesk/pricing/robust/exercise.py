@@ -17,10 +17,10 @@ import numpy as np
 from scipy import sparse
 
 from swingdesk.base.arrays import Floats, Ints
-from swingdesk.base.linear import LinearProgram
 from swingdesk.base.progress import track
 from swingdesk.contracts import program as rows
 from swingdesk.contracts.entitlement import FIRM, Entitlement
+from swingdesk.pricing.robust.interruptible import Interruptible
 from swingdesk.pricing.robust.program import Charges, Decisions, Limits, Matrix
 
 
@@ -38,7 +38,7 @@ class Exercise:
 
 
 def intrinsic_schedule(terms: Entitlement, curve: Floats) -> Floats:
-    lp = LinearProgram()
+    lp = Interruptible()
     volumes = rows.add_swing(lp, terms, rows.Decisions.schedule(len(curve))).volumes
     lp.set_gains(volumes, terms.margins(curve, slice(None)))
     return np.clip(lp.maximise().columns[volumes], terms.low, terms.high)
@@ -69,7 +69,7 @@ def cutoff_profiles(
     terms: Entitlement, curve: Floats, intrinsic: Floats, borders: Ints, count: int
 ) -> Floats:
     """From the most that a stage can take to the least. Cut-offs are quantiles of its margins."""
-    lp, path = LinearProgram(), rows.Decisions.schedule(len(curve))
+    lp, path = Interruptible(), rows.Decisions.schedule(len(curve))
     volumes = rows.add_period_limits(lp, terms, path)
     rows.add_ramp(lp, terms, path, volumes)
     if terms.span is not None:
@@ -124,8 +124,8 @@ def _decisions(
     sums[np.abs(sums) <= terms.tolerance] = 0
     firm = np.array([window.firm_range for window in windows]).reshape(-1, 2)
     matrices, lows, highs = zip(*limits, (Matrix(sums), firm[:, 0], firm[:, 1]), strict=True)
-    penalties = [(at, w.low, 0, w.below) for at, w in enumerate(windows) if w.below != FIRM]
-    penalties += [(at, w.high, w.above, 0) for at, w in enumerate(windows) if w.above != FIRM]
+    penalties = [(at, w.low, 0.0, w.below) for at, w in enumerate(windows) if w.below != FIRM]
+    penalties += [(at, w.high, w.above, 0.0) for at, w in enumerate(windows) if w.above != FIRM]
     places, kinks, above, below = np.array(penalties, dtype=float).reshape(-1, 4).T
     return Decisions(
         dates,

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.arrays import Ints
 from swingdesk.base.errors import InputError
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product, products_over
@@ -66,7 +66,7 @@ def listed(names: Sequence[str], delivery: Delivery, peak: Peak | None) -> list[
         if not found:
             raise InputError(
                 f'bid.futures: no "{name}" future lies within the delivery, {delivery.start} to '
-                f"{delivery.end}, and the model has no other prices. Use a shorter one."
+                f"{delivery.end}, and the model has no other prices. Leave it out."
             )
         products += found
     return products
@@ -75,7 +75,7 @@ def listed(names: Sequence[str], delivery: Delivery, peak: Peak | None) -> list[
 def _whole_products(name: str, delivery: Delivery) -> list[Product]:
     tenor, _, peak = name.partition(" ")
     if tenor == "day":
-        products = [Product(str(day), day, day) for day in delivery.days.tolist()]
+        products = [Product(f"Day {day}", day, day) for day in delivery.days.tolist()]
     else:
         products = products_over(delivery, tenor)  # type: ignore[arg-type]
     inside = [p for p in products if delivery.start <= p.start and p.end <= delivery.end]
@@ -110,8 +110,11 @@ def positions(
 ) -> Futures:
     """`moments` are the timeline's stages on which to trade; −1 is the valuation date."""
     delivery = timeline.delivery
-    firsts = [delivery.day_offsets[product.days(delivery).start] for product in products]
-    held, dates = np.nonzero(moments <= timeline.priced_at[np.array(firsts, np.int64), None])
+    days = np.array([(p.days(delivery).start, p.days(delivery).stop) for p in products], np.int64)
+    firsts, stops = delivery.day_offsets[days.reshape(-1, 2)].T
+    opens, closes = timeline.priced_at[firsts], timeline.priced_at[stops - 1]
+    # Until delivery starts, and only while some of its prices are still unknown.
+    held, dates = np.nonzero(moments <= np.minimum(opens, closes - 1)[:, None])
     each, later = Matrix(sparse.identity(len(held))), np.flatnonzero(dates > 0)
     trades = Matrix(each - Matrix((np.ones(len(later)), (later, later - 1)), each.shape))
     paid = np.exp(-rate * np.append(timeline.times, 0.0)[moments])

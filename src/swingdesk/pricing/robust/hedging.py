@@ -14,20 +14,18 @@ import numpy as np
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError
 from swingdesk.base.limits import require_memory
-from swingdesk.engines.sampling import Estimate
 from swingdesk.engines.settings import Engine
 from swingdesk.models.process import Process
 from swingdesk.pricing.robust.basis import Basis
 from swingdesk.pricing.robust.plan import Plan
 from swingdesk.pricing.robust.program import Program
 from swingdesk.pricing.robust.scenarios import Outcomes, Scenarios, all_scenarios
-from swingdesk.pricing.robust.solver import TOLERANCE, solve
+from swingdesk.pricing.robust.solver import ROUNDING, solve
 from swingdesk.pricing.robust.terms import USUAL_SAMPLES, Bid
 from swingdesk.pricing.robust.violation import Violation, campi_garatti, samples_for
 
 _PILOT = 2000
 _MOST_VIOLATIONS = 0.25  # beyond this a price is no longer locked in, in any useful sense
-_ROUNDING = 100 * TOLERANCE  # fresh scenarios magnify what the solver let pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +105,7 @@ class Hedging:
         table = self.basis.mixing @ program.table(coefficients)
         if self.exhaustive:
             return Strategy(floor, table, Violation.none())
-        fresh, count, rounding = fresh_program(), self.sample.count, _ROUNDING * program.unit
+        fresh, count, rounding = fresh_program(), self.sample.count, ROUNDING * program.unit
         decisions, futures = fresh.decide(coefficients), self.plan.futures
         positions, most = decisions[:, len(fresh.sizes) - len(futures.held) :], futures.limit
         positions.clip(
@@ -116,7 +114,7 @@ class Hedging:
         shortfalls = floor - fresh.profits(decisions)
         violation = Violation.of(
             np.where(shortfalls > rounding, shortfalls, 0.0),
-            (fresh.decisions.limits.excess(decisions) > _ROUNDING).any(axis=0),
+            fresh.decisions.limits.excess(decisions).max(axis=0, initial=0) > ROUNDING,
             campi_garatti(len(coefficients) + 1, count, self._confidence),
             self._confidence,
         )
@@ -125,8 +123,8 @@ class Hedging:
                 count,
                 f"this strategy, which fails in {violation.probability:.0%} of fresh scenarios",
             )
-        loss = Estimate.of(shortfalls)
-        if loss.mean - loss.margin(self._confidence) > rounding:
+        # Futures gain nothing on average, so this keeps the bid below the value and the ask above.
+        if shortfalls.mean() > rounding:
             raise self._too_few(count, "this strategy, which loses on average in fresh scenarios")
         return Strategy(floor, table, violation)
 

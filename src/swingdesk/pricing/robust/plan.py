@@ -84,7 +84,8 @@ def _stages(terms: Entitlement, process: Process, settings: Bid) -> tuple[Ints, 
     count = wanted or min(_USUAL_STAGES, len(moments))
     if count > len(moments):
         raise InputError(
-            f"bid.stages: is {count}, but volumes are chosen on only {len(moments)} dates. Lower it."
+            f"bid.stages: is {count}, but volumes are chosen on only {len(moments)} dates. "
+            "Lower it."
         )
     return moments[np.arange(count) * len(moments) // count], False
 

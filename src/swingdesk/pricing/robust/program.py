@@ -107,7 +107,8 @@ class Program:
 
     @cached_property
     def term_of(self) -> Ints:
-        return np.arange(len(self.rule_of)) - (self.sizes.cumsum() - self.sizes)[self.rule_of]
+        firsts: Ints = self.sizes.cumsum() - self.sizes
+        return np.arange(len(self.rule_of)) - firsts[self.rule_of]
 
     @cached_property
     def unit(self) -> float:

@@ -7,11 +7,7 @@ finitely many. A box around the coefficients keeps early rounds bounded, and is 
 no longer binds.
 """
 
-import threading
-import time
-from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import count
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,14 +16,18 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import InputError, number
 from swingdesk.base.linear import LinearProgram
 from swingdesk.base.progress import track
+from swingdesk.pricing.robust.interruptible import Interruptible
 from swingdesk.pricing.robust.program import Matrix, Program
 
 TOLERANCE = 1e-7  # of a scaled row
+ROUNDING = 100 * TOLERANCE  # a miss beyond this is a real one
 
-_BOXES = (2.0, 30.0, 1e3, 1e5)  # in multiples of the contract's largest volume
+_BOXES = (2.0, 30.0, 1e3, 1e4)  # in multiples of the contract's largest volume
 _IDLE_ROUNDS = 3
+_USUAL_ROUNDS = 40  # only for the progress bar
 _OPTIONS = {
     "presolve": "off",
+    "small_matrix_value": 1e-12,
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights are rebuilt for each round
     "primal_feasibility_tolerance": TOLERANCE / 10,
@@ -46,25 +46,20 @@ def solve(program: Program, seconds: float) -> Floats:
     """The best coefficients."""
     if not len(program.rule_of):
         return np.empty(0)
-    with ThreadPoolExecutor(1) as worker:
-        search = _Search(program, seconds, worker)
-        try:
-            return search.best()
-        finally:
-            search.stop.set()
+    try:
+        return _Search(program, seconds).best()
+    except TimeoutError:
+        raise InputError(
+            f"bid.time_limit: the solver did not finish in {number(seconds)} s. Raise it, or "
+            "lower bid.degree, bid.stages or bid.samples."
+        ) from None
 
 
 class _Search:
-    """HiGHS runs on a second thread, so that this one stays free for Ctrl-C and the clock."""
-
-    def __init__(self, program: Program, seconds: float, worker: ThreadPoolExecutor) -> None:
-        self.program, self.seconds, self.worker = program, seconds, worker
-        self.deadline, self.stop = time.monotonic() + seconds, threading.Event()
-        self.lp = LinearProgram()
+    def __init__(self, program: Program, seconds: float) -> None:
+        self.program, self.lp = program, Interruptible(seconds)
         for name, setting in _OPTIONS.items():
             self.lp.highs.setOptionValue(name, setting)
-        stop = self.stop
-        self.lp.highs.cbSimplexInterrupt.subscribe(lambda e: e.interrupt() if stop.is_set() else 0)
         self.columns = self.lp.add_columns(np.zeros(len(program.rule_of)), 0.0)
         self.lp.add_columns(-np.inf, np.inf, 1.0)
         self.idle = np.empty(0, np.int64)
@@ -79,33 +74,45 @@ class _Search:
             held = np.flatnonzero(np.abs(self.point) >= box * (1 - 1e-9))
             pull = np.abs(np.array(self.lp.highs.getSolution().col_dual)[held])
             if box * pull.sum() <= TOLERANCE:
-                return self._without(held)
+                return self._checked(*self._without(held))
         raise InputError(
-            f"bid: the program is unbounded. In its {len(self.program.cash):,} scenarios some "
-            "futures trade always gains, which is an accident of the sample. Raise bid.samples, "
-            "lower bid.degree or bid.stages, or give bid.limit a lower number."
+            f"bid: the program is unbounded. In its {len(self.program.cash):,} scenarios, "
+            f"positions of {_BOXES[-1]:,.0f} times the contract still gain, by an accident of the "
+            "sample. Set a lower bid.limit, use fewer bid.futures, or raise bid.samples."
         )
 
-    def _without(self, held: Ints) -> Floats:
+    def _without(self, held: Ints) -> tuple[Floats, float]:
         """Coefficients that rest on the box for no gain are better at zero, if that is free."""
         point, floor = self.point, self.floor
         if len(held):
             self.lp.set_limits(held, 0.0, 0.0)
             self._converge()
-        return self.point if self.floor >= floor - TOLERANCE / 100 else point
+        return (self.point, self.floor) if self.floor >= floor - TOLERANCE / 100 else (point, floor)
+
+    def _checked(self, point: Floats, floor: float) -> Floats:
+        program, decisions = self.program, self.program.decide(point)
+        loss = floor - program.profits(decisions).min() / program.unit
+        if program.decisions.limits.excess(decisions).max(initial=loss) > ROUNDING:
+            raise InputError(
+                "bid: the solver lost its accuracy on this program. Lower bid.limit or "
+                "bid.degree, or use fewer bid.futures."
+            )
+        return point
 
     def _converge(self) -> None:
-        rounds = count()
-        for _ in track(rounds, "Adding scenarios", 40):
+        added = False
+        for _ in track(count(), "Adding scenarios", _USUAL_ROUNDS):
             before = self.floor
             self._run()
             solution = self.lp.highs.getSolution()
             values = np.array(solution.col_value)
             self.point, self.floor = values[:-1], float(values[-1])
             rows = len(self.idle)
+            if added and not self.lp.highs.getInfo().simplex_iteration_count:
+                return  # HiGHS finds the new rows met: what is left is its rounding
             basic = np.array([s.name == "kBasic" for s in self.lp.highs.getBasis().row_status])
             self.idle = np.where(basic, self.idle + 1, 0)
-            if not self._add_violated():
+            if not (added := self._add_violated()):
                 return
             if self.floor < before - TOLERANCE:  # only after progress, so that it cannot cycle
                 old = np.flatnonzero(self.idle[:rows] >= _IDLE_ROUNDS)
@@ -113,24 +120,14 @@ class _Search:
                 self.idle = np.delete(self.idle, old)
 
     def _run(self) -> None:
-        for _ in range(2):
-            job = self.worker.submit(self.lp.highs.run)
-            while wait([job], 0.05).not_done and time.monotonic() < self.deadline:
-                pass
-            if time.monotonic() >= self.deadline:
-                raise InputError(
-                    f"bid.time_limit: the solver did not finish in {number(self.seconds)} s. "
-                    "Raise it, or lower bid.degree, bid.stages or bid.samples."
-                )
-            job.result()
-            status: Any = self.lp.highs.getModelStatus()
-            if status.name == "kOptimal":
-                return
-            self.lp.highs.clearSolver()  # a warm basis can decay; a cold start is tried once
-        raise InputError(
-            f"bid: the solver stopped with '{self.lp.highs.modelStatusToString(status)}'. Raise "
-            "bid.samples, lower bid.degree, or set bid.limit."
-        )
+        if self.lp.run() == "kOptimal":
+            return
+        self.lp.highs.clearSolver()  # a warm basis can decay, so a cold start gets one try
+        if (status := self.lp.run()) != "kOptimal":
+            raise InputError(
+                f"bid: the solver stopped with the status {status[1:]}. Raise bid.samples, or "
+                "lower bid.degree or bid.limit."
+            )
 
     def _add_violated(self) -> bool:
         decisions = self.program.decide(self.point)
