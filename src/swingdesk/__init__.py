@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from swingdesk.contracts.swing import Swing as Swing
     from swingdesk.delivery.calendar import Delivery as Delivery
     from swingdesk.desk.bid import bid as bid
+    from swingdesk.desk.book.run import book as book
     from swingdesk.desk.curve import curve as curve
     from swingdesk.desk.deal import Deal as Deal
     from swingdesk.desk.deal_file import load as load
@@ -63,6 +64,7 @@ _HOMES = {
     "Tree": "models.tree",
     "backtest": "desk.live",
     "bid": "desk.bid",
+    "book": "desk.book.run",
     "curve": "desk.curve",
     "fit": "desk.fit",
     "load": "desk.deal_file",

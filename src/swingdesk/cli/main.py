@@ -10,6 +10,7 @@ from swingdesk import __version__
 from swingdesk.base.errors import InputError, printable
 from swingdesk.base.progress import show_progress
 from swingdesk.cli.bid import bid
+from swingdesk.cli.book import book
 from swingdesk.cli.curve import curve
 from swingdesk.cli.fit import fit
 from swingdesk.cli.init import init
@@ -34,6 +35,7 @@ app.command()(bid)
 app.command()(risk)
 app.command()(nominate)
 app.command()(backtest)
+app.command()(book)
 app.command()(curve)
 app.command()(fit)
 app.command()(prices)

@@ -1,0 +1,105 @@
+"""The deals of a book, from a folder or a table, each laid over the base deal."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+
+from swingdesk.base.errors import InputError, warn
+from swingdesk.base.terms import LARGEST
+from swingdesk.desk.book.keys import Tables, anchored, merged, nested, read_layer
+from swingdesk.desk.book.sheet import FILE, POSITION, Sheet
+from swingdesk.files.entry import FileEntry
+from swingdesk.files.notes import listed
+
+
+@dataclass
+class Entry:
+    place: str
+    """The deal's file name, or its line in the table."""
+    name: str | None = None
+    position: float = 1.0
+    tables: Tables = field(default_factory=dict)
+    folder: Path = Path()
+    error: Exception | None = None
+
+
+class Entries:
+    """Deals are put together one at a time, so that memory does not grow with the book."""
+
+    def __init__(
+        self, source: FileEntry, base: Path | None, overrides: Mapping[str, object]
+    ) -> None:
+        self._path, self._overrides = source.file, nested(overrides)
+        self.files: set[Path] = set()
+        """The tables and deal files read so far."""
+        self._layer = lru_cache(64)(self._read)
+        self._base = {} if base is None else self._read(base)
+        self._base.pop("name", None)
+        self._sheet, self._deals = None, []
+        if self._path.is_dir():
+            self._deals = _deal_files(self._path, base)
+        elif self._path.suffix.casefold() == ".toml":
+            raise InputError(
+                f"{self._path}: is one deal file. Give its folder, or a table of deals."
+            )
+        else:
+            self._sheet = Sheet(source)
+            self.files.add(self._path)
+            rows = map(self._sheet.row, range(len(self)))
+            names = Counter(str(row["name"]) for row in rows if "name" in row)
+            if twice := [name for name, count in names.items() if count > 1]:
+                warn(f"{self._path}: several rows are named {listed(twice)}. Each is valued.")
+
+    def __len__(self) -> int:
+        return len(self._deals if self._sheet is None else self._sheet.table)
+
+    def __iter__(self) -> Iterator[Entry]:
+        for at in range(len(self)):
+            if self._sheet is None:
+                entry, folder = Entry(self._deals[at].name), self._path
+                cells: dict[str, object] = {FILE: self._deals[at].name}
+            else:
+                entry, folder = Entry(self._sheet.table.place(at)), self._path.parent
+                cells = self._sheet.row(at)
+            try:
+                self._fill(entry, cells, folder)
+            except Exception as error:
+                entry.error = error
+            yield entry
+
+    def _read(self, file: Path) -> Tables:
+        self.files.add(file)
+        return read_layer(file)
+
+    def _fill(self, entry: Entry, cells: dict[str, object], folder: Path) -> None:
+        entry.name = str(cells["name"]) if "name" in cells else None
+        if faults := [str(cell) for cell in cells.values() if isinstance(cell, InputError)]:
+            raise InputError("\n".join(faults))
+        position = cells.pop(POSITION, 1)
+        if not isinstance(position, int | float) or abs(position) > LARGEST:
+            raise InputError(f"position: is {position}. Give a number within ±{LARGEST:g}.")
+        tables, entry.position, entry.folder = self._base, float(position), folder
+        if FILE in cells:
+            file = folder / str(cells.pop(FILE))
+            tables, entry.folder = merged(tables, self._layer(file)), file.parent
+        tables = merged(tables, anchored(nested(cells), folder))
+        entry.tables = merged(tables, anchored(self._overrides, entry.folder))
+        if isinstance(entry.tables.get("name"), str):  # a new name needs no new valuation
+            entry.name = entry.tables.pop("name")
+
+
+def _deal_files(folder: Path, base: Path | None) -> list[Path]:
+    files = sorted(
+        file
+        for file in folder.iterdir()
+        if file.suffix.casefold() == ".toml"
+        and not file.name.startswith(".")
+        and not (base is not None and file.exists() and file.samefile(base))
+    )
+    if not files:
+        raise InputError(
+            f"{folder}: holds no deal files (*.toml). Give another folder, or a table of deals."
+        )
+    return files

@@ -1,0 +1,118 @@
+"""Deals as plain tables: which keys exist, which of them name files, and how layers combine."""
+
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import PlainValidator
+
+from swingdesk.base.errors import InputError
+from swingdesk.base.terms import Terms
+from swingdesk.desk.deal import Deal
+from swingdesk.desk.deal_file import FORMAT, _override
+from swingdesk.files.text import read_text
+
+Tables = dict[str, Any]
+Key = tuple[str, ...]
+
+# A layer that gives one of a set replaces the others in the layers below it.
+_ALTERNATIVES: dict[Key, set[str]] = {
+    (): {"swing", "storage", "plant"},
+    ("market",): {"curve", "quotes"},
+    ("swing",): {"volume", "power"},
+}
+
+
+def _parts(annotation: object) -> Iterator[object]:
+    yield annotation
+    for part in get_args(annotation):
+        yield from _parts(part)
+
+
+@cache
+def types_at(key: Key) -> tuple[object, ...]:
+    """Every type and validator that a key has in any kind of table; none for an unknown key."""
+    if not key:
+        return (Deal,)
+    fields = (table.model_fields.get(key[-1]) for table in _tables_at(key[:-1]))
+    return tuple(
+        part for field in fields if field for part in (*_parts(field.annotation), *field.metadata)
+    )
+
+
+def _tables_at(key: Key) -> list[type[Terms]]:
+    return [kind for kind in types_at(key) if isinstance(kind, type) and issubclass(kind, Terms)]
+
+
+def keys_in(key: Key) -> list[str]:
+    return list(dict.fromkeys(name for table in _tables_at(key) for name in table.model_fields))
+
+
+@cache
+def reader_at(key: Key) -> Callable[..., Any] | None:
+    """The function that reads a key's file. Only keys that take files have a plain validator."""
+    return next((kind.func for kind in types_at(key) if isinstance(kind, PlainValidator)), None)
+
+
+def with_files(given: Any, change: Callable[[Key, Tables], object], key: Key = ()) -> Any:
+    """A copy of `given`, the value at `key`, with `change` of each file entry in it."""
+    if reader_at(key) is not None:
+
+        def changed(item: object) -> object:
+            item = {"file": item} if isinstance(item, str | PathLike) else item
+            named = isinstance(item, Mapping) and isinstance(item.get("file"), str | PathLike)
+            return change(key, dict(item)) if named and isinstance(item, Mapping) else item
+
+        return [changed(item) for item in given] if isinstance(given, list) else changed(given)
+    if isinstance(given, Mapping):
+        return {name: with_files(item, change, (*key, name)) for name, item in given.items()}
+    return [with_files(item, change, key) for item in given] if isinstance(given, list) else given
+
+
+def anchored(tables: Tables, folder: Path) -> Tables:
+    """With paths that still hold once the layer is merged with one from another folder."""
+    found: Tables = with_files(
+        tables, lambda _, entry: entry | {"file": str(folder / Path(entry["file"]).expanduser())}
+    )
+    return found
+
+
+def nested(dotted: Mapping[str, object]) -> Tables:
+    tables: Tables = {}
+    for key in sorted(dotted):  # a table as a whole first, then its keys
+        value = dotted[key]
+        _override(tables, key, with_files(value, lambda _, entry: entry, tuple(key.split("."))))
+    return tables
+
+
+def read_layer(file: Path) -> Tables:
+    """A deal file, or a part of one."""
+    try:
+        tables = tomllib.loads(read_text(file).replace("\xa0", " "))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{file}: not valid TOML: {error}. Correct that line.") from None
+    if tables.get("format") != FORMAT:
+        raise InputError(
+            f"{file}: format: is {tables.get('format', 'missing')}, but this version reads format "
+            f"{FORMAT}. Put `format = {FORMAT}` on the first line of a deal file."
+        )
+    return anchored(tables, file.parent)
+
+
+def merged(under: Tables, over: Tables, key: Key = ()) -> Tables:
+    """`over`, with what it leaves out taken from `under`. Neither is changed."""
+    other_kind = key[-1:] in (("model",), ("source",)) and "kind" in over
+    if other_kind and over["kind"] != under.get("kind", over["kind"]):
+        return over
+    if reader_at(key) is not None and "file" in over:
+        return over  # the options were for the other file
+    rivals = _ALTERNATIVES.get(key, set())
+    dropped = rivals - over.keys() if rivals & over.keys() else set()
+    tables = {name: item for name, item in under.items() if name not in dropped}
+    for name, item in over.items():
+        both = isinstance(item, dict) and isinstance(tables.get(name), dict)
+        tables[name] = merged(tables[name], item, (*key, name)) if both else item
+    return tables

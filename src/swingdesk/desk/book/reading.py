@@ -1,0 +1,101 @@
+"""Building deals from their tables, with each file read once and known by its content."""
+
+import datetime as dt
+import hashlib
+import json
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from swingdesk.base.errors import InputError
+from swingdesk.base.terms import explain
+from swingdesk.desk.book.keys import Key, Tables, reader_at, with_files
+from swingdesk.desk.book.memo import Memo
+from swingdesk.desk.deal import Deal
+from swingdesk.desk.deal_file import _delivery_zone
+from swingdesk.files.entry import Source
+from swingdesk.files.text import read_bytes
+from swingdesk.market.market import Market
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _plain(given: object) -> object:
+    """What JSON lacks, marked so that it differs from the text that looks like it."""
+    if isinstance(given, dt.date | dt.time | np.generic):
+        return {"": repr(given)}
+    if isinstance(given, pd.Series | pd.DataFrame):
+        return {"": [given.to_csv(), str(given.index.dtype)]}
+    raise InputError(
+        f"overrides: a {type(given).__name__} cannot be used in a book. Give numbers, text, "
+        "dates, lists, dicts or pandas series."
+    )
+
+
+class Reader:
+    def __init__(self) -> None:
+        self.hashes: dict[Path, str] = {}
+        """The SHA-256 of every file that a deal has named."""
+        self._files, self._markets = Memo(), Memo()
+
+    def fingerprint(self, given: object, key: Key = ()) -> str:
+        """Of the value at `key`, with each file's content in place of its folder."""
+        plain = with_files(given, self._by_content, key)
+        return digest(json.dumps(plain, sort_keys=True, default=_plain).encode())
+
+    def _by_content(self, key: Key, entry: Tables) -> Tables:
+        path = Path(entry["file"])
+        if path not in self.hashes:
+            try:
+                self.hashes[path] = digest(read_bytes(path))
+            except InputError as error:
+                raise InputError(f"{'.'.join(key)}: {error}") from None
+        # The name counts too: a date in it can settle the order of day and month.
+        return entry | {"file": [path.name, self.hashes[path]]}
+
+    def deal(self, tables: Tables, folder: Path) -> Deal:
+        """Its `_inputs` are any files that `fingerprint` does not see."""
+        source = Source(folder, _delivery_zone(tables))
+
+        def read(given: object, key: Key) -> Any:
+            return with_files(given, lambda at, entry: self._file(at, entry, source.timezone), key)
+
+        def market() -> Any:
+            given = read(tables.get("market", {}), ("market",))
+            try:
+                return Market.model_validate(given, context=source)
+            except ValidationError:
+                return given  # the deal will report it, with its place
+
+        known = self.fingerprint(tables.get("market"), ("market",)), source.timezone
+        given = read({key: table for key, table in tables.items() if key != "market"}, ())
+        given["market"] = self._markets.get(known, market)
+        try:
+            deal = Deal.model_validate(given, context=source)
+        except ValidationError as error:
+            raise explain(error, given) from None
+        deal._inputs.update(source.hashes)
+        return deal
+
+    def _file(self, key: Key, entry: Tables, zone: str | None) -> Any:
+        reader, path = reader_at(key), Path(entry["file"])
+
+        def read() -> Any:
+            assert reader is not None
+            source = Source(timezone=zone)
+            content = reader(entry, SimpleNamespace(context=source))
+            if source.hashes[path.resolve()] != self.hashes[path]:
+                raise InputError(f"{path}: changed while the book was running. Run it again.")
+            return content
+
+        known = reader, self.fingerprint(entry, key), zone
+        try:
+            return self._files.get(known, read)
+        except InputError as error:
+            raise InputError(f"{'.'.join(key)}: {error}") from None

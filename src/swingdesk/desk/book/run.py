@@ -1,0 +1,122 @@
+"""What are all of them worth?"""
+
+import pickle
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, suppress
+from os import PathLike
+from pathlib import Path
+
+from swingdesk.base.compiled import threads
+from swingdesk.base.errors import InputError, warn
+from swingdesk.base.limits import memory_limit
+from swingdesk.base.progress import track
+from swingdesk.desk.book.entries import Entries, Entry
+from swingdesk.desk.book.job import Job
+from swingdesk.desk.book.memo import overheard
+from swingdesk.desk.book.pools import DaskPool, LocalPool, Pool
+from swingdesk.desk.book.reading import Reader, digest
+from swingdesk.desk.book.release import release
+from swingdesk.desk.book.sharing import Shared, market_of, traded_peak
+from swingdesk.desk.book.shocks import Shock
+from swingdesk.desk.book.store import Store, usual_folder
+from swingdesk.desk.book.totals import Book, Ledger
+from swingdesk.desk.book.worker import Answer, failure
+from swingdesk.files.entry import FileEntry
+from swingdesk.files.text import read_bytes
+
+MAX_WORKERS = 1024
+
+
+def book(
+    deals: str | PathLike[str] | Mapping[str, object],
+    base: str | PathLike[str] | None = None,
+    *,
+    shocks: Iterable[str] = (),
+    overrides: Mapping[str, object] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    store: str | PathLike[str] | bool = True,
+) -> Book:
+    """Value a folder of deal files, or a table with a row for each deal, and add them up.
+
+    `base` is a deal file with what the deals leave out. `shocks` are such as "price=-10%".
+    `store` is the folder for finished results: True for the usual one, False for none.
+    """
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers is for this machine, and --scheduler for Dask. Keep one.")
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"--workers is {workers}. Give a number from 1 to {MAX_WORKERS}.")
+    wanted = tuple(dict.fromkeys(map(Shock.of, [shocks] if isinstance(shocks, str) else shocks)))
+    with overheard() as doubts:
+        entries = Entries(FileEntry.of(deals), Path(base) if base else None, overrides or {})
+    for doubt in doubts:
+        warn(doubt)
+    folder = usual_folder() if store is True else Path(store) if store else None
+    run = _Run(wanted, Store(folder))
+    pool = LocalPool(workers or threads()) if scheduler is None else DaskPool(scheduler)
+    with closing(pool):
+        for _ in track(run.steps(entries, pool), "Valuing the book", len(entries)):
+            pass
+    inputs = dict(run.reader.hashes)
+    for file in entries.files:
+        with suppress(InputError):  # its deal is listed as failed
+            inputs[file] = digest(read_bytes(file))
+    return run.ledger.book(doubts, {file.resolve(): sha for file, sha in inputs.items()})
+
+
+class _Run:
+    def __init__(self, shocks: tuple[Shock, ...], store: Store) -> None:
+        self.reader, self.ledger = Reader(), Ledger([shock.name for shock in shocks])
+        self._shared, self._shocks, self._store = Shared(self.reader), shocks, store
+        self._gigabytes = repr(memory_limit() / 1e9)
+        self._setting = repr((release(), shocks, self._gigabytes))
+        self._waiting: dict[int, tuple[Entry, str | None, Answer]] = {}
+
+    def steps(self, entries: Entries, pool: Pool) -> Iterator[None]:
+        """One step for each deal that is settled."""
+        for number, entry in enumerate(entries):
+            try:
+                job = self._prepare(number, entry)
+            except Exception as error:
+                self.ledger.enter(number, entry, failure(error))
+                job = None
+            if job is None:
+                yield
+            else:
+                pool.submit(number, job)
+            while pool.ready or len(self._waiting) >= pool.room:
+                self._settle(*pool.take())
+                yield
+        while self._waiting:
+            self._settle(*pool.take())
+            yield
+
+    def _prepare(self, number: int, entry: Entry) -> bytes | None:
+        """The job for a worker, unless the store has its answer."""
+        if entry.error is not None:
+            raise entry.error
+        key = digest((self._setting + self.reader.fingerprint(entry.tables)).encode())
+        if (stored := self._store.get(key)) is not None:
+            self.ledger.enter(number, entry, stored, reused=True)
+            return None
+        with overheard() as doubts:
+            deal = self.reader.deal(entry.tables, entry.folder)
+            fitted = self._shared.fitted(deal, entry.tables)
+        known = {
+            "currency": deal.currency,
+            "valuation_date": deal.valuation_date.isoformat(),
+            "market": list(market_of(deal, entry.tables, self.reader)),
+            "warnings": doubts,
+        }
+        job = pickle.dumps((self._gigabytes, Job(fitted, traded_peak(fitted), self._shocks)))
+        # A result that rests on a file outside its key could go stale, so it is not kept.
+        self._waiting[number] = entry, None if deal._inputs else key, known
+        return job
+
+    def _settle(self, number: int, answer: Answer) -> None:
+        entry, key, known = self._waiting.pop(number)
+        if "error" not in answer:
+            answer = answer | known | {"warnings": known["warnings"] + answer["warnings"]}
+            if key is not None:
+                self._store.put(key, answer)
+        self.ledger.enter(number, entry, answer)
