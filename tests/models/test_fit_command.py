@@ -131,3 +131,9 @@ def test_german_prices_get_the_hourly_model_with_their_spreads(market_data):
     assert (result.model.kind, result.model.distribution) == ("hourly", "normal")
     spreads = result.comparison.loc[["Daily spread", "Spread within the day"]]
     assert spreads["simulated"].to_numpy() == pytest.approx(spreads["history"].to_numpy(), rel=0.07)
+
+
+def test_a_built_tree_is_fitted_through_its_source_and_a_tree_file_is_refused(run, tmp_path):
+    for example, status in (("gas-strike", 0), ("power-strike", 2)):
+        run("init", tmp_path / example, "--example", example)
+        assert run("fit", tmp_path / example / "deal.toml", "--json").status == status

@@ -143,6 +143,7 @@ def _pieces(storage: Storage) -> Floats:
             )
         levels |= own
         steps |= set() if flow.interpolate else own
+    levels -= {storage.capacity} - steps  # a sloped row there only ends the slope before it
     firsts, sliver = sorted(levels), SLIVER * storage.capacity
     lasts = [level - sliver * (level in steps) for level in firsts[1:]] + [storage.capacity]
     return np.column_stack([firsts, np.maximum(firsts, lasts)])

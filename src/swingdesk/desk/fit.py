@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from swingdesk.base.errors import InputError
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.desk.deal import Deal
 from swingdesk.models.comparison import compare
@@ -14,6 +15,7 @@ from swingdesk.models.implied import implied_volatilities
 from swingdesk.models.listing import as_toml
 from swingdesk.models.model import Model
 from swingdesk.models.process import Process
+from swingdesk.models.tree import Tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,9 @@ def fit(deal: Deal) -> FittedModel:
     deal = deal._rest
     found = deal._fit
     timeline = Timeline.of(deal.delivery, deal.valuation_date)
+    dynamics = found.model.source if isinstance(found.model, Tree) else found.model
+    if dynamics is None:
+        raise InputError("model: a tree from a file has nothing to fit. Use `value` or `strike`.")
     return FittedModel(
-        found.model, found.notes, deal, found.model.process(timeline, deal._curve.prices)
+        found.model, found.notes, deal, dynamics.process(timeline, deal._curve.prices)
     )

@@ -1,6 +1,6 @@
 """What the seller holds besides futures, laid onto the tree."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -103,15 +103,6 @@ def _storage(storage: Storage, tree: TreeProcess, rate: float) -> tuple[Facility
     timeline, stages = _schedule(storage, "storage", tree)
     terms = facility(storage, timeline, rate)
     viable(terms)
-    flows = terms.injection, terms.withdrawal
-    full = np.array([1, terms.capacity])
-    if (
-        len(terms.pieces) > 1
-        and terms.pieces[-1, 0] == terms.capacity
-        and all(np.isclose(*flow.shares[-2:] @ full) for flow in flows)
-    ):  # a last row at the capacity only ends the slope before it
-        into, out = (replace(flow, shares=flow.shares[:-1]) for flow in flows)
-        terms = replace(terms, pieces=terms.pieces[:-1], injection=into, withdrawal=out)
     if not concave_rates(terms):
         raise InputError(
             "storage: the seller's linear program takes ratchets only if they are concave. Set "
