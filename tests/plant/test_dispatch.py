@@ -50,6 +50,19 @@ def test_the_best_schedule_is_the_integer_programs(seed):
     assert audited(deal, terms["curve"], volumes) == pytest.approx(cash, abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_so_it_is_where_schedules_are_too_many_to_try_each(seed):
+    """Prices so close together that the merging search has to finish the work."""
+    rng, delivery = np.random.default_rng(seed), calendar(2)
+    curve, limit = rng.normal([75, 65][seed % 2], 0.3, 48), rng.uniform(5000, 9000)
+    terms = {"power": {"min": 470, "max": 530}, "min_up_hours": 2, "min_down_hours": 1}
+    terms |= {"start_cost": 40, "energy": {["max", "min"][seed % 2]: limit}}
+    deal = plant_deal(delivery, curve, CERTAIN, **terms)
+    cash, volumes = resolve(deal)[0].best_schedule(curve)
+    assert cash == pytest.approx(integer_program(deal, curve).maximise().value, abs=1e-2)
+    assert audited(deal, curve, volumes) == pytest.approx(cash)
+
+
 def driven(problem, prices, outlook):
     """Each path's volumes and cash, and the last states."""
     states, volumes, cash = problem.start(len(prices)), [], 0

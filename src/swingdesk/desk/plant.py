@@ -1,6 +1,5 @@
 """What a plant's owner asks beyond its value."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -57,8 +56,8 @@ class PlantResults:
 
     @cached_property
     def _swing(self) -> Estimate:
-        unit, settings, rules = self._unit, self._deal.engine, self._unit.rules
-        total = {"min": rules.least, "max": rules.most if rules.most < math.inf else None}
+        unit, settings = self._unit, self._deal.engine
+        total = (self._terms.energy or Energy()).model_dump()
         swing = Swing(strike=0, power={"max": self._terms.power.max}, total=total)
         terms = entitlement(swing, unit.timeline, self._deal.market.rate)
         problem = swing_problem(replace(terms, strike=unit.variable_cost), settings.refinement)

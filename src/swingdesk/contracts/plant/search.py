@@ -2,8 +2,8 @@
 
 Charging λ for each MWh and refunding λ × the limit gives a ceiling that the free recursion
 computes. At the λ that makes it lowest, the same tables give a ceiling for every partial
-schedule. A forward search then keeps only those whose ceiling beats the best schedule known,
-and merges those that reach the same mode, starts and energy.
+schedule, and only those that could beat the best one known are continued. If they are many, a
+forward search merges those that reach the same mode, starts and energy.
 
 Given when it runs, the plant fills its best periods first. So at most one period lies strictly
 between the two powers. A partial schedule may leave one period open, to be filled at the end.
@@ -18,6 +18,7 @@ from swingdesk.contracts.plant.modes import Rules, committed, miss, must_keep, n
 
 _Tables = tuple[Floats, Floats, Floats]
 _TOLERANCE = 1e-11  # of the cash at stake
+_MOST_STEPS = 20_000  # of trying each on/off schedule, which is quickest for a day
 _NARROWEST = 256  # partial schedules a period, at the first attempt
 
 
@@ -184,6 +185,53 @@ def _explore(
 
 
 @kernel
+def _try_each(
+    rules: Rules,
+    day: tuple[Floats, Ints],
+    costs: tuple[Floats, Floats],
+    opening: int,
+    refund: float,
+    tables: _Tables,
+    best: float,
+    volumes: Floats,
+) -> tuple[float, bool]:
+    """Fill each on/off schedule whose ceiling beats `best`, and leave the best in `volumes`.
+
+    Returns its cash, and whether there were few enough to try them all.
+    """
+    (margins, order), (totals, on, off) = day, tables
+    count = len(margins)
+    # By depth: the mode, the starts in hand, the periods run and the choices tried.
+    trail, hopes = np.zeros((count + 1, 4), np.int64), np.zeros(count + 1)
+    running, tried, t = np.empty(count, np.bool_), np.empty(count), 0
+    trail[0, 0], trail[0, 1], hopes[0] = opening, on.shape[1] - 1, refund
+    for _ in range(_MOST_STEPS):
+        if t == count:
+            cash = _fill(rules, margins, order, costs, opening, running, tried)
+            if cash > best:
+                best = cash
+                for period in range(count):
+                    volumes[period] = tried[period]
+        while t == count or trail[t, 3] == 2:
+            t -= 1
+            if t < 0:
+                return best, True
+        was, run = trail[t, 0], trail[t, 3] == 1
+        if must_keep(rules, was):
+            run, trail[t, 3] = was > rules.down, 1
+        trail[t, 3] += 1
+        k, ran = trail[t, 1] - (rules.spent if run and was == 0 else 0), trail[t, 2] + run
+        mode = next_mode(rules, was, run)
+        hope = hopes[t] + run * (totals[t + 1] - totals[t]) - _switching(rules, costs, t, was, run)
+        if k < 0 or hope + mode_value(rules, totals, on, off, t + 1, k, mode) <= best:
+            continue
+        if not miss(rules, ran * rules.low, ran * rules.high, mode, k, count - t - 1):
+            running[t], t = run, t + 1
+            trail[t, 0], trail[t, 1], trail[t, 2], trail[t, 3], hopes[t] = mode, k, ran, 0, hope
+    return best, False
+
+
+@kernel
 def _lowest_ceiling(
     rules: Rules,
     margins: Floats,
@@ -233,9 +281,15 @@ def best_dispatch(
     _follow(rules, margins, costs, mode, charge, tables, True, running)
     volumes, tried = np.empty(count), np.empty(count)
     best = _fill(rules, margins, order, costs, mode, running, volumes)
+    complete = best >= dual - tolerance
+    if not complete:
+        day = margins, order
+        best, complete = _try_each(rules, day, costs, mode, refund, tables, best, volumes)
+    if complete:
+        return best, best, volumes
 
-    # The work grows fast with the depth below the ceiling, so a long delivery starts shallow.
-    ceiling, depth, width = dual, (dual - best) / (1 if count <= 25 else 81), _NARROWEST
+    # The work grows fast with the depth below the ceiling, so the search starts shallow.
+    ceiling, depth, width = dual, (dual - best) / 81, _NARROWEST
     while ceiling > best + tolerance and width <= widest:
         floor = max(dual - depth, best)
         found = _explore(
