@@ -49,6 +49,11 @@ def test_refusals_name_the_numbers_that_clash(changes, message):
         swingdesk.value(plant_deal(DAYS, **changes))
 
 
+def test_thresholds_by_volume_alone_are_refused():
+    with pytest.raises(swingdesk.InputError, match="running or off"):
+        _ = swingdesk.value(plant_deal(DAYS, model=CERTAIN)).thresholds
+
+
 def test_what_belongs_to_a_plant_is_refused_elsewhere():
     with pytest.raises(swingdesk.InputError, match="values only a"):
         swingdesk.value(swing_deal(engine={"kind": "quantile"}))

@@ -12,6 +12,7 @@ from swingdesk.contracts.counted_rights import CountedRights
 from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.contracts.problem import Problem
 from swingdesk.desk.deal import Deal
+from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.plant import PlantResults
 from swingdesk.desk.position import resolve
 from swingdesk.engines.bounds import Bounds, Effort, Trial
@@ -41,7 +42,7 @@ class Simulation:
     """By path: discounted, after costs and penalties."""
 
 
-class Valuation:
+class Valuation(Result):
     """A deal's value to its holder. Everything else is computed when it is first read."""
 
     def __init__(self, deal: Deal, policy: Policy) -> None:
@@ -205,6 +206,11 @@ class Valuation:
         From `start` it takes more than it must, and from `full` all that it can: at higher
         prices for a call, at lower ones for a put.
         """
+        if self._deal.plant is not None:
+            raise InputError(
+                "thresholds are by volume taken, but a plant's also depend on how long it has been "
+                "running or off. Leave them out."
+            )
         offsets, index = self._policy.process.timeline.chosen_offsets, self._deal.delivery.index
         found, names = list(thresholds(self._policy, self._deal.engine.seed)), _THRESHOLD_COLUMNS
         periods = [offsets[stage.stage] for stage in found for _ in stage.taken]
@@ -249,6 +255,7 @@ class Valuation:
         )
 
 
+@recorded
 def value(deal: Deal) -> Valuation:
     """Value a deal with the engine that suits it, or with the one that it names."""
     deal = deal._rest
