@@ -7,7 +7,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from swingdesk.base import display as _display
+from swingdesk.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from swingdesk.base.errors import InputError as InputError
@@ -75,6 +76,7 @@ _HOMES = {
     "value": "desk.valuation",
 }
 __all__ = list(_HOMES)
+_display.as_html = lambda result: import_module("swingdesk.reports.saving").notebook(result)
 
 
 def __getattr__(name: str) -> object:

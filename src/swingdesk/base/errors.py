@@ -2,7 +2,11 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 
 
 class InputError(ValueError):
@@ -15,7 +19,24 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise an `InputWarning`; the command line prints it on standard error."""
+    remember(message)
     warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def remember(message: str) -> None:
+    """Pass a warning to every list that `heard` is filling."""
+    for listener in _listeners.get():
+        listener.append(message)
+
+
+@contextmanager
+def heard(messages: list[str]) -> Iterator[list[str]]:
+    """Add the warnings raised meanwhile to `messages`, even those that a filter hides."""
+    token = _listeners.set((*_listeners.get(), messages))
+    try:
+        yield messages
+    finally:
+        _listeners.reset(token)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -1,7 +1,7 @@
 """What is each period's forward price?"""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,11 @@ from swingdesk.delivery.alignment import TimeSeries
 from swingdesk.delivery.products import products_over
 from swingdesk.delivery.profiles import profile_hours
 from swingdesk.desk.deal import Deal
+from swingdesk.desk.result import Result, recorded
 
 
 @dataclass(frozen=True, eq=False)
-class ForwardCurve:
+class ForwardCurve(Result):
     prices: TimeSeries
     """By period: on dates for a daily delivery, else on local start times."""
     months: pd.DataFrame
@@ -25,8 +26,10 @@ class ForwardCurve:
     and `residual` (curve less quote), over the product's whole span."""
     notes: tuple[str, ...]
     """What was inferred, left out or reconciled."""
+    _deal: Deal = field(repr=False)
 
 
+@recorded
 def curve(deal: Deal) -> ForwardCurve:
     """The forward curve on which the deal is valued."""
     deal = deal._rest
@@ -47,7 +50,7 @@ def curve(deal: Deal) -> ForwardCurve:
     quotes = pd.DataFrame(rows, columns=columns)
     quotes["residual"] = quotes["curve"] - quotes["quote"]
     prices = pd.Series(built.prices, deal.delivery.index, name="price", copy=True)
-    return ForwardCurve(prices, _by_month(deal), quotes, built.notes)
+    return ForwardCurve(prices, _by_month(deal), quotes, built.notes, deal)
 
 
 def _by_month(deal: Deal) -> pd.DataFrame:

@@ -1,20 +1,21 @@
 """A deal: one contract with its calendar, market and model."""
 
 import datetime as dt
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from swingdesk.base.errors import InputError
+from swingdesk.base.errors import InputError, heard
 from swingdesk.base.terms import Date, Terms
 from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.rest import RESTS, Past
 from swingdesk.contracts.storage import Storage
 from swingdesk.contracts.swing import Swing
 from swingdesk.delivery.calendar import Delivery
+from swingdesk.desk.provenance import described
 from swingdesk.engines.settings import Engine
 from swingdesk.files.entry import Varying
 from swingdesk.hedging.terms import Risk
@@ -24,6 +25,17 @@ from swingdesk.models.model import Evidence, Fit
 from swingdesk.models.tree import Tree
 from swingdesk.pricing.bilevel.seller import Seller
 from swingdesk.pricing.robust.terms import Bid
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that a deal was loaded from, and how the deal differs from it."""
+
+    file: dict[Path, str] = field(default_factory=dict)
+    """With its SHA-256."""
+    overrides: dict[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    """Raised while it was read."""
 
 
 class Deal(Terms):
@@ -50,6 +62,9 @@ class Deal(Terms):
     _inputs: dict[Path, str] = PrivateAttr(default_factory=dict)
     """The SHA-256 of each file that the deal was read from."""
     _notes: tuple[str, ...] = PrivateAttr(())
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+    _heard: list[str] = PrivateAttr(default_factory=list)
+    """The warnings of its curve and its fit, which are made once for all its results."""
 
     @model_validator(mode="after")
     def _one_contract(self) -> Self:
@@ -59,6 +74,15 @@ class Deal(Terms):
                 f"a deal has one contract. Put {' and '.join(given[:2])} in two files."
             )
         return self
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        copy, origin = super().replace(**changes), self._origin
+        if origin.file:
+            kept = {k: v for k, v in origin.overrides.items() if k.split(".")[0] not in changes}
+            changed = {key: described(getattr(copy, key)) for key in changes}
+            copy._origin = replace(origin, overrides=kept | changed)
+        return copy
 
     @property
     def _rest(self) -> "Deal":
@@ -75,12 +99,13 @@ class Deal(Terms):
                 f"delivery.start {self.delivery.start}. Above the first table, give the volume "
                 'so far as `taken = 1200`, or by period as `taken = "taken.csv"`.'
             )
-        past = Past.of(
-            0.0 if self.taken is None else self.taken, self.delivery, self.valuation_date
-        )
-        rests = {key: RESTS[key](terms, past) for key, terms in contracts.items()}
+        with heard(self._heard):
+            past = Past.of(
+                0.0 if self.taken is None else self.taken, self.delivery, self.valuation_date
+            )
+            rests = {key: RESTS[key](terms, past) for key, terms in contracts.items()}
         rest = self.replace(taken=None, delivery=past.rest, **rests)
-        rest._inputs, rest._notes = self._inputs, (past.note(),)
+        rest._inputs, rest._heard, rest._notes = self._inputs, self._heard, (past.note(),)
         return rest
 
     def _dated(self, valuation_date: dt.date) -> "Deal":
@@ -95,12 +120,14 @@ class Deal(Terms):
         unquoted = self.market.curve is None and self.market.quotes is None
         if unquoted and isinstance(self.model, Tree) and self.model.file is not None:
             return Curve(self.model.own_curve(self.delivery))
-        curve = self.market.forward_curve(self.delivery, self.valuation_date)
+        with heard(self._heard):
+            curve = self.market.forward_curve(self.delivery, self.valuation_date)
         return replace(curve, notes=(*self._notes, *curve.notes))
 
     @cached_property
     def _evidence(self) -> Evidence:
-        history = self.market.history_until(self.delivery, self.valuation_date)
+        with heard(self._heard):
+            history = self.market.history_until(self.delivery, self.valuation_date)
         return Evidence(
             history, self.delivery, self._curve.prices, self.market.holiday_calendar(self.delivery)
         )
@@ -108,4 +135,5 @@ class Deal(Terms):
     @cached_property
     def _fit(self) -> Fit:
         model = self.model.seeded(self.engine.seed) if isinstance(self.model, Tree) else self.model
-        return (model or default_model(self._evidence)).fit(self._evidence)
+        with heard(self._heard):
+            return (model or default_model(self._evidence)).fit(self._evidence)

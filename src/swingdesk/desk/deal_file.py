@@ -8,10 +8,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from swingdesk.base.errors import InputError
+from swingdesk.base.errors import InputError, heard
 from swingdesk.base.terms import explain
 from swingdesk.delivery.calendar import known_zone
-from swingdesk.desk.deal import Deal
+from swingdesk.desk.deal import Deal, Origin
+from swingdesk.desk.provenance import described
 from swingdesk.files.entry import Source
 from swingdesk.files.text import read_text
 
@@ -32,12 +33,16 @@ def load(path: str | PathLike[str], overrides: Mapping[str, object] | None = Non
             f"{file}: not valid TOML: {error}. Text and paths need quotes, paths take forward "
             "slashes, and numbers take a decimal point."
         ) from None
+    changes = {key: described(value) for key, value in (overrides or {}).items()}
     try:
         for key, value in (overrides or {}).items():
             _override(tables, key, value)
-        return _build(tables, file)
+        with heard([]) as warnings:
+            deal = _build(tables, file)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
+    deal._origin = Origin({file.resolve(): deal._inputs[file.resolve()]}, changes, tuple(warnings))
+    return deal
 
 
 def _build(tables: dict[str, Any], file: Path) -> Deal:

@@ -9,6 +9,7 @@ import pandas as pd
 from swingdesk.base.errors import InputError
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.desk.deal import Deal
+from swingdesk.desk.result import Result, recorded
 from swingdesk.models.comparison import compare
 from swingdesk.models.hourly import Hourly
 from swingdesk.models.implied import implied_volatilities
@@ -19,7 +20,7 @@ from swingdesk.models.tree import Tree
 
 
 @dataclass(frozen=True, eq=False)
-class FittedModel:
+class FittedModel(Result):
     """A deal's model with all its parameters. The tables are computed when first read."""
 
     model: Model
@@ -67,6 +68,7 @@ class FittedModel:
         return self.model.explained_variance() if isinstance(self.model, Hourly) else pd.DataFrame()
 
 
+@recorded
 def fit(deal: Deal) -> FittedModel:
     """Fit the parameters that the deal leaves out to its price history."""
     deal = deal._rest

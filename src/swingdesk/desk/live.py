@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from swingdesk.delivery.alignment import TimeSeries, by_period
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import resolve
+from swingdesk.desk.result import Result, recorded
 from swingdesk.engines.live import follow
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.solve import solve
@@ -27,8 +29,23 @@ from swingdesk.models.tree import Tree
 Prices: TypeAlias = "float | TimeSeries | str | PathLike[str] | Mapping[str, Any]"
 
 
+class _AtRealPrices(Result):
+    """These are an input beside the deal."""
+
+    schedule: pd.DataFrame
+    _deal: Deal
+
+    @property
+    def _files(self) -> dict[Path, str]:
+        return super()._files | self._deal._inputs
+
+    @property
+    def _beyond_deals(self) -> object:
+        return self.schedule["price"]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Nomination:
+class Nomination(_AtRealPrices):
     schedule: pd.DataFrame
     """By period: the `price` seen, the `volume`, and the `trigger_price` and `full_price`."""
     engine: str
@@ -49,7 +66,7 @@ class Nomination:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(_AtRealPrices):
     """Profits at the real prices, discounted to the valuation date."""
 
     realised: float
@@ -77,6 +94,7 @@ class Backtest:
         return self.schedule.groupby(self._deal.delivery.months).agg(how)
 
 
+@recorded
 def nominate(deal: Deal, prices: "Prices | None" = None) -> Nomination:
     """The volumes of the first day that is still open, at its `prices` or else on the curve.
 
@@ -110,6 +128,7 @@ def nominate(deal: Deal, prices: "Prices | None" = None) -> Nomination:
     return Nomination(schedule, policy.engine, (*notes, *_notes(deal, policy)), deal)
 
 
+@recorded
 def backtest(deal: Deal, prices: "Prices | None" = None) -> Backtest:
     """Replay the policy of the valuation date on real `prices`, by default `market.history`."""
     deal = deal._rest

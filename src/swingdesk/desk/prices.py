@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 
 from swingdesk.base.arrays import Ints
 from swingdesk.delivery.alignment import TimeSeries, epoch_seconds, is_daily, is_monthly, row_ends
-from swingdesk.files.entry import FileEntry
+from swingdesk.desk.result import Result, recorded
+from swingdesk.files.entry import FileEntry, Source
 from swingdesk.files.series import Reading, read_series
 
 OUTLIER_SPREADS = 8
@@ -20,10 +22,19 @@ _DAY = 86_400
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class Prices(Result):
     """A file's values over time, and what the file was taken to be."""
 
     reading: Reading
+    _source: dict[Path, str]
+
+    @property
+    def _files(self) -> dict[Path, str]:
+        return self._source
+
+    @property
+    def _beyond_deals(self) -> object:
+        return self.series
 
     @cached_property
     def series(self) -> TimeSeries:
@@ -145,6 +156,7 @@ class Prices:
         return (ends - epoch_seconds(coverage.index))[coverage.filled]
 
 
+@recorded
 def prices(
     path: str | PathLike[str],
     column: str | int | None = None,
@@ -163,7 +175,8 @@ def prices(
     given = {"column": column, "where": where or {}, "timezone": timezone, "sheet": sheet}
     times = {"time_column": time_column, "stamps": stamps, "date_order": date_order}
     cells = {"decimal": decimal, "missing": missing, "encoding": encoding}
-    return Prices(read_series(FileEntry.of({"file": path, **given, **times, **cells})))
+    reading = read_series(FileEntry.of({"file": path, **given, **times, **cells}))
+    return Prices(reading, Source().record(reading.path))
 
 
 def _iso(time: pd.Timestamp) -> str:

@@ -10,6 +10,7 @@ from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError, number, warn
 from swingdesk.base.progress import track
 from swingdesk.desk.deal import Deal
+from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.strike_game import Setup, set_up
 from swingdesk.engines.sampling import Estimate, generator
 from swingdesk.models.model import Model
@@ -34,7 +35,7 @@ class Bargaining:
     """The first and last of each run of strikes in that range that the seller accepts."""
 
 
-class Offer:
+class Offer(Result):
     """The seller's strike and what follows from it. Costly parts are computed when first read."""
 
     def __init__(self, deal: Deal, setup: Setup) -> None:
@@ -287,6 +288,7 @@ def _search(game: Game, level: float, seed: int) -> tuple[search.Found, Outcome]
     return found, game.outcome(found.tick)
 
 
+@recorded
 def strike(deal: Deal) -> Offer:
     """The strike for the deal's `[seller]`, given how the buyer will then exercise."""
     deal = deal._rest

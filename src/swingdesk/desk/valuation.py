@@ -12,9 +12,9 @@ from swingdesk.contracts.counted_rights import CountedRights
 from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.contracts.problem import Problem
 from swingdesk.desk.deal import Deal
-from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.plant import PlantResults
 from swingdesk.desk.position import resolve
+from swingdesk.desk.result import Result, recorded
 from swingdesk.engines.bounds import Bounds, Effort, Trial
 from swingdesk.engines.marginal import rights_table
 from swingdesk.engines.policy import Policy

@@ -101,10 +101,12 @@ class Source:
     def locate(self, file: Path) -> Path:
         return self.folder / file.expanduser()
 
-    def record(self, path: Path) -> None:
-        """Note a file that has been read."""
+    def record(self, path: Path) -> dict[Path, str]:
+        """Note a file that has been read. Its data keep the returned entry as `sources`."""
         with path.open("rb") as stream:
-            self.hashes[path.resolve()] = hashlib.file_digest(stream, "sha256").hexdigest()
+            entry = {path.resolve(): hashlib.file_digest(stream, "sha256").hexdigest()}
+        self.hashes |= entry
+        return entry
 
 
 def time_series(given: object, info: ValidationInfo) -> TimeSeries:
@@ -123,7 +125,7 @@ def _read(given: object, source: Source) -> TimeSeries:
     path = source.locate(entry.file)
     reading = read_series(entry.replace(file=path), source.timezone)
     series = _checked(reading.series)
-    source.record(path)
+    series.attrs["sources"] = source.record(path)
     series.attrs |= {"file": str(entry.file), "coverage": reading.coverage}
     return series
 

@@ -55,7 +55,8 @@ def _joined(parts: list[TimeSeries]) -> TimeSeries:
             "resolution, or remove the overlap from one."
         )
     joined = rows[~again]
-    joined.attrs = {"file": ", ".join(names)}
+    sources = {file: sha for part in parts for file, sha in part.attrs.get("sources", {}).items()}
+    joined.attrs = {"file": ", ".join(names), "sources": sources}
     return joined
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
@@ -38,8 +39,7 @@ def read_quotes(given: object, info: ValidationInfo) -> Strip:
     source, entry = Source.of(info), QuoteFile.of(given)
     path = source.locate(entry.file)
     table = read_table(entry.replace(file=path))
-    source.record(path)
-    return _strip_in(table, entry)
+    return replace(_strip_in(table, entry), sources=source.record(path))
 
 
 def _strip_in(table: Table, entry: QuoteFile) -> Strip:

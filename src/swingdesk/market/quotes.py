@@ -2,7 +2,8 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -32,6 +33,8 @@ class Strip:
 
     quotes: tuple[Quote, ...]
     notes: tuple[str, ...] = ()
+    sources: dict[Path, str] = field(default_factory=dict, compare=False, repr=False)
+    """The SHA-256 of the file that they were read from."""
 
 
 class QuoteRow(Terms):

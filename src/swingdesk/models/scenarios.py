@@ -36,7 +36,7 @@ def _read(given: object, info: ValidationInfo) -> pd.DataFrame:
         source, entry = Source.of(info), FileEntry.of(given)
         path = source.locate(entry.file)
         frame = read_frame(entry.replace(file=path), source.timezone)
-        source.record(path)
+        frame.attrs["sources"] = source.record(path)
         written = entry.model_dump(mode="json", exclude_defaults=True)
     else:
         raise InputError("must be a file or a data frame, with one column for each path.")
@@ -48,7 +48,7 @@ def _read(given: object, info: ValidationInfo) -> pd.DataFrame:
     except (TypeError, ValueError):
         raise InputError("must hold numbers only, with the times as its index.") from None
     checked = pd.DataFrame(prices, rows.index, frame.columns)
-    checked.attrs["entry"] = written
+    checked.attrs = {"entry": written, "sources": frame.attrs.get("sources", {})}
     return checked
 
 

@@ -5,8 +5,9 @@ delivery period.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ class NodeTable:
     parents: list[Ints]
     chances: list[Floats]
     columns: dict[str, list[Floats]]
+    sources: dict[Path, str] = field(default_factory=dict, repr=False)
+    """The SHA-256 of the file that it was read from."""
 
     def process(self, timeline: Timeline) -> TreeProcess:
         """Where a stage prices several periods, its nodes are those of the last of them."""
@@ -85,7 +88,7 @@ def read_tree(given: object, info: ValidationInfo) -> NodeTable:
             raise InputError(f"{key} does not apply to a tree, which has no times. Remove it.")
     path = source.locate(entry.file)
     table = read_table(entry.replace(file=path))
-    source.record(path)
+    sources = source.record(path)
     keys = [table.find(key) for key in _KEYS]
     columns = {SPOT: table.numbers(keys[3])}
     for at, header in enumerate(table.headers):
@@ -98,7 +101,8 @@ def read_tree(given: object, info: ValidationInfo) -> NodeTable:
     parents = ["" if cell not in known and is_missing(cell) else cell for cell in parents]
     written = entry.model_dump(mode="json", exclude_defaults=True)
     origin = written if len(written) > 1 else written["file"]
-    return _arranged(origin, nodes, parents, table.numbers(keys[2]), columns, table.fault)
+    tree = _arranged(origin, nodes, parents, table.numbers(keys[2]), columns, table.fault)
+    return replace(tree, sources=sources)
 
 
 def _from_frame(frame: pd.DataFrame) -> NodeTable:

@@ -5,7 +5,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-import swingdesk
+from swingdesk.base.version import __version__
 
 _LIBRARIES = ("highspy", "holidays", "numba", "numpy", "pandas", "scipy", "tzdata")
 
@@ -13,11 +13,11 @@ _LIBRARIES = ("highspy", "holidays", "numba", "numpy", "pandas", "scipy", "tzdat
 @cache
 def source_digest() -> str:
     """An installation from source changes without a new version number."""
-    package = Path(swingdesk.__file__).parent
+    package = Path(__file__).parents[2]
     files = sorted(package.rglob("*.py"), key=lambda file: file.parts)
     return hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
 def release() -> str:
     libraries = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
-    return f"swingdesk {swingdesk.__version__} ({source_digest()}), {libraries}"
+    return f"swingdesk {__version__} ({source_digest()}), {libraries}"

@@ -1,0 +1,92 @@
+"""What all results share: their provenance, their warnings and a display in notebooks."""
+
+from collections.abc import Callable
+from functools import cached_property, wraps
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+from swingdesk.base import display
+from swingdesk.base.errors import heard
+from swingdesk.desk.deal import Deal
+from swingdesk.desk.provenance import Provenance, files_in, provenance_of
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer", bound="Result")
+
+
+class Result:
+    def __init_subclass__(cls) -> None:
+        # A part warns only when it is first read, which can be long before a report is written.
+        for part in vars(cls).values():
+            if isinstance(part, cached_property):
+                part.func = _listening(part.func)
+
+    @cached_property
+    def _given(self) -> list[Deal]:
+        """The deals as the user gave them, before any was cut to its rest."""
+        return []
+
+    @cached_property
+    def _heard(self) -> list[str]:
+        return []
+
+    @property
+    def _warnings(self) -> tuple[str, ...]:
+        """Raised so far, from reading the deals onwards."""
+        early = (text for deal in self._given for text in (*deal._origin.warnings, *deal._heard))
+        return tuple(dict.fromkeys((*early, *self._heard)))
+
+    @property
+    def _files(self) -> dict[Path, str]:
+        """The SHA-256 of every input."""
+        return {file: sha for deal in self._given for file, sha in files_of(deal).items()}
+
+    @property
+    def _beyond_deals(self) -> object:
+        """What else the result depends on."""
+        return None
+
+    @property
+    def provenance(self) -> Provenance:
+        """The version, the seed and the hashes of the inputs."""
+        deals, several = self._given, len(self._given) > 1
+        overrides = {
+            f"deal {place}: {key}" if several else key: text
+            for place, deal in enumerate(deals, start=1)
+            for key, text in deal._origin.overrides.items()
+        }
+        seeds = [deal.engine.seed for deal in deals]
+        return provenance_of(seeds, self._files, overrides, (deals, self._beyond_deals))
+
+    def _repr_html_(self) -> str | None:
+        return display.as_html(self) if display.as_html else None
+
+
+def files_of(deal: Deal) -> dict[Path, str]:
+    """Also for a deal that was built or changed in Python."""
+    return deal._origin.file | deal._inputs | files_in(deal)
+
+
+def _listening(compute: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    @wraps(compute)
+    def listen(result: Result) -> Any:
+        with heard(result._heard):
+            return compute(result)
+
+    return listen
+
+
+def recorded(question: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Makes the result remember the deals that it was asked about, and the warnings raised."""
+
+    @wraps(question)
+    def ask(*args: Arguments.args, **keys: Arguments.kwargs) -> Answer:
+        with heard([]) as warnings:
+            result = question(*args, **keys)
+        result._heard.extend(warnings)
+        for given in (*args, *keys.values()):
+            several = given if isinstance(given, list | tuple) else [given]
+            result._given.extend(deal for deal in several if isinstance(deal, Deal))
+        return result
+
+    return ask
