@@ -104,8 +104,9 @@ class Quote:
         deal, plan, settings = self._deal, self._plan, self._hedging.settings
         process, profiles = self._hedging.sample.process, plan.exercise.profiles
         how = "a rule for each period" if profiles is None else f"{len(profiles)} profiles"
+        stages = f"{len(plan.borders) - 1} stages" if len(plan.borders) > 2 else "one stage"
         notes = [
-            f"The strategy has {len(plan.borders) - 1} stages, {how} and rules of degree "
+            f"The strategy has {stages}, {how} and rules of degree "
             f"{settings.degree}. Trades cost {settings.cost:g} a unit, and positions are "
             + ("unlimited." if settings.limit == "none" else f"limited to {plan.futures.limit:g}.")
         ]

@@ -6,7 +6,7 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 import pytest
-from deals import daily, one_factor, random_swing, swing_deal
+from deals import QUICK, daily, one_factor, random_swing, swing_deal
 
 import swingdesk
 
@@ -103,3 +103,17 @@ def test_a_deal_in_delivery_is_bid_on_its_rest():
     deal = swing_deal(10, curve=34.0, model=one_factor(volatility=0), total={"max": 6})
     running = deal.replace(valuation_date=dt.date(2027, 1, 8), taken=2.5)
     assert swingdesk.bid(running).bid == pytest.approx(3.5 * 4)
+
+
+def test_futures_hedge_the_market_price_but_not_an_index():
+    spreads = []
+    for volatility in (0.0, 0.5):
+        oil = {"curve": 73, "mean_reversion": 1.5, "volatility": volatility, "link": 0}
+        model = {"kind": "joint", "mean_reversion": 20, "volatility": 0.8, "oil": oil}
+        terms = {"index": {"weight": 0.4, "base": 73}, "volume": {"min": 1, "max": 1}}
+        deal = swing_deal(7, curve=33.0, model=model, engine=QUICK, **terms)
+        found = swingdesk.bid(deal.replace(bid={"stages": 1, "samples": 300, "fresh_samples": 300}))
+        assert (found.bid + found.ask) / 2 == pytest.approx(21, abs=5)
+        spreads.append(found.ask - found.bid)
+    assert spreads[0] == pytest.approx(0, abs=1e-5)
+    assert spreads[1] > 10

@@ -31,7 +31,7 @@ def hourly(**terms):
         model=TWO_FACTORS,
         power={"max": 10},
         ramp={"max": 2, "start": 1},
-        total={"min": 2900, "max": 3000, "penalty_below": 0.8},
+        total={"min": 2850, "max": 3000, "penalty_below": 0.05},
     )
     return deal.replace(bid=SMALL | terms)
 
@@ -78,7 +78,7 @@ def replay(deal, found, scenarios):
         cash += trade * ((spots - seen[date]) @ (hours * discount))
         cash -= np.abs(trade) * hours.sum() * deal.bid.cost * paid
     cash += ((spots - 30) * volumes) @ discount
-    return cash - 0.8 * discount[-1] * np.maximum(2900 - volumes.sum(axis=1), 0), volumes
+    return cash - 0.05 * discount[-1] * np.maximum(2850 - volumes.sum(axis=1), 0), volumes
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_following_the_tables_locks_in_the_bid_and_keeps_the_contract(terms):
     found = swingdesk.bid(deal)
     profits, volumes = replay(deal, found, found._hedging.sample)
     assert profits.min() == pytest.approx(found.bid, abs=1e-2)
-    assert volumes.sum(axis=1).min() < 2899 < 2901 < volumes.sum(axis=1).max()  # some pay penalties
+    assert volumes.sum(axis=1).min() < 2849 < 2851 < volumes.sum(axis=1).max()  # across the kink
     assert volumes.min() > -1e-4
     assert volumes.max() < 10 + 1e-4
     assert volumes.sum(axis=1).max() < 3000 + 1e-2
