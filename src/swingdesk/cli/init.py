@@ -11,6 +11,8 @@ from swingdesk.base.errors import InputError, printable, suggest
 from swingdesk.cli.common import Json, print_json
 from swingdesk.files.writing import write_whole
 
+_COMMANDS = {"bid": "bid", "gas-strike": "strike", "power-strike": "strike"}
+
 
 def init(
     folder: Annotated[
@@ -45,4 +47,4 @@ def init(
         return
     names = ", ".join(sorted(path.name for path in files))
     print(printable(f"Copied {names} to {folder.resolve()}. The prices in them are made up."))
-    print(printable(f"Next: swingdesk value {shlex.quote(deal)}"))
+    print(printable(f"Next: swingdesk {_COMMANDS.get(example, 'value')} {shlex.quote(deal)}"))
