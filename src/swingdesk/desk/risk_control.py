@@ -9,7 +9,7 @@ import pandas as pd
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import serial_blas
-from swingdesk.base.errors import InputError
+from swingdesk.base.errors import InputError, warn
 from swingdesk.contracts.counted_rights import CountedRights
 from swingdesk.contracts.entitlement import Entitlement, entitlement
 from swingdesk.contracts.plant.problem import PlantProblem
@@ -159,7 +159,7 @@ def _unit_swing(deal: Deal, plant: Policy) -> Policy:
     """1 MW in any periods, struck at the plant's variable cost."""
     assert isinstance(plant.problem, PlantProblem)
     unit, settings = plant.problem.unit, deal.engine
-    swing = Swing(strike=0, power={"max": 1}, rights={"max": unit.periods})  # type: ignore[arg-type]
+    swing = Swing(strike=0, power={"max": 1}, rights={"max": unit.periods})
     terms = replace(entitlement(swing, unit.timeline, deal.market.rate), strike=unit.variable_cost)
     if settings.kind in APPROXIMATIONS:
         settings = settings.replace(kind="auto")
@@ -196,9 +196,18 @@ def swing_hedge(portfolio: Portfolio) -> SwingHedge:
     swings_left -= values
     with serial_blas():
         by_block = Hedger(payoffs[fit, 1:])
-        quick = by_spot_deltas(*(by_block.least_variance(cash[fit]) for cash in (plant, swings)))
+        quick = by_spot_deltas(
+            by_block.least_variance(plant[fit]),
+            by_block.least_variance(swings[fit]),
+            lambda sale: float(np.var(plant_left[fit] - sale.size * swings_left[fit, sale.column])),
+        )
         centred = plant_left[fit] - plant_left[fit].mean()
         best = by_search(centred, swings_left[fit], 2 * power.max, alpha, quick)
+    if by_block.collinear.any():
+        warn(
+            "under this model the hour blocks move together, so their spot deltas say little of "
+            'the number of rights. Trust the full search, or use kind = "hourly".'
+        )
     rule = SwingSale(int(np.searchsorted(counts, by_rule)), power.max - power.min)
     rule_swing = rule.size * (swings[:, rule.column] - values[rule.column])
     sales = {

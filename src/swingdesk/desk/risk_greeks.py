@@ -1,5 +1,6 @@
 """Gamma and vega: central differences between deals that are solved again on the same paths."""
 
+import gc
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -51,11 +52,12 @@ def _difference(
     width: float,
 ) -> Estimate:
     paths = min(portfolio.paths, max(_MOST_PATHS, 10 * len(portfolio.products.names)))
-    up, down = (
-        measure(Portfolio([move(deal, sign) for deal in portfolio.deals], portfolio.sizes, paths))
-        for sign in (1, -1)
-    )
-    return Estimate.of((up - down) / width)
+    found = []
+    for sign in (1, -1):
+        deals = [move(deal, sign) for deal in portfolio.deals]
+        found.append(measure(Portfolio(deals, portfolio.sizes, paths)))
+        gc.collect()  # a policy and its tables refer to each other, and would pile up
+    return Estimate.of((found[0] - found[1]) / width)
 
 
 def gamma(portfolio: Portfolio) -> Estimate:

@@ -51,7 +51,7 @@ def _shared_terms(deals: Sequence[Deal]) -> Risk:
                     f"risk.{key}: deal {place} gives another value than an earlier deal. Give it "
                     "in one deal only."
                 )
-    return Risk(**keys)  # type: ignore[arg-type]
+    return Risk(**keys)
 
 
 def _require_one_market(deals: Sequence[Deal]) -> None:

@@ -8,10 +8,12 @@ threshold. Between the two lies the exercise band.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.blend import blended
 from swingdesk.base.compiled import inlined, kernel, serial_blas
 from swingdesk.base.limits import require_memory
 from swingdesk.contracts.counted_rights import CountedRights
@@ -65,20 +67,20 @@ class CappedRights(Problem):
 
     def step_forward(self, stage: int, prices: Floats, states: Floats, outlook: Outlook) -> Move:
         rights, terms, cap = self.rights, self.rights.terms, self.caps[stage]
-        periods, later, left = self.timeline.chosen(stage), outlook.full(), states[:, 0]
+        periods, blend, left = self.timeline.chosen(stage), outlook.blend, states[:, 0]
         margins, uses = terms.margins(prices, periods), rights.per_period[periods]
         limits = np.where(margins > 0, terms.high[periods], terms.low[periods])
         swings = (limits - rights.base[periods]) / np.maximum(uses, 1)
         gains = np.repeat(margins * swings, uses, axis=1)
         order = np.argsort(-gains, axis=1, kind="stable")
-        used = _uses(
-            gains, order, cap.scaled(prices), cap.coefficients, later, left.astype(np.int64)
+        ahead = tuple(map(np.ascontiguousarray, (blend.rows, blend.weights, outlook.table)))
+        used, later = _uses(
+            gains, order, cap.scaled(prices), cap.coefficients, ahead, left.astype(np.int64)
         )
         owners = np.repeat(np.eye(len(uses)), uses, axis=0)
         volumes = rights.base[periods] + swings * (used @ owners)
         cash, left = (margins * volumes).sum(axis=1), left - used.sum(axis=1)
-        worth = cash + later[np.arange(len(left)), left.astype(np.int64)]
-        return Move(volumes, cash, left[:, None], worth)
+        return Move(volumes, cash, left[:, None], cash + later)
 
     def best_schedule(self, prices: Floats) -> tuple[float, Floats]:
         """Without the caps, which belong to the policy and not to the contract."""
@@ -86,7 +88,7 @@ class CappedRights(Problem):
 
     def effort(self, stage: int) -> tuple[float, float]:
         back, forward = super().effort(stage)
-        return 3 * back, forward + 2 * self.size(stage)
+        return 3 * back, 2 * forward
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,9 +130,9 @@ def _no_caps(count: int) -> Floats:
 
 
 def _fit(prices: Floats, earned: Floats, alpha: float) -> tuple[Cap, list[float]]:
-    coefficients, marginal = _no_caps(earned.shape[1] - 1), np.diff(earned, axis=1)
+    coefficients = _no_caps(earned.shape[1] - 1)
     # A right that is hardly ever used later has a quantile of zero, and would never be used.
-    capped = 1 + np.flatnonzero((marginal > 1e-12 * earned.max()).mean(axis=0) > alpha)
+    capped = 1 + np.flatnonzero(_gainful(earned) > alpha * len(earned))
     if not (capped.size and prices.size):
         return Cap(0, 0, coefficients), []
     low, high = np.quantile(prices.mean(axis=1), [0.025, 0.975])
@@ -140,7 +142,9 @@ def _fit(prices: Floats, earned: Floats, alpha: float) -> tuple[Cap, list[float]
     knots = capped[np.unique(np.geomspace(1, len(capped), _KNOTS).round().astype(int)) - 1]
     knots = capped if len(capped) <= _KNOTS else knots
     found = [
-        polynomial_quantile(levels[order], marginal[order, n - 1], 1 - alpha, _DEGREE)
+        polynomial_quantile(
+            levels[order], earned[order, n] - earned[order, n - 1], 1 - alpha, _DEGREE
+        )
         for n in knots
     ]
     for power, known in enumerate(np.transpose([fit[0] for fit in found])):
@@ -166,7 +170,7 @@ def band(policy: Policy, fitted: FittedCaps) -> Iterator[tuple[int, int, float, 
             factors = factors.mean(axis=0) + _TRIALS[:, None] * direction
             levels = process.prices(stage, factors).mean(axis=1)
         prices = np.repeat(levels[:, None], periods.stop - periods.start, axis=1)
-        outlook = Outlook.of(continuation(factors).full())
+        outlook = continuation(factors)
         for left in counts.tolist():
             states = np.full((len(levels), 1), float(left))
             used = levels[problem.step_forward(stage, prices, states, outlook).states[:, 0] < left]
@@ -176,6 +180,16 @@ def band(policy: Policy, fitted: FittedCaps) -> Iterator[tuple[int, int, float, 
                 np.inf if high == levels.max() else high,
             )
             yield periods.start, left, float(low), float(high)
+
+
+@kernel
+def _gainful(earned: Floats) -> Ints:
+    """For the first right, the second and so on: the paths on which it adds more than rounding."""
+    counts = np.zeros(earned.shape[1] - 1, np.int64)
+    for row in earned:
+        for right in range(len(counts)):
+            counts[right] += row[right + 1] > row[right] * (1 + 1e-12)
+    return counts
 
 
 @inlined
@@ -208,14 +222,26 @@ def _earnings(gains: Floats, x: Floats, caps: Floats, later: Floats, earned: Flo
 
 
 @kernel
-def _uses(gains: Floats, order: Ints, x: Floats, caps: Floats, later: Floats, left: Ints) -> Floats:
-    """One for each of the stage's rights that a path uses."""
-    used, ranked = np.zeros_like(gains), np.empty(gains.shape[1])
+def _uses(
+    gains: Floats,
+    order: Ints,
+    x: Floats,
+    caps: Floats,
+    outlook: tuple[Any, ...],
+    left: Ints,
+) -> tuple[Floats, Floats]:
+    """One for each of the stage's rights that a path uses, and the outlook for those then left."""
+    (rows, weights, table), worth = outlook, np.empty(len(gains))
+    used, ranked, later = np.zeros_like(gains), np.empty(gains.shape[1]), np.empty(len(caps))
     for row in range(len(gains)):
+        rights = left[row]
         for rank in range(len(ranked)):
             ranked[rank] = gains[row, order[row, rank]]
-        cap = caps[left[row], 0] + x[row] * (caps[left[row], 1] + x[row] * caps[left[row], 2])
-        first, count, _ = _choice(ranked, cap, later[row], left[row])
+        for reached in range(max(rights - len(ranked), 0), rights + 1):
+            later[reached] = blended(rows, weights, table, row, reached)
+        cap = caps[rights, 0] + x[row] * (caps[rights, 1] + x[row] * caps[rights, 2])
+        first, count, _ = _choice(ranked, cap, later, rights)
         for rank in range(first, first + count):
             used[row, order[row, rank]] = 1
-    return used
+        worth[row] = later[rights - count]
+    return used, worth

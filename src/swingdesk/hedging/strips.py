@@ -52,7 +52,7 @@ class Strips:
         if (delivery.hours == 24).all():
             return self
         note = "Like the deal's limits, a product is a volume a day: 1 MW is 24 MWh on every day."
-        return Strips(self.names, 24.0 * (self.hours > 0), (*self.notes, note))
+        return Strips(self.names, np.where(self.hours > 0, 24.0, 0.0), (*self.notes, note))
 
 
 def traded(

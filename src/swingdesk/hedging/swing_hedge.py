@@ -4,6 +4,7 @@ One solution of the swing gives its cash for every N, and its cash is proportion
 forward hedge, which makes the hedged profit (4.81) the plant's residual less L times the swing's.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,8 +65,11 @@ class SwingBuyers:
         in_parallel(exercise, blocks(len(factors), _ROWS))
 
 
-def by_spot_deltas(plant: Floats, swings: Floats) -> SwingSale:
-    """(4.86) to (4.89), from the plant's deltas by block and the swings' by block and column."""
+def by_spot_deltas(plant: Floats, swings: Floats, left: Callable[[SwingSale], float]) -> SwingSale:
+    """(4.86) to (4.89), from the plant's deltas by block and the swings' by block and column.
+
+    Blocks that move as one fit every column alike. The variance `left` by a sale settles a tie.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         sizes = plant[:, None] / swings
         common = np.median(sizes, axis=0)
@@ -73,8 +77,8 @@ def by_spot_deltas(plant: Floats, swings: Floats) -> SwingSale:
     usable = np.isfinite(misfit) & (common > 0)
     if not usable.any():
         return SwingSale(0, 0.0)
-    column = int(np.where(usable, misfit, np.inf).argmin())
-    return SwingSale(column, float(common[column]))
+    tied = np.flatnonzero(usable & (misfit <= misfit[usable].min() + 1e-9 * common))
+    return min((SwingSale(int(column), float(common[column])) for column in tied), key=left)
 
 
 def by_search(
