@@ -8,7 +8,7 @@ periods left between a fewest and a most, and so produce anything in [n low, n h
 import math
 from typing import NamedTuple
 
-from swingdesk.base.compiled import inlined
+from swingdesk.base.compiled import inlined, kernel
 
 MODE, ENERGY, STARTS = range(3)
 """The columns of a plant's states: its mode, the MWh produced and the starts made."""
@@ -69,3 +69,24 @@ def miss(rules: Rules, lowest: float, highest: float, mode: int, starts: int, le
         max(fewer * rules.low - room, needed - fewer * rules.high),
     )
     return missed if missed > rules.slack else 0.0
+
+
+# For callers in Python: a helper that is called directly would be compiled anew in every run.
+
+
+@kernel
+def periods_to_run(rules: Rules, mode: int, left: int) -> tuple[int, int]:
+    """`run_range` with every start still in hand."""
+    return run_range(rules, mode, rules.starts, left)
+
+
+@kernel
+def shortfall(rules: Rules, energy: float, mode: int, starts: int, left: int) -> float:
+    return miss(rules, energy, energy, mode, starts, left)
+
+
+@kernel
+def followed(rules: Rules, mode: int, running: bool) -> tuple[int, bool]:
+    """The next mode, and whether reaching it breaks a minimum time."""
+    early = must_keep(rules, mode) and running != (mode >= rules.down)
+    return next_mode(rules, mode, running), early

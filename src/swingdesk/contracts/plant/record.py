@@ -7,7 +7,7 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
-from swingdesk.contracts.plant.modes import miss, must_keep, next_mode
+from swingdesk.contracts.plant.modes import followed, shortfall
 from swingdesk.contracts.plant.terms import Initial, Plant
 from swingdesk.contracts.plant.unit import period_hours, unit
 from swingdesk.delivery.calendar import Delivery
@@ -52,7 +52,8 @@ def record(plant: Plant, delivery: Delivery, volumes: Floats) -> Record:
     broken_on, breach = None, None
     for period, volume in enumerate(volumes.tolist()):
         runs, cause = abs(volume) > rounding or (running and rules.low == 0), None
-        if runs != running and must_keep(rules, mode):
+        mode, early = followed(rules, mode, runs)
+        if early:
             key, switch = ("min_down_hours", "starts") if runs else ("min_up_hours", "stops")
             cause = f"the plant {switch} before plant.{key} = {number(getattr(plant, key))} is over"
         elif runs and not rules.low - rounding <= volume <= rules.high + rounding:
@@ -62,11 +63,11 @@ def record(plant: Plant, delivery: Delivery, volumes: Floats) -> Record:
             )
         starts += runs and not running
         hours = each if runs != running else None if hours is None else hours + each
-        mode, running, energy = next_mode(rules, mode, runs), runs, energy + volume
+        running, energy = runs, energy + volume
         in_hand, left = rules.starts - rules.spent * starts, delivery.periods - period - 1
         if cause is None and in_hand < 0:
             cause = f"start {starts} exceeds plant.starts.max = {rules.starts}"
-        elif cause is None and (missed := miss(rules, energy, energy, mode, in_hand, left)):
+        elif cause is None and (missed := shortfall(rules, energy, mode, in_hand, left)):
             cause = (
                 f"with {number(energy)} MWh made, plant.energy is missed by {number(missed)} MWh"
             )

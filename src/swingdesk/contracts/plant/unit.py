@@ -8,7 +8,7 @@ import numpy as np
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.contracts.payment import discount_factors
-from swingdesk.contracts.plant.modes import Rules, miss, run_range
+from swingdesk.contracts.plant.modes import Rules, periods_to_run, shortfall
 from swingdesk.contracts.plant.terms import Commodity, Energy, Initial, Plant
 from swingdesk.delivery.alignment import by_period
 from swingdesk.delivery.calendar import Delivery
@@ -46,7 +46,7 @@ class Unit:
     @property
     def attainable(self) -> tuple[float, float]:
         """The least and the most energy that the plant can produce, its limits on energy aside."""
-        fewest, most = run_range(self.rules, self.opening, self.rules.starts, self.periods)
+        fewest, most = periods_to_run(self.rules, self.opening, self.periods)
         return fewest * self.rules.low, most * self.rules.high
 
     def left(self, stage: int) -> int:
@@ -75,7 +75,7 @@ class Unit:
 
     @property
     def feasible(self) -> bool:
-        return not miss(self.rules, 0.0, 0.0, self.opening, self.rules.starts, self.periods)
+        return not shortfall(self.rules, 0.0, self.opening, self.rules.starts, self.periods)
 
 
 def most_starts(rules: Rules, periods: int) -> int:
@@ -150,7 +150,7 @@ def unit(plant: Plant, timeline: Timeline, rate: float) -> Unit:
 
 def _clash(unit: Unit, each: float) -> str:
     rules, (lowest, highest) = unit.rules, unit.attainable
-    fewest, most = run_range(rules, unit.opening, rules.starts, unit.periods)
+    fewest, most = periods_to_run(rules, unit.opening, unit.periods)
     low, high = number(rules.low / each), number(rules.high / each)
     if rules.most < lowest:
         return (
