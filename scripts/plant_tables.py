@@ -62,7 +62,7 @@ def results(deal: swingdesk.Deal) -> None:
 
 def limits(deal: swingdesk.Deal) -> None:
     header("Energy", *(f"{name}: bounds (width)" for name in COSTS))
-    for share in (0.1, 0.25, 0.5, 0.75, 1.0):
+    for share in (0.1, 0.25, 0.5, 1.0):
         cells = []
         for cost in COSTS.values():
             found = valued(deal, cost, share)
