@@ -67,7 +67,7 @@ def _by_product(result: Valuation, deal: Deal, peak: Peak | None) -> Floats:
     """
     delivery, month = deal.delivery, deal.delivery.months.factorize()[0]
     by_period = result.schedule["delta"].to_numpy()
-    base = total = np.bincount(month, by_period)
+    base = total = np.asarray(np.bincount(month, by_period), np.float64)
     if peak is not None:
         off_peak = profile_hours(delivery, "off-peak", peak) / delivery.hours
         start = max(delivery.start.replace(day=1), deal.valuation_date)

@@ -14,6 +14,7 @@ from swingdesk.base.terms import Terms
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.deal_file import FORMAT, _override
 from swingdesk.files.text import read_text
+from swingdesk.market.quote_file import QuoteFile
 
 Tables = dict[str, Any]
 Key = tuple[str, ...]
@@ -107,8 +108,9 @@ def merged(under: Tables, over: Tables, key: Key = ()) -> Tables:
     other_kind = key[-1:] in (("model",), ("source",)) and "kind" in over
     if other_kind and over["kind"] != under.get("kind", over["kind"]):
         return over
-    if reader_at(key) is not None and "file" in over:
-        return over  # the options were for the other file
+    options = QuoteFile.model_fields.keys() - {"file"}
+    if reader_at(key) is not None and "file" in under | over and not over.keys() <= options:
+        return over  # another file, or quotes in place of one
     rivals = _ALTERNATIVES.get(key, set())
     dropped = rivals - over.keys() if rivals & over.keys() else set()
     tables = {name: item for name, item in under.items() if name not in dropped}
