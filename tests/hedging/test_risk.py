@@ -56,16 +56,18 @@ def moved(deal, shift):
 def test_deltas_equal_bump_and_revalue_under_every_model(name):
     period, most = ("hour", 200) if name == "hourly" else ("day", 8)
     deal = held(model=MODELS[name], period=period, rate=0.05, total={"min": 3, "max": most})
-    found = swingdesk.risk(deal).futures_deltas.loc["Jan-27"]
     starts, january = deal.delivery.starts, deal.delivery.starts.month == 1
     bump = january * 1.0
     if period == "hour":  # the base quote rises by one while the peak quote stays
         bump *= (starts.day_of_week > 4) | (starts.hour < 8) | (starts.hour >= 20)
         bump *= january.sum() / bump.sum()
-    step = 0.03
-    if name == "scenarios":  # their value is a plain mean, in which each changed decision is noise
-        step, deal = 1.0, deal.replace(engine={"paths": 5000, "upper_paths": 16})
-    up, down = (swingdesk.value(moved(deal, side * step * bump)).value for side in (1, -1))
+    found = swingdesk.risk(deal).futures_deltas.loc["Jan-27"]
+    step = 1.0 if name == "scenarios" else 0.03
+    up, down = (swingdesk.value(moved(deal, side * step * bump)) for side in (1, -1))
+    # The value of scenarios has a control that changes with the curve, and its noise with it.
+    up, down = (
+        x.simulate(5000).profits.mean() if name == "scenarios" else x.value for x in (up, down)
+    )
     allowed = (
         3.5 * found["mwh_standard_error"] or (0.02 if name == "tree" else 0.004) * found["mwh"]
     )
