@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from swingdesk.models.tree import Tree as Tree
     from swingdesk.pricing.bilevel.seller import Seller as Seller
     from swingdesk.pricing.robust.terms import Bid as Bid
+    from swingdesk.reports.saving import save as save
 
 # Imported on first use, so that `swingdesk --help` does not wait for pandas and numba.
 _HOMES = {
@@ -72,6 +73,7 @@ _HOMES = {
     "nominate": "desk.live",
     "prices": "desk.prices",
     "risk": "desk.risk",
+    "save": "reports.saving",
     "strike": "desk.strike",
     "value": "desk.valuation",
 }

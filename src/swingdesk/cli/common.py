@@ -1,21 +1,32 @@
 """The options that commands share. Nothing heavy is imported until a command runs."""
 
+import inspect
 import json
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from swingdesk.base.errors import InputError
+from swingdesk.base.errors import InputError, printable
+from swingdesk.files.writing import check_writable
 
 if TYPE_CHECKING:
     from swingdesk.desk.deal import Deal
+    from swingdesk.desk.result import Result
 
 DealFile = Annotated[Path, typer.Argument(metavar="DEAL", help="The deal file (TOML).")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Write a report with charts.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="FILE.xlsx|csv", help="Write a workbook or a table.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in swing.strike=31."),
@@ -24,20 +35,112 @@ EngineKind = Annotated[str | None, typer.Option("--engine", help="Short for engi
 Seed = Annotated[int | None, typer.Option("--seed", help="Short for engine.seed.")]
 
 
-@contextmanager
-def opened(
-    path: Path, settings: list[str] | None, engine: str | None = None, seed: int | None = None
-) -> Iterator["Deal"]:
-    """The deal with its overrides. Errors raised while it is in use name its file."""
-    from swingdesk.desk.deal_file import load
+@dataclass(frozen=True)
+class Shared:
+    """How a command reads its deals and hands over its result."""
 
-    overrides = dict(map(_setting, settings or []))
-    shorthands = {"engine.kind": engine, "engine.seed": seed}
-    deal = load(path, overrides | {k: v for k, v in shorthands.items() if v is not None})
+    json: Json = False
+    report: Report = None
+    out: Out = None
+    settings: Settings = None
+    engine: EngineKind = None
+    seed: Seed = None
+
+    def __post_init__(self) -> None:
+        for flag, path, endings in (
+            ("--report", self.report, (".html",)),
+            ("--out", self.out, (".xlsx", ".csv")),
+        ):
+            if path is not None and path.suffix.lower() not in endings:
+                raise InputError(
+                    f"{flag} {path}: that format is not written. End the name with "
+                    f"{' or '.join(endings)}."
+                )
+        self.spare()
+        if len({path.resolve() for path in self.targets}) < len(self.targets):
+            raise InputError(f"{self.report} and {self.out} lead to one file. Name another.")
+
+    @property
+    def targets(self) -> list[Path]:
+        return [path for path in (self.out, self.report) if path is not None]
+
+    @property
+    def overrides(self) -> dict[str, object]:
+        shorthands = {"engine.kind": self.engine, "engine.seed": self.seed}
+        given = {key: value for key, value in shorthands.items() if value is not None}
+        return dict(map(_setting, self.settings or [])) | given
+
+    def spare(self, inputs: Iterable[Path] = ()) -> None:
+        """Refuse, before the work, an output that cannot be written or is one of `inputs`."""
+        inputs = list(inputs)
+        for path in self.targets:
+            check_writable(path, inputs)
+
+    def load(self, path: Path) -> "Deal":
+        from swingdesk.desk.deal_file import load
+
+        deal = load(path, self.overrides)
+        self.spare(deal._inputs)
+        return deal
+
+    def answer(self, path: Path, question: Callable[["Deal"], "Result"], **options: bool) -> None:
+        deal = self.load(path)
+        with naming(path):
+            result = question(deal)
+        self.deliver(result, [path], options)
+
+    def deliver(
+        self,
+        result: "Result",
+        paths: Sequence[Path] = (),
+        options: Mapping[str, bool] | None = None,
+        text: str = "",
+    ) -> None:
+        """Write the files, and print JSON, `text` or the page. `paths` are named in errors."""
+        from swingdesk.reports.saving import json_of, page_of, write
+        from swingdesk.reports.terminal import show
+
+        with naming(*paths):
+            found = json_of(result, options or {}) if self.json else None
+            shown = not (self.json or text)
+            page = page_of(result, options or {}) if shown or self.targets else None
+        try:  # the files first, so that a closed pipe cannot lose them
+            if page is not None:
+                for path in self.targets:
+                    write(page, result, path)
+        finally:  # nor can a full disk lose the answer
+            if page is not None and shown:
+                show(page)
+        if found is not None:
+            print_json(found)
+        elif text:
+            print(printable(text), end="")
+        elif self.targets:
+            print(printable(f"Wrote {' and '.join(map(str, self.targets))}."))
+
+
+def with_shared(command: Callable[..., None]) -> Callable[..., None]:
+    """Turns a command's first parameter into the options of `Shared`, listed after its own."""
+    shared = inspect.signature(Shared).parameters
+    parameters = [*list(inspect.signature(command).parameters.values())[1:], *shared.values()]
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        command(Shared(**{name: given.pop(name) for name in shared}), **given)
+
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+@contextmanager
+def naming(*paths: Path) -> Iterator[None]:
+    """Errors raised meanwhile name these files."""
     try:
-        yield deal._rest
+        yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        place = f"{', '.join(map(str, paths))}: " * bool(paths)
+        raise InputError(f"{place}{error}") from None
 
 
 def _setting(text: str) -> tuple[str, object]:
@@ -56,3 +159,19 @@ def toml_value(text: str) -> object:
 
 def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
+
+
+@contextmanager
+def opened(
+    path: Path, settings: list[str] | None, engine: str | None = None, seed: int | None = None
+) -> Iterator["Deal"]:
+    """The deal with its overrides. Errors raised while it is in use name its file."""
+    from swingdesk.desk.deal_file import load
+
+    overrides = dict(map(_setting, settings or []))
+    shorthands = {"engine.kind": engine, "engine.seed": seed}
+    deal = load(path, overrides | {k: v for k, v in shorthands.items() if v is not None})
+    try:
+        yield deal._rest
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,20 +1,13 @@
 """`swingdesk nominate` and `swingdesk backtest`, which take real prices."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import swingdesk
 from swingdesk.base.errors import InputError
-from swingdesk.cli.common import (
-    DealFile,
-    EngineKind,
-    Json,
-    Seed,
-    Settings,
-    opened,
-    print_json,
-    toml_value,
-)
+from swingdesk.cli.common import DealFile, Shared, toml_value, with_shared
 
 Prices = Annotated[
     str | None,
@@ -27,54 +20,27 @@ Prices = Annotated[
 Column = Annotated[str | None, typer.Option(metavar="NAME", help="Their column in the file.")]
 
 
-def _prices(given: str | None, column: str | None) -> Any:
+def _prices(shared: Shared, given: str | None, column: str | None) -> Any:
     entry = None if given is None else toml_value(given)
     if not isinstance(entry, int | float | dict | None):
         entry = {"file": given}
-    if column is None:
-        return entry
-    if not isinstance(entry, dict):
+    if isinstance(entry, dict):
+        shared.spare([Path(str(entry.get("file"))).expanduser()])
+        return entry if column is None else entry | {"column": column}
+    if column is not None:
         raise InputError("--column needs a file. Give it with --prices.")
-    return entry | {"column": column}
+    return entry
 
 
-def nominate(
-    path: DealFile,
-    prices: Prices = None,
-    column: Column = None,
-    json: Json = False,
-    settings: Settings = None,
-    engine: EngineKind = None,
-    seed: Seed = None,
-) -> None:
+@with_shared
+def nominate(shared: Shared, path: DealFile, prices: Prices = None, column: Column = None) -> None:
     """What should be taken next, and at which prices would that change?"""
-    from swingdesk.desk import live as desk
-    from swingdesk.reports.live import nomination_json, show_nomination
-
-    with opened(path, settings, engine, seed) as deal:
-        result = desk.nominate(deal, _prices(prices, column))
-        if json:
-            print_json(nomination_json(result))
-        else:
-            show_nomination(result)
+    real = _prices(shared, prices, column)
+    shared.answer(path, lambda deal: swingdesk.nominate(deal, real))
 
 
-def backtest(
-    path: DealFile,
-    prices: Prices = None,
-    column: Column = None,
-    json: Json = False,
-    settings: Settings = None,
-    engine: EngineKind = None,
-    seed: Seed = None,
-) -> None:
+@with_shared
+def backtest(shared: Shared, path: DealFile, prices: Prices = None, column: Column = None) -> None:
     """What would the policy have earned on real prices?"""
-    from swingdesk.desk import live as desk
-    from swingdesk.reports.live import backtest_json, show_backtest
-
-    with opened(path, settings, engine, seed) as deal:
-        result = desk.backtest(deal, _prices(prices, column))
-        if json:
-            print_json(backtest_json(result))
-        else:
-            show_backtest(result)
+    real = _prices(shared, prices, column)
+    shared.answer(path, lambda deal: swingdesk.backtest(deal, real))

@@ -7,13 +7,14 @@ from typing import Annotated
 import typer
 
 from swingdesk import __version__
-from swingdesk.base.errors import InputError, printable
+from swingdesk.base.errors import InputError, printable, remember
 from swingdesk.base.progress import show_progress
 from swingdesk.cli.bid import bid
 from swingdesk.cli.book import book
 from swingdesk.cli.curve import curve
 from swingdesk.cli.fit import fit
 from swingdesk.cli.init import init
+from swingdesk.cli.interrupt import prompt_interrupt
 from swingdesk.cli.live import backtest, nominate
 from swingdesk.cli.prices import prices
 from swingdesk.cli.risk import risk
@@ -60,11 +61,16 @@ def _say(kind: str, message: object) -> None:
     print(f"{kind}: {printable(str(message))}", file=sys.stderr)
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    remember(str(message))  # a report lists those of NumPy and other libraries too
+    _say("Warning", message)
+
+
 def main(words: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input and 1 for anything else."""
     show_progress()
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
+    with prompt_interrupt(), warnings.catch_warnings():
+        warnings.showwarning = _show_warning
         try:
             app(words, prog_name="swingdesk")
         except InputError as error:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from swingdesk.base.errors import InputError
-from swingdesk.cli.common import Json, print_json
+from swingdesk.cli.common import Json, Shared
 
 
 def _option(metavar: str, meaning: str) -> Any:
@@ -42,7 +42,6 @@ def prices(
 ) -> None:
     """Show how a price file is read, with its gaps, duplicates and outliers."""
     from swingdesk.desk import prices as desk
-    from swingdesk.reports.prices import show_prices
 
     result = desk.prices(
         file,
@@ -57,10 +56,7 @@ def prices(
         missing=missing or None,
         encoding=encoding,
     )
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        show_prices(result)
+    Shared(json=as_json).deliver(result)
 
 
 def _filters(texts: list[str]) -> dict[str, str]:

@@ -4,12 +4,14 @@ from typing import Annotated
 
 import typer
 
-from swingdesk.cli.common import DealFile, EngineKind, Json, Seed, Settings, opened, print_json
+import swingdesk
+from swingdesk.cli.common import DealFile, Shared, with_shared
 
 
+@with_shared
 def value(
+    shared: Shared,
     path: DealFile,
-    json: Json = False,
     bounds: Annotated[
         bool, typer.Option(help="Prove the value with bounds, and give the hindsight value.")
     ] = True,
@@ -22,17 +24,7 @@ def value(
     energy_curve: Annotated[
         bool, typer.Option("--energy-curve", help="Add a plant's value by limit on energy.")
     ] = False,
-    settings: Settings = None,
-    engine: EngineKind = None,
-    seed: Seed = None,
 ) -> None:
     """What is the deal worth?"""
-    from swingdesk.desk.valuation import value as value_deal
-    from swingdesk.reports.value import Extras, show_value, value_json
-
-    with opened(path, settings, engine, seed) as deal:
-        result, extras = value_deal(deal), Extras(bounds, thresholds, rights, energy_curve)
-        if json:
-            print_json(value_json(deal, result, extras))
-        else:
-            show_value(deal, result, extras)
+    tables = {"thresholds": thresholds, "rights": rights, "energy_curve": energy_curve}
+    shared.answer(path, swingdesk.value, bounds=bounds, **tables)

@@ -1,108 +1,124 @@
-"""A fitted model, for the terminal and as JSON."""
+"""The result of `fit`."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from swingdesk.base.errors import printable
-from swingdesk.desk.deal import Deal
 from swingdesk.desk.fit import FittedModel
-from swingdesk.reports.terminal import show_notes, show_table, show_title
+from swingdesk.reports.charts import Chart, Clock, Trace, axis, fan, forwards, spot_paths
+from swingdesk.reports.figures import Figure, share, significant
+from swingdesk.reports.page import Cell, Column, Fact, Page, Scope, Table, Units
+from swingdesk.reports.records import records
 
-COMPONENTS_SHOWN = (1, 2, 3, 4, 6, 8, 12)
+_COMPONENTS = (1, 2, 3, 4, 6, 8, 12)
 
 
-def fit_json(result: FittedModel) -> dict[str, Any]:
+def as_json(result: FittedModel, scope: Scope) -> dict[str, Any]:
+    tables = ("parameters", "implied_volatilities", "comparison", "explained_variance")
     return {
         "model": result.model.parameters(),
-        "parameters": _records(result.parameters),
-        "implied_volatilities": _records(result.implied_volatilities),
-        "comparison": _records(result.comparison),
-        "explained_variance": _records(result.explained_variance),
+        **{name: records(getattr(result, name)) for name in tables},
         "notes": list(result.notes),
         "toml": result.toml,
     }
 
 
-def _records(table: pd.DataFrame) -> list[Any]:
-    rows = table.reset_index().astype(object)
-    return rows.where(rows.notna(), None).to_dict("records")
-
-
-def show_toml(result: FittedModel) -> None:
-    print(printable(result.toml), end="")  # not through rich, which would wrap the lines
-
-
-def show_fit(deal: Deal, result: FittedModel) -> None:
-    described = result.model.parameters()
+def describe(result: FittedModel, scope: Scope) -> Page:
+    described, unit, table = (
+        result.model.parameters(),
+        Units.of(result._deal).price,
+        result.parameters,
+    )
     traits = [described[key] for key in ("kind", "variant", "distribution") if key in described]
-    show_title(f"{deal.name + ': ' if deal.name else ''}{', '.join(traits)}")
-    _show_parameters(result.parameters)
+    by_hour = np.array(
+        [n.endswith("]") and "correlation" not in n for n in table.index], dtype=bool
+    )
+    answer = [Fact("Model", ", ".join(traits), headline=True)]
+    answer += [
+        Fact(str(name), _estimate(value, error), remark="per year", headline=True)
+        for name, value, error, _ in table[~by_hour].itertuples()
+        if name in ("mean_reversion", "volatility")
+    ]
+    details, notes = [_single(table[~by_hour]), _hourly(table[by_hour])], list(result.notes)
     if not (shares := result.explained_variance).empty:
-        show_table(
-            ["Variance in components", *(f"1-{n}" if n > 1 else "1" for n in COMPONENTS_SHOWN)],
-            (
-                [str(name), *(_percent(shares[name][n]) for n in COMPONENTS_SHOWN)]
-                for name in shares
-            ),
-        )
-    if not (implied := result.implied_volatilities).empty:
-        show_table(
-            ["Option expiring at delivery", "Forward", "Black volatility", "Normal volatility"],
-            (
-                [str(name), _figure(forward), _percent(black), _figure(normal)]
-                for name, forward, black, normal in implied.itertuples()
-            ),
-        )
-    notes = list(result.notes)
-    if not (comparison := result.comparison).empty:
-        show_table(
-            ["", "History", "Simulated", "90% of paths"],
-            (
-                [str(name), _figure(past), _figure(median), f"{_figure(low)} to {_figure(high)}"]
-                for name, past, median, low, high in comparison.itertuples()
-            ),
-        )
+        firsts = {f"1-{n}" if n > 1 else "1": shares.loc[n] for n in _COMPONENTS}
+        columns = {name: Column(name, cell=share) for name in firsts}
+        details.append(Table.of("Variance in components", "Days", pd.DataFrame(firsts), columns))
+    if scope.has(result, "implied_volatilities"):
+        columns = {
+            "forward": Column("Forward", unit, cell=significant),
+            "volatility": Column("Black volatility", cell=share),
+            "normal_volatility": Column("Normal volatility", unit, cell=significant),
+        }
+        title = "Options that expire as delivery begins"
+        details.append(Table.of(title, "Product", result.implied_volatilities, columns))
+    if scope.has(result, "comparison") and not result.comparison.empty:
+        names = ("History", "Simulated", "5% quantile", "95% quantile")
+        keys = zip(result.comparison.columns, names, strict=True)
+        columns = {key: Column(name, cell=significant) for key, name in keys}
+        title = "History against the model"
+        details.append(Table.of(title, "Statistic", result.comparison, columns))
         notes.append("Paths run over the delivery. Spreads and tails are around monthly means.")
-    show_notes(notes)
+    closing = f"To keep this model, paste into the deal:\n\n{result.toml}"
     if described["kind"] == "hourly":  # some fifty long rows
-        print("\nRun again with --toml for the [model] table to paste into a deal.")
-    else:
-        print("\nTo keep this model, paste into the deal:\n")
-        show_toml(result)
+        closing = "Run again with --toml for the [model] table to paste into a deal."
+    return Page(
+        "Price model",
+        result._deal.name,
+        answer,
+        details,
+        notes,
+        result._given,
+        charts=lambda: _charts(result, unit),
+        data=lambda: {"Parameters": table},
+        csv=lambda: table,
+        closing=closing,
+    )
 
 
-def _show_parameters(table: pd.DataFrame) -> None:
-    by_hour = [str(name).endswith("]") and "correlation" not in str(name) for name in table.index]
-    single, hourly = table[[not flag for flag in by_hour]], table[by_hour]
-    if not single.empty:
-        show_table(
-            ["Parameter, per year", "Value", "Standard error", "Half-life, days"],
-            (
-                [str(name), _figure(value, 5), _figure(error, 2) or "not fitted", _figure(life, 3)]
-                for name, value, error, life in single.itertuples()
-            ),
-        )
-    columns: dict[str, list[str]] = {}
-    for name, value, error, life in hourly.itertuples():
+def _estimate(value: float, error: float) -> Figure:
+    return significant(value, 5, 0.0 if math.isnan(error) else error)
+
+
+def _single(table: pd.DataFrame) -> Table:
+    rows = [
+        [name, _estimate(value, error), "no" if math.isnan(error) else "yes", significant(life, 3)]
+        for name, value, error, life in table.itertuples()
+    ]
+    columns = [Column("Parameter"), Column("Value"), Column("Fitted"), Column("Half-life", "days")]
+    return Table("Parameters, per year", columns, rows)
+
+
+def _hourly(table: pd.DataFrame) -> Table:
+    columns: dict[str, list[Cell]] = {}
+    for name, value, error, life in table.itertuples():
         header = str(name).partition("[")[0].replace("_", " ").capitalize()
-        spread = "" if math.isnan(error) else f" ± {_figure(error, 2)}"
-        columns.setdefault(header, []).append(_figure(value) + spread)
+        columns.setdefault(header, []).append(_estimate(value, error))
         if header == "Mean reversion":
-            columns.setdefault("Half-life, days", []).append(_figure(life, 3))
-    if columns:
-        rows = enumerate(zip(*columns.values(), strict=True))
-        show_table(["Hour", *columns], ([f"{hour:02}:00", *row] for hour, row in rows))
+            columns.setdefault("Half-life, days", []).append(significant(life, 3))
+    rows = ([f"{hour:02}:00", *row] for hour, row in enumerate(zip(*columns.values(), strict=True)))
+    return Table.headed("Parameters by hour, per year", ["Hour", *columns], rows)
 
 
-def _figure(value: float, digits: int = 4) -> str:
-    """To so many significant digits, without an exponent; blank where there is none."""
-    if math.isnan(value):
-        return ""
-    decimals = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
-    return f"{value:,.{min(max(decimals, 0), 8)}f}"
-
-
-def _percent(share: float) -> str:
-    return "" if math.isnan(share) else f"{share:.1%}"
+def _charts(result: FittedModel, unit: str) -> Iterator[Chart]:
+    deal = result._deal
+    paths = spot_paths(deal, result._process)
+    clock, price = Clock(deal.delivery), axis("Price", unit)
+    yield fan(clock, forwards(deal), paths, unit)
+    if (history := deal._evidence.history) is not None and len(history):
+        daily = history.groupby(
+            pd.DatetimeIndex(history.index).tz_localize(None).normalize()
+        ).mean()
+        traces = [Trace("History", daily), Trace("Simulated", clock.means(paths.iloc[:, 0]))]
+        caption = "The history is shown as the mean of each day."
+        yield Chart("The history, and one path of the model", "Day", price, traces, caption)
+    implied = result.implied_volatilities
+    if len(implied):
+        black = implied["volatility"].notna().all()
+        heights = 100 * implied["volatility"] if black else implied["normal_volatility"]
+        y = "Black volatility (% a year)" if black else f"Normal volatility ({unit}, a year)"
+        caption = "Of options on each base product that expire as its delivery begins."
+        yield Chart("Implied volatilities", "Product", y, [Trace("", heights, "bars")], caption)

@@ -1,59 +1,68 @@
 """What a price file was taken to be."""
 
+from typing import Any
+
 import pandas as pd
 
 from swingdesk.desk.prices import Prices
 from swingdesk.files.notes import counted, time_label
-from swingdesk.reports.terminal import amount, show_facts, show_notes, show_table, show_title
+from swingdesk.reports.figures import Figure, count
+from swingdesk.reports.page import Fact, Page, Scope, Table
 
 _ROWS_SHOWN = 5
 
 
-def show_prices(result: Prices) -> None:
+def as_json(result: Prices, scope: Scope) -> dict[str, Any]:
+    return result.to_dict()
+
+
+def describe(result: Prices, scope: Scope) -> Page:
     summary, index = result.to_dict(), pd.DatetimeIndex(result.series.index)
     stretches = [
         f"{row['resolution']} from {time_label(row['first'])}" if position else row["resolution"]
         for position, row in enumerate(result.resolutions.head(_ROWS_SHOWN).to_dict("records"))
     ]
     stretches += ["and others"] * (len(result.resolutions) > _ROWS_SHOWN)
-    mean, weighted = amount(summary["mean"]), amount(summary["time_weighted_mean"])
+    mean, weighted = Figure(summary["mean"]), Figure(summary["time_weighted_mean"])
     gaps = result.gaps.sort_values("periods", ascending=False, kind="stable")
-    show_title(result.reading.path.name)
-    show_facts(
-        [
-            ("Read as", summary["format"]),
-            ("Values", summary["column"]),
-            ("Times", summary["time"]),
-            ("Zone", summary["timezone"] or "none: the rows are dates"),
-            ("Resolution", ", then ".join(stretches)),
-            ("Periods", f"{summary['periods']:,}"),
-            ("First", time_label(index[0])),
-            ("Last", time_label(index[-1])),
-            ("Mean", mean if mean == weighted else f"{mean} by row, {weighted} by time"),
-            ("Range", f"{amount(summary['min'])} to {amount(summary['max'])}"),
-            ("Below zero", _tally(summary["negative"], "period")),
-            ("Without a value", _tally(result.missing, "row")),
-            (
-                "Gaps",
-                _tally(len(gaps), "gap", f" of {counted(gaps['periods'].sum(), 'period')} in all"),
-            ),
-            ("Duplicates", _tally(len(result.duplicates), "row", ", dropped")),
-            ("Outliers", _tally(len(result.outliers), "value", ", kept")),
-        ]
+    lost = f" of {counted(gaps['periods'].sum(), 'period')} in all"
+    answer = [
+        Fact("Read as", summary["format"]),
+        Fact("Values", summary["column"]),
+        Fact("Times", summary["time"]),
+        Fact("Zone", summary["timezone"] or "none: the rows are dates"),
+        Fact("Resolution", ", then ".join(stretches)),
+        Fact("Periods", count(summary["periods"])),
+        Fact("First", time_label(index[0])),
+        Fact("Last", time_label(index[-1])),
+        Fact("Mean", mean if str(mean) == str(weighted) else f"{mean} by row, {weighted} by time"),
+        Fact("Range", Figure(summary["min"]), upper=Figure(summary["max"])),
+        Fact("Below zero", _tally(summary["negative"], "period")),
+        Fact("Without a value", _tally(result.missing, "row")),
+        Fact("Gaps", _tally(len(gaps), "gap", lost)),
+        Fact("Duplicates", _tally(len(result.duplicates), "row", ", dropped")),
+        Fact("Outliers", _tally(len(result.outliers), "value", ", kept")),
+    ]
+    longest = (
+        (time_label(row["after"]), time_label(row["before"]), count(row["periods"]))
+        for row in gaps.head(_ROWS_SHOWN).to_dict("records")
     )
-    if len(gaps):
-        show_table(
-            ["Longest gaps: after", "Before", "Periods"],
-            (
-                [time_label(row["after"]), time_label(row["before"]), f"{row['periods']:,}"]
-                for row in gaps.head(_ROWS_SHOWN).to_dict("records")
-            ),
-        )
-    if len(farthest := result.outliers.head(_ROWS_SHOWN)):
-        rows = zip(map(time_label, farthest.index), map(amount, farthest), strict=True)
-        show_table(["Farthest outliers", "Value"], rows)
-    show_notes(result.notes)
+    farthest = result.outliers.head(_ROWS_SHOWN)
+    outliers = zip(map(time_label, farthest.index), map(Figure, farthest), strict=True)
+    series = result.series.rename("value").rename_axis("time")
+    return Page(
+        "Price file",
+        result.reading.path.name,
+        answer,
+        [
+            Table.headed("Longest gaps", ["After", "Before", "Periods"], longest),
+            Table.headed("Farthest outliers", ["Time", "Value"], outliers),
+        ],
+        result.notes,
+        data=lambda: {"Values": series.to_frame()},
+        csv=series.to_frame,
+    )
 
 
-def _tally(count: int, thing: str, fate: str = "") -> str:
-    return counted(count, thing) + fate if count else "none"
+def _tally(number: int, thing: str, fate: str = "") -> str:
+    return counted(number, thing) + fate if number else "none"

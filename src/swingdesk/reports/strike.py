@@ -1,22 +1,30 @@
-"""The result of `strike`, for the terminal and as JSON."""
+"""The result of `strike`."""
 
 import math
+from collections.abc import Callable, Iterator
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 import pandas as pd
 
-from swingdesk.desk.deal import Deal
+from swingdesk.base.errors import InputError
 from swingdesk.desk.strike import Bargaining, Offer
+from swingdesk.reports.assumptions import model_facts
+from swingdesk.reports.charts import Chart, Clock, Trace, axis, distribution, forwards
+from swingdesk.reports.figures import Figure, share
+from swingdesk.reports.page import Column, Fact, Facts, Page, Scope, Table, Units
 from swingdesk.reports.records import plain, records
-from swingdesk.reports.terminal import amount, show_facts, show_notes, show_table, show_title
 
-_ABREAST = 6  # futures in one table
+OPTIONS = {"bargaining": False}
+
+_SUITS = {(1, 1): "both", (1, 0): "seller", (0, 1): "buyer", (0, 0): "neither"}
 
 
-def strike_json(deal: Deal, offer: Offer, bargaining: Bargaining | None) -> dict[str, Any]:
-    check, extra = offer.check, {}
-    if bargaining is not None:
+def as_json(offer: Offer, scope: Scope) -> dict[str, Any]:
+    deal, check, extra = offer._deal, offer.check, {}
+    if scope.wants("bargaining"):
+        bargaining = offer.bargaining()
         rows = records(bargaining.strikes)
         for row, positions in zip(rows, bargaining.hedges.to_numpy().tolist(), strict=True):
             row["hedge"] = list(map(plain, positions))
@@ -49,84 +57,156 @@ def strike_json(deal: Deal, offer: Offer, bargaining: Bargaining | None) -> dict
     }
 
 
-def _price(deal: Deal, strike: float) -> str:
-    """With as many decimals as the tick has."""
-    assert deal.seller is not None
-    decimals = -int(Decimal(repr(deal.seller.tick)).normalize().as_tuple().exponent)
-    return f"{strike:,.{max(decimals, 2)}f}"
-
-
-def _facts(deal: Deal, offer: Offer) -> list[tuple[str, str]]:
-    assert deal.seller is not None
-    unit, error = f" {deal.currency}" if deal.currency else "", offer.standard_error
-    doubt = f" ± {error:.2g}" if math.isfinite(error) else " (too few paths exercise for an error)"
-    facts = [
-        ("Strike", _price(deal, offer.strike) + (doubt if error else "")),
-        ("Acceptability", f"{amount(offer.acceptability)}{unit} ({offer.measure})"),
+def describe(offer: Offer, scope: Scope) -> Page:
+    units, bargaining = Units.of(offer._deal), cache(offer.bargaining)
+    money = units.money
+    hedge = {
+        "position": Column("Per period", units.volume),
+        "volume": Column("Volume", units.volume),
+        "price": Column("Price", units.price),
+    }
+    profits = {"seller": Column("Seller's profit", money), "buyer": Column("Buyer's profit", money)}
+    tree = {
+        "distance": Column("Distance"),
+        "deviation": Column("Model's deviation"),
+        "captured": Column("Share captured", cell=share),
+    }
+    answer = list(_answer(offer, scope, units))
+    details: list[Table | Facts] = [
+        Table.of("The seller's hedge", "Future", offer.hedge, hedge),
+        Table.of("Profits", "Quantile", offer.quantiles, profits),
     ]
-    if (check := offer.check) is not None:
-        facts.append(
-            ("On fresh paths", f"{amount(check.mean)} ± {amount(check.standard_error)}{unit}")
-        )
+    if scope.has(offer, "tree"):
+        details.append(Table.of("The tree against the model", "Column", offer.tree, tree))
+    if scope.wants("bargaining"):
+        details += _bargaining(offer, bargaining(), units)
+    return Page(
+        "The seller's strike",
+        offer._deal.name,
+        answer,
+        details,
+        offer.notes if scope.has(offer, "engine") else (),
+        offer._given,
+        charts=lambda: _charts(offer, bargaining, units),
+        data=lambda: {"Expected volumes": offer.volumes},
+        model=model_facts(offer._deal),
+    )
+
+
+def _price(offer: Offer, strike: float) -> Figure:
+    """With as many decimals as the tick has: it is a price to quote, whatever its error."""
+    tick = Decimal(repr(offer._game.seller.tick)).normalize()
+    return Figure(strike, decimals=max(-int(tick.as_tuple().exponent), 2))
+
+
+def _answer(offer: Offer, scope: Scope, units: Units) -> Iterator[Fact]:
+    money, doubt = units.money, ""
+    if scope.has(offer, "standard_error") and (error := offer.standard_error):
+        known = math.isfinite(error)
+        doubt = f"standard error {error:.2g}" if known else "too few paths exercise for an error"
+    yield Fact("Strike", _price(offer, offer.strike), units.price, remark=doubt, headline=True)
+    check = offer.check if scope.has(offer, "check") else None
+    # Figures from paths get the decimals that the check on fresh paths can vouch for.
+    places = Figure(check.mean, check.standard_error).places if check else None
+    level = Figure(offer.acceptability, decimals=places)
+    yield Fact("Acceptability", level, money, remark=offer.measure, headline=True)
+    if check is not None:
+        yield Fact("On fresh paths", Figure(check.mean, check.standard_error), money)
     if offer.method != "quasigradient":
-        name = "Without the deal" if deal.seller.threshold is None else "Threshold"
-        facts.append((name, amount(offer.threshold) + unit))
-    limit = offer.buyer_limit
-    reach = "at any strike" if limit is None else f"the limit is {_price(deal, limit)}"
+        name = "Without the deal" if offer._game.seller.threshold is None else "Threshold"
+        yield Fact(name, Figure(offer.threshold), money)
+    profit = Figure(offer.expected_profit, decimals=places)
+    yield Fact("Expected profit", profit, money, headline=True)
+    if scope.has(offer, "buyer_value"):
+        yield Fact("Buyer's value", Figure(offer.buyer_value, decimals=places), money)
+    if scope.has(offer, "buyer_value", "buyer_limit"):
+        limit = offer.buyer_limit
+        reach = "at any strike" if limit is None else f"the limit is {_price(offer, limit)}"
+        yield Fact("Buyer signs", "yes" if offer.buyer_signs else "NO", remark=reach, headline=True)
+    if scope.has(offer, "volumes"):
+        yield Fact("Expected volume", Figure(offer.expected_volume), units.volume)
     proof = (
         "proven best" if offer.proven else "not proven" if offer.method == "majorant" else "local"
     )
-    solves = "{buyer:,} solves for the buyer, {seller:,} for the seller".format(**offer.solves)
-    return [
-        *facts,
-        ("Expected profit", amount(offer.expected_profit) + unit),
-        ("Buyer's value", amount(offer.buyer_value) + unit),
-        ("Buyer signs", f"{'yes' if offer.buyer_signs else 'NO'}, {reach}"),
-        ("Expected volume", amount(offer.expected_volume)),
-        ("Method", f"{offer.method}, {proof}: {solves}"),
-        ("Engine", offer.engine),
+    yield Fact("Method", f"{offer.method}, {proof}")
+    yield Fact(
+        "Solves", "{buyer:,} for the buyer, {seller:,} for the seller".format(**offer.solves)
+    )
+    if scope.has(offer, "engine"):
+        yield Fact("Engine", offer.engine)
+
+
+def _bargaining(offer: Offer, found: Bargaining, units: Units) -> Iterator[Table | Facts]:
+    def by_strike(title: str, frame: pd.DataFrame, names: dict[str, str], unit: str) -> Table:
+        columns = {key: Column(name, unit, instead="no plan") for key, name in names.items()}
+        labelled = frame.rename(index=lambda strike: str(_price(offer, strike)))
+        return Table.of(title, "Strike", labelled, columns | {"suits": Column("Suits", cell=str)})
+
+    table, money = found.strikes, units.money
+    suits = map(_SUITS.__getitem__, zip(table["acceptable"], table["buyer_signs"], strict=True))
+    means = {"acceptability": "Acceptability", "expected_profit": "Expected profit"}
+    means["buyer_value"] = "Buyer's value"
+    yield by_strike("The bargaining range", table.assign(suits=list(suits)), means, money)
+    levels = {f"seller {level}": level for level in ("5%", "50%", "95%")}
+    yield by_strike("Quantiles of the seller's profit", table, levels, money)
+    if futures := {name: name for name in found.hedges.columns}:
+        yield by_strike("The hedge, per period", found.hedges, futures, units.volume)
+    runs = (f"{_price(offer, low)} to {_price(offer, high)}" for low, high in found.intervals)
+    accepted = Fact("The seller accepts", ", ".join(runs) or "none of these")
+    yield Facts("Acceptable strikes", [accepted])
+
+
+def _charts(
+    offer: Offer, bargaining: Callable[[], Bargaining], units: Units
+) -> Iterator[Chart | str]:
+    try:
+        yield _range(offer, bargaining(), units)
+    except InputError as error:
+        yield f"There is no chart of the bargaining range: {error}"
+    profits, clock = offer.profits, Clock(offer._deal.delivery)
+    sides = {"Seller, hedged": profits["seller"], "Buyer": profits["buyer"]}
+    caption = f"At this strike, over {len(profits):,} scenarios."
+    chances = profits["probability"].to_numpy()
+    yield distribution("Profits", sides, units.money, caption, {}, chances)
+    curve = forwards(offer._deal)
+    prices, swing = [Trace("Forward curve", clock.means(curve))], offer._deal.swing
+    if swing and swing.index is None:  # with an index, the strike is only the fixed part
+        prices.append(Trace("Strike", clock.means(0 * curve + offer.strike), "dashed"))
+    yield Chart("Forward curve", clock.title, axis("Price", units.price), prices, clock.averaged)
+    volumes = [
+        Trace(str(name).capitalize(), flow, "area" if name == "buyer" else "steps")
+        for name, flow in clock.sums(offer.volumes).items()
     ]
+    y = f"Volume ({units.volume} per {clock.step})"
+    yield Chart("Expected volumes", clock.title, y, volumes, "At this strike.")
 
 
-def show_strike(deal: Deal, offer: Offer, bargaining: Bargaining | None) -> None:
-    facts = _facts(deal, offer)
-    show_title(deal.name or "The seller's strike")
-    show_facts(facts)
-    tables = (
-        (["Future", "Per period", "Volume", "Price"], offer.hedge),
-        (["Quantile", "Seller's profit", "Buyer's profit"], offer.quantiles),
-        (["Tree", "Distance", "Model's deviation", "Share captured"], offer.tree),
-    )
-    for headers, table in tables:
-        if len(table):
-            show_table(
-                headers, ([str(name), *map(amount, row)] for name, *row in table.itertuples())
-            )
-    if bargaining is not None:
-        _show_bargaining(deal, bargaining)
-    show_notes([*offer.notes, *(["± marks one standard error."] if offer.check else [])])
+def _agreeable(offer: Offer, found: Bargaining) -> list[tuple[float, float]]:
+    """The seller's runs of strikes, cut at the buyer's limit."""
+    runs, limit, swing = list(found.intervals), offer.buyer_limit, offer._deal.swing
+    if limit is None:
+        return runs
+    if swing and swing.side == "put":
+        return [(max(low, limit), high) for low, high in runs if high >= limit]
+    return [(low, min(high, limit)) for low, high in runs if low <= limit]
 
 
-def _show_bargaining(deal: Deal, bargaining: Bargaining) -> None:
-    table, hedges = bargaining.strikes, bargaining.hedges
-    labels = [_price(deal, strike) for strike in table.index]
-
-    def cells(part: pd.DataFrame) -> list[list[str]]:
-        return [
-            [label, *(amount(cell) if math.isfinite(cell) else "no plan" for cell in row)]
-            for label, row in zip(labels, part.to_numpy().tolist(), strict=True)
-        ]
-
-    verdicts = {(1, 1): "both", (1, 0): "seller", (0, 1): "buyer", (0, 0): "neither"}
-    suits = map(verdicts.__getitem__, zip(table["acceptable"], table["buyer_signs"], strict=True))
-    means = cells(table[["acceptability", "expected_profit", "buyer_value"]])
-    show_table(
-        ["Strike", "Acceptability", "Expected profit", "Buyer's value", "Suits"],
-        ([*row, whom] for row, whom in zip(means, suits, strict=True)),
-    )
-    parts = [table[["seller 5%", "seller 50%", "seller 95%"]].rename(columns=str.capitalize)]
-    parts += [hedges.iloc[:, at : at + _ABREAST] for at in range(0, hedges.shape[1], _ABREAST)]
-    for part in parts:
-        show_table(["Strike", *part.columns], cells(part))
-    runs = (f"{_price(deal, low)} to {_price(deal, high)}" for low, high in bargaining.intervals)
-    show_facts([("The seller accepts", ", ".join(runs) or "none of these")])
+def _range(offer: Offer, found: Bargaining, units: Units) -> Chart:
+    table, both = found.strikes, _agreeable(offer, found)
+    traces = [
+        Trace("Seller's acceptability", table["acceptability"]),
+        Trace("Buyer's value", table["buyer_value"]),
+        Trace("Seller's expected profit", table["expected_profit"]),
+    ]
+    caption = "The buyer signs where their value is not below zero."
+    if offer._game.buyer.may_abstain:
+        caption = "The buyer may take nothing, and so signs at any strike."
+    if offer.method != "quasigradient" and math.isfinite(offer.threshold):
+        traces.append(Trace("Threshold", pd.Series(offer.threshold, table.index), "dashed"))
+        caption = f"The seller accepts where acceptability reaches the threshold. {caption}"
+    caption += " Shaded strikes suit both." if both else " None of these strikes suits both."
+    marks = {"Strike": offer.strike}
+    if offer.buyer_limit is not None:
+        marks["Buyer's limit"] = offer.buyer_limit
+    x, y = axis("Strike", units.price), axis("Profit", units.money)
+    return Chart("The bargaining range", x, y, traces, caption, marks=marks, shaded=both)

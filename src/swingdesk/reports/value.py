@@ -1,37 +1,34 @@
-"""The result of `value`, for the terminal and as JSON."""
+"""The result of `value`."""
 
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from typing import Any
 
-from swingdesk.desk.deal import Deal
+import pandas as pd
+
 from swingdesk.desk.valuation import Valuation
-from swingdesk.reports.plant import plant_json, show_plant
-from swingdesk.reports.records import label, records
-from swingdesk.reports.terminal import amount, show_facts, show_notes, show_table, show_title
+from swingdesk.reports.assumptions import model_facts
+from swingdesk.reports.figures import Figure
+from swingdesk.reports.page import Column, Fact, Facts, Page, Scope, Table, Units
+from swingdesk.reports.plant import plant_json
+from swingdesk.reports.plant_page import plant_parts
+from swingdesk.reports.records import records
+from swingdesk.reports.value_charts import value_charts
 
-_MOST_FIGURES = 12  # the hourly model has hundreds, which `fit` lists
-
-
-@dataclass(frozen=True)
-class Extras:
-    """Which of the costly parts to compute."""
-
-    bounds: bool = True
-    thresholds: bool = False
-    rights: bool = False
-    energy_curve: bool = False
+OPTIONS = {"bounds": True, "thresholds": False, "rights": False, "energy_curve": False}
 
 
-def value_json(deal: Deal, result: Valuation, extras: Extras) -> dict[str, Any]:
+def as_json(result: Valuation, scope: Scope) -> dict[str, Any]:
+    deal, energy_curve = result._deal, scope.wants("energy_curve")
     tables = {
         name: records(getattr(result, name))
         for name in ("rights", "thresholds")
-        if getattr(extras, name)
+        if scope.wants(name)
     }
-    plant = result.plant if deal.plant or extras.energy_curve else None
+    plant = result.plant if deal.plant or energy_curve else None
     months, proof = result.months.set_axis(result.months.index.astype(str)), {}
-    if extras.bounds:
+    if scope.wants("bounds"):
         proof = {
             "bounds": asdict(result.bounds),
             "hindsight": result.hindsight,
@@ -49,84 +46,97 @@ def value_json(deal: Deal, result: Valuation, extras: Extras) -> dict[str, Any]:
         "deltas": months["delta"].to_dict(),
         "months": records(months),
         **tables,
-        **({"plant": plant_json(plant, extras.energy_curve)} if plant else {}),
+        **({"plant": plant_json(plant, energy_curve)} if plant else {}),
         "engine": result.engine,
         "model": result.model.parameters(),
         "notes": list(result.notes),
     }
 
 
-def _with_error(figure: float, error: float) -> str:
-    return f"{amount(figure)} ± {amount(error)}" if error else amount(figure)
-
-
-def _threshold(price: float) -> str:
-    return amount(price) if math.isfinite(price) else "above range" if price > 0 else "below range"
-
-
-def show_value(deal: Deal, result: Valuation, extras: Extras) -> None:
-    rights = result.rights if extras.rights else None  # first, since it can refuse the deal
-    plant = result.plant if deal.plant or extras.energy_curve else None
-    unit = f" {deal.currency}" if deal.currency else ""
-    facts = [("Value", _with_error(result.value, result.standard_error) + unit)]
-    if extras.bounds:
-        found = result.bounds
-        span = f"{amount(found.lower)} to {amount(found.upper)}{unit}"
-        facts.append((f"{100 * found.confidence:g}% bounds", span))
-    facts += [
-        ("Intrinsic", amount(result.intrinsic) + unit),
-        ("Extrinsic", amount(result.extrinsic) + unit),
-    ]
-    if extras.bounds:
-        facts.append(
-            ("Hindsight", _with_error(result.hindsight, result.hindsight_standard_error) + unit)
-        )
-    facts += [("Expected volume", amount(result.expected_volume)), ("Engine", result.engine)]
-
-    show_title(deal.name or "Valuation")
-    show_facts(facts)
-    stocks = list(result.months.filter(["expected_inventory"]))
-    show_table(
-        ["Month", "Forward", "Intrinsic volume", "Expected volume", "Delta"]
-        + ["Expected inventory" for _ in stocks],
-        (
-            [
-                str(month),
-                amount(row["forward"]),
-                amount(row["intrinsic_volume"]),
-                _with_error(row["expected_volume"], row["volume_standard_error"]),
-                _with_error(row["delta"], row["delta_standard_error"]),
-                *(amount(row[name]) for name in stocks),
-            ]
-            for month, row in result.months.iterrows()
-        ),
+def describe(result: Valuation, scope: Scope) -> Page:
+    deal, units = result._deal, Units.of(result._deal)
+    extras: list[Table | Facts] = []
+    # These first, since they can refuse the deal.
+    if scope.wants("rights", result):
+        extras.append(_rights(result.rights, units))
+    if deal.plant or scope.wants("energy_curve"):
+        extras[:0] = plant_parts(result.plant, scope, units)
+    answer = list(_answer(result, scope, units))
+    if scope.wants("thresholds", result):
+        extras.append(_thresholds(result.thresholds, units))
+    months = [_months(result.months, units)] if scope.has(result, "_expectations") else []
+    return Page(
+        "Valuation",
+        deal.name,
+        answer,
+        [*months, *extras],
+        result.notes,
+        result._given,
+        charts=lambda: value_charts(result, units),
+        data=lambda: {"Schedule": result.schedule},
+        csv=lambda: result.schedule,
+        model=model_facts(deal),
     )
-    if plant is not None:
-        show_plant(plant, unit, extras.energy_curve)
-    if rights is not None:
-        show_table(
-            ["Rights", "Value", "Lower", "Upper", "n-th right", "At most"],
-            ([str(count), *map(amount, row)] for count, *row in rights.itertuples()),
-        )
-    if extras.thresholds:
-        show_table(
-            ["Time", "Taken", "Remaining", "Starts at", "Full at"],
-            (
-                [label(time), amount(taken), amount(remaining), *map(_threshold, prices)]
-                for time, taken, remaining, *prices in result.thresholds.itertuples()
-            ),
-        )
-    show_facts(_model_facts(deal, result))
-    sampled = extras.bounds or result.standard_error or result.months["delta_standard_error"].any()
-    show_notes([*result.notes, *(["± marks one standard error."] if sampled else [])])
 
 
-def _model_facts(deal: Deal, result: Valuation) -> list[tuple[str, str]]:
-    named = [word for word in result.model.parameters().values() if isinstance(word, str)]
-    figures, errors = list(result.model.figures().items()), deal._fit.standard_errors
-    facts = [("Model", ", ".join(named))]
-    for name, figure in figures[: _MOST_FIGURES if len(figures) <= _MOST_FIGURES else 2]:
-        facts.append((name, f"{figure:.6g}" + (" (fitted)" if name in errors else "")))
-    if len(figures) > _MOST_FIGURES:
-        facts.append(("", f"and {len(figures) - 2} more, which `swingdesk fit` lists"))
-    return facts
+def _answer(result: Valuation, scope: Scope, units: Units) -> Iterator[Fact]:
+    money, value = units.money, Figure(result.value, result.standard_error)
+    yield Fact("Value", value, money, headline=True)
+    if scope.wants("bounds", result):
+        found = result.bounds
+        lower, upper = (
+            Figure(end, decimals=value.places).rounded_out(way)
+            for end, way in ((found.lower, -1), (found.upper, 1))
+        )
+        if found.lower == found.upper:  # exact, so there is no interval to keep
+            lower = upper = Figure(found.lower)
+        yield Fact(f"{100 * found.confidence:g}% bounds", lower, money, upper, headline=True)
+    if scope.has(result, "_best_on_curve"):
+        yield Fact("Intrinsic", Figure(result.intrinsic), money, headline=True)
+        yield Fact("Extrinsic", replace(value, value=result.extrinsic), money)
+    if scope.wants("bounds", result, "_hindsight"):
+        yield Fact("Hindsight", Figure(result.hindsight, result.hindsight_standard_error), money)
+    if scope.has(result, "_expectations"):
+        # The months' errors bound that of their sum, and so the decimals that it deserves.
+        volume = Figure(result.expected_volume, result.months["volume_standard_error"].sum())
+        name = "Expected net sale" if result._deal.storage else "Expected volume"
+        yield Fact(name, Figure(volume.value, decimals=volume.places), units.volume)
+    yield Fact("Engine", result.engine)
+
+
+def _months(months: pd.DataFrame, units: Units) -> Table:
+    columns = {
+        "forward": Column("Forward", units.price),
+        "intrinsic_volume": Column("Intrinsic volume", units.volume),
+        "expected_volume": Column("Expected volume", units.volume, "volume_standard_error"),
+        "delta": Column("Delta", units.volume),
+        "expected_inventory": Column("Expected inventory", units.volume),
+    }
+    return Table.of("Volumes and deltas", "Month", months, columns)
+
+
+def _rights(rights: pd.DataFrame, units: Units) -> Table:
+    names = ("Value", "Lower", "Upper", "n-th right", "At most")
+    columns = {
+        key: Column(name, units.money)
+        for key, name in zip(list(rights.columns), names, strict=True)
+    }
+    return Table.of("Value by number of rights", "Rights", rights, columns)
+
+
+def _thresholds(thresholds: pd.DataFrame, units: Units) -> Table:
+    def price(level: float) -> Figure:
+        beyond = "above range" if level > 0 else "below range"
+        return Figure(level, instead=beyond if math.isinf(level) else "")
+
+    columns = {
+        "taken": Column("Taken", units.volume),
+        "remaining": Column("Remaining", units.volume),
+        "start": Column("Starts at", units.price, cell=price),
+        "full": Column("Full at", units.price, cell=price),
+    }
+    return Table.of("Exercise thresholds", "Time", thresholds, columns)
+
+
+def _with_error(figure: float, error: float) -> str:
+    return str(Figure(figure, error))

@@ -1,0 +1,55 @@
+"""What a result rests on: the terms, the model and the provenance."""
+
+from collections.abc import Iterator
+
+from swingdesk.base.terms import Terms
+from swingdesk.desk.deal import Deal
+from swingdesk.desk.provenance import Provenance, described
+from swingdesk.reports.figures import significant
+from swingdesk.reports.page import Fact, Facts, Page
+
+_MOST_FIGURES = 12  # the hourly model has hundreds, which `fit` lists
+_SAID_ELSEWHERE = ("format", "name", "model")
+
+
+def assumptions(page: Page) -> Iterator[Facts]:
+    for place, deal in enumerate(page.deals, start=1):
+        title = "Terms" if len(page.deals) == 1 else f"Terms of deal {place}"
+        yield Facts(title, [f for f in _terms(deal) if f.name.split(".")[0] not in _SAID_ELSEWHERE])
+    if page.model is not None:
+        yield page.model
+
+
+def _terms(terms: Terms, place: str = "") -> Iterator[Fact]:
+    """By the keys of the deal file, with the defaults in force."""
+    for key in type(terms).model_fields:
+        given = getattr(terms, key)
+        if isinstance(given, Terms):
+            yield from _terms(given, f"{place}{key}.")
+        elif isinstance(given, float):
+            yield Fact(place + key, f"{given:,.15g}")
+        elif given is not None and (text := described(given)) != "[]":
+            yield Fact(place + key, text)
+
+
+def model_facts(deal: Deal) -> Facts:
+    model, errors = deal._fit.model, deal._fit.standard_errors
+    named = [word for word in model.parameters().values() if isinstance(word, str)]
+    figures, facts = list(model.figures().items()), [Fact("Kind", ", ".join(named))]
+    for name, figure in figures if len(figures) <= _MOST_FIGURES else figures[:2]:
+        if name in errors:
+            facts.append(Fact(name, significant(figure, 6, float(errors[name])), remark="fitted"))
+        else:
+            facts.append(Fact(name, f"{figure:.6g}"))
+    if len(figures) > _MOST_FIGURES:
+        facts.append(Fact("", f"and {len(figures) - 2} more, which `swingdesk fit` lists"))
+    return Facts("Model, with parameters per year", facts)
+
+
+def provenance_facts(record: Provenance) -> Facts:
+    facts = [Fact("Version", f"swingdesk {record.version}")]
+    if record.seed is not None:
+        facts.append(Fact("Seed", described(record.seed)))
+    facts += [Fact(f"Override of {key}", text) for key, text in record.overrides.items()]
+    facts += [Fact(f"SHA-256 of {name}", sha) for name, sha in record.inputs.items()]
+    return Facts("Provenance", [*facts, Fact("Fingerprint of terms and data", record.fingerprint)])

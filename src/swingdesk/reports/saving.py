@@ -1,0 +1,98 @@
+"""Any result as JSON, on a page, in a file or in a notebook."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import Any, Protocol, cast
+
+from swingdesk.base.errors import InputError, suggest
+from swingdesk.desk.result import Result
+from swingdesk.files.writing import check_writable, write_whole
+from swingdesk.reports.page import Page, Scope
+
+_MODULES = {
+    "Backtest": "backtest",
+    "Book": "book",
+    "FittedModel": "fit",
+    "ForwardCurve": "curve",
+    "Nomination": "nomination",
+    "Offer": "strike",
+    "Prices": "prices",
+    "Quote": "bid",
+    "RiskProfile": "risk",
+    "Valuation": "value",
+}
+
+
+class _Reporter(Protocol):
+    """What each of those modules has. It may also have OPTIONS, with their defaults."""
+
+    def describe(self, result: Any, scope: Scope) -> Page: ...
+
+    def as_json(self, result: Any, scope: Scope) -> dict[str, Any]: ...
+
+
+def _reporter(result: object) -> _Reporter:
+    if not isinstance(result, Result):
+        raise InputError(
+            f"a {type(result).__name__} cannot be saved. Give a result, as in "
+            'save(value(deal), "value.html").'
+        )
+    return cast(_Reporter, import_module(f"swingdesk.reports.{_MODULES[type(result).__name__]}"))
+
+
+def _scope(result: Result, options: Mapping[str, bool]) -> Scope:
+    defaults: dict[str, bool] = getattr(_reporter(result), "OPTIONS", {})
+    for name in options.keys() - defaults.keys():
+        remedy = suggest(name, defaults) if defaults else "Leave it out."
+        raise InputError(f"this result has no option '{name}'. {remedy}")
+    return Scope(defaults | dict(options))
+
+
+def page_of(result: Result, options: Mapping[str, bool]) -> Page:
+    return _reporter(result).describe(result, _scope(result, options))
+
+
+def json_of(result: Result, options: Mapping[str, bool]) -> dict[str, Any]:
+    found = _reporter(result).as_json(result, _scope(result, options))
+    return found | {"provenance": asdict(result.provenance)}
+
+
+def notebook(result: Result) -> str:
+    """Shows what has been computed so far, and starts no work."""
+    from swingdesk.reports.html import fragment
+
+    return fragment(_reporter(result).describe(result, Scope(idle=True)), result)
+
+
+def write(page: Page, result: Result, path: Path) -> None:
+    """In the format that the name ends in."""
+    match path.suffix.lower():
+        case ".html":
+            from swingdesk.reports.html import report
+
+            content = report(page, result)
+        case ".xlsx":
+            from swingdesk.reports.workbook import as_workbook
+
+            content = as_workbook(page, result)
+        case _:
+            from swingdesk.reports.csv import as_csv
+
+            content = as_csv(page)
+    write_whole(path, content, result._files)
+
+
+def save(result: Result, path: str | PathLike[str], **options: bool) -> None:
+    """Write a result as a report (.html), a workbook (.xlsx) or a table (.csv).
+
+    `options` are the command's own flags, as in `bounds=False` or `thresholds=True`.
+    """
+    _scope(result, options)
+    file = Path(path).expanduser()
+    if file.suffix.lower() not in (".html", ".xlsx", ".csv"):
+        raise InputError(f"{file}: the format is unknown. End the name with .html, .xlsx or .csv.")
+    check_writable(file, result._files)
+    write(page_of(result, options), result, file)
