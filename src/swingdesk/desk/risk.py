@@ -224,10 +224,7 @@ class RiskProfile:
     @cached_property
     def distribution(self) -> pd.DataFrame:
         """By hedge: the profit's `deviation`, and its quantiles and AV@R about its mean."""
-        market, alpha = self._portfolio.market.process, self.settings.alpha
-        if not market.certain:
-            remedy = "raise risk.paths" if market.branches else "give twice that many scenarios"
-            tails.check_tail(self.paths, alpha, remedy)
+        self._portfolio.check_tails()
         # A hedge earns nothing on average, so the steadiest profit gives the mean of them all.
         centre = tails.mean(self.profits["forward"].to_numpy())
         miss, noise = centre.value - self.value, np.hypot(centre.error, self.standard_error)
@@ -239,7 +236,7 @@ class RiskProfile:
                 "of `swingdesk value`, and raise engine.refinement if they are wide."
             )
         rows = {
-            name: tails.summary(self.profits[name].to_numpy(), centre, alpha)
+            name: tails.summary(self.profits[name].to_numpy(), centre, self.settings.alpha)
             for name in self._hedges
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("hedge")
@@ -290,6 +287,7 @@ class RiskProfile:
         """By hedge: both quantiles of the change in value over `risk.holding_days`."""
         if isinstance(self._value_moves, str):
             return None
+        self._portfolio.check_tails()
         alpha = self.settings.alpha
         rows = {
             name: tails.quantile(moves, alpha).columns("buyer")
@@ -301,12 +299,12 @@ class RiskProfile:
     @cached_property
     def caps(self) -> Caps:
         """A swing's policy under dynamic caps on what a right may earn."""
-        return Caps(self._portfolio, self.value)
+        return Caps(self._portfolio, Estimate(self.value, self.standard_error, 1))
 
     @cached_property
     def search(self) -> Search:
         """The policies that give up the least value for the most risk."""
-        return policy_search(self._portfolio, self.value)
+        return policy_search(self._portfolio, Estimate(self.value, self.standard_error, 1))
 
     @cached_property
     def swing_hedge(self) -> SwingHedge:

@@ -20,6 +20,7 @@ from swingdesk.desk.deal import Deal
 from swingdesk.desk.risk_portfolio import Portfolio
 from swingdesk.engines.plant import APPROXIMATIONS
 from swingdesk.engines.policy import Policy
+from swingdesk.engines.sampling import Estimate
 from swingdesk.engines.solve import solve
 from swingdesk.hedging import tails
 from swingdesk.hedging.caps import band, fit_caps
@@ -47,7 +48,7 @@ _PEAK_BLOCKS = {  # the thesis's hours 9–11, 12, 13–16 and 17–20
 }
 
 
-def _compared(portfolio: Portfolio, value: float, profits: dict[str, Floats]) -> pd.DataFrame:
+def _compared(portfolio: Portfolio, value: Estimate, profits: dict[str, Floats]) -> pd.DataFrame:
     """By policy, from hedged profits: its value, total option values and gains on (3.58).
 
     `value` is the risk-neutral policy's. The others' follow from their paths' differences to it.
@@ -55,7 +56,7 @@ def _compared(portfolio: Portfolio, value: float, profits: dict[str, Floats]) ->
     alpha, neutral, rows = portfolio.terms.alpha, profits[NEUTRAL], {}
     for name, hedged in profits.items():
         centre = tails.mean(neutral)
-        centre = replace(centre, value=centre.value - value)
+        centre = replace(centre, value=centre.value - value.mean)
         row = (tails.mean(hedged) - centre).columns("value")
         for side, level in zip(SIDES, (alpha, 1 - alpha), strict=True):
             gain = aim(hedged, side, alpha) - aim(neutral, side, alpha)
@@ -63,12 +64,15 @@ def _compared(portfolio: Portfolio, value: float, profits: dict[str, Floats]) ->
             row |= (tails.quantile(hedged, level) - centre).columns(side)
             row |= gain.columns(f"{side}_gain")
             row[f"{side}_efficient"] = bool(gain.value > _PROOF * gain.error + rounding)
+        for key in (f"{figure}_standard_error" for figure in ("value", *SIDES)):
+            row[key] = math.hypot(row[key], value.standard_error)
         rows[name] = row
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
 
 
 def _judged(portfolio: Portfolio, others: dict[str, Exercise]) -> dict[str, Floats]:
     """The hedged profits of the risk-neutral policy and of others, on the paths for judging."""
+    portfolio.check_tails()
     sample = portfolio.sample
     if others:
         sample.play(list(others.values()), portfolio.products.hours[:0])
@@ -79,7 +83,7 @@ def _judged(portfolio: Portfolio, others: dict[str, Exercise]) -> dict[str, Floa
 class Caps:
     """The policy under dynamic swing caps, beside the risk-neutral one."""
 
-    def __init__(self, portfolio: Portfolio, value: float) -> None:
+    def __init__(self, portfolio: Portfolio, value: Estimate) -> None:
         deal, own = portfolio.only("the fit of swing caps"), portfolio.policies[0]
         terms = getattr(own.problem, "terms", None)
         if not isinstance(terms, Entitlement):
@@ -123,7 +127,7 @@ class Search:
     """By path and policy, after the forward hedge."""
 
 
-def policy_search(portfolio: Portfolio, value: float) -> Search:
+def policy_search(portfolio: Portfolio, value: Estimate) -> Search:
     portfolio.only("the policy search")
     policy, alpha = portfolio.policies[0], portfolio.terms.alpha
     sample = Sample(portfolio.market, portfolio.paths, portfolio.seed, "search")
@@ -185,6 +189,7 @@ def swing_hedge(portfolio: Portfolio) -> SwingHedge:
     blocks = portfolio.blocks
     if not blocks.names:
         blocks = hour_blocks(_PEAK_BLOCKS, deal.delivery, portfolio.market.covered)
+    portfolio.check_tails()
     by_rule = _volume_rule(deal, policy.problem, peak)
     counts = counts_to_try(deal.delivery.periods, by_rule)
     buyers = SwingBuyers(_unit_swing(deal, policy), counts, sample.paths)

@@ -17,7 +17,7 @@ from swingdesk.hedging.common_market import CommonMarket
 from swingdesk.hedging.futures import Hedger
 from swingdesk.hedging.outcomes import Exercise, Sample
 from swingdesk.hedging.strips import hour_blocks, traded
-from swingdesk.hedging.tails import paths_needed
+from swingdesk.hedging.tails import check_tail, paths_needed
 from swingdesk.hedging.terms import WHOLE, Risk
 
 _USUAL_PATHS = 10_000
@@ -92,6 +92,7 @@ class Portfolio:
         self.policies = [solve(*resolve(deal), deal.engine) for deal in deals]
         self.market = CommonMarket(self.policies, deals[0]._fit.model)
         self.seed, self._paths = deals[0].engine.seed, paths or self.terms.paths
+        self._checked = False
         delivery, covered = self.market.delivery, self.market.covered
         self.peak = next((deal.market.peak for deal in deals if deal.market.peak), None)
         self.products = traded(self.terms.products, delivery, covered, self.peak)
@@ -119,6 +120,14 @@ class Portfolio:
     @cached_property
     def sample(self) -> Sample:
         return Sample(self.market, self.paths, self.seed)
+
+    def check_tails(self) -> None:
+        """Warn, once, if the quantiles rest on too few paths."""
+        market, sample = self.market.process, self.sample
+        if not (self._checked or market.certain):
+            remedy = "raise risk.paths" if market.branches else "give twice that many scenarios"
+            check_tail(sample.paths - sample.judging.start, self.terms.alpha, remedy)
+        self._checked = True
 
     @cached_property
     def spread(self) -> Floats:
