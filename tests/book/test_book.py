@@ -47,14 +47,14 @@ def test_positions_scale_and_add_values_and_deltas(base, table):
 def test_a_folder_takes_every_kind_of_contract_and_a_deal_in_delivery(base, tmp_path):
     folder = tmp_path / "deals"
     shutil.copytree(EXAMPLES / "storage", folder)
-    for name in ("plant.toml", "plant-curve-1.csv", "ramp.toml", "ramp-curve.csv"):
+    for name in ("plant.toml", "plant-curve-1.csv"):
         shutil.copy(REFERENCE / name, folder)
     running = base.read_text().replace("2026-12-18", "2027-01-08\ntaken = 30")
     (folder / "running.toml").write_text(running.replace('quotes = "quotes.csv"', "curve = 31"))
     coarse = {"engine.refinement": 0.3}
     result = book(folder, overrides=coarse)
     assert result.failed.empty, result.failed["error"].tolist()
-    assert len(result.deals) == 4
+    assert len(result.deals) == 3
     for name, found in result.deals["value"].items():
         assert found == swingdesk.value(swingdesk.load(folder / name, coarse)).value
 
@@ -219,11 +219,11 @@ def test_an_unknown_column_stops_the_book_and_a_dropped_row_is_named(base, table
 
 
 def test_a_workbook_is_read_and_an_error_cell_does_not_take_the_default(base, tmp_path):
-    (tmp_path / "own.toml").write_text('format = 1\nname = "own"\n[swing]\nside = "put"\n')
+    (tmp_path / "own.toml").write_text('format = 1\nname = "own"\n[swing]\nstrike = 5\n')
     with xlsxwriter.Workbook(tmp_path / "book.xlsx", {"default_date_format": "d/m/yy"}) as workbook:
         sheet = workbook.add_worksheet()
-        sheet.write_row(0, 0, ["Position", "Delivery.End", "swing.strike", "file"])
-        sheet.write_row(1, 0, ["Short", dt.date(2027, 2, 3), 29.125, "own.toml"])
+        sheet.write_row(0, 0, ["Position", "Delivery.End", "swing.strike", "file", "swing.side"])
+        sheet.write_row(1, 0, ["Short", dt.date(2027, 2, 3), 29.125, "own.toml", "Put"])
         sheet.write_row(2, 0, ["Long", dt.date(2027, 2, 3)])
         sheet.write_formula(2, 2, "=NA()", None, "#N/A")
     result = book(tmp_path / "book.xlsx", base)

@@ -16,7 +16,7 @@ from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.simd import LANES, load, multiply_add, splat, store
 from swingdesk.engines.quadrature import fill_weights, tap_count
 
-_NEGLIGIBLE = 1e-16  # probability of a state
+_NEGLIGIBLE = 1e-14  # probability of a state
 # For each byte of choices, eight lanes that are 1 where the right is used.
 _MASKS = (np.arange(256)[:, None] >> np.arange(LANES)[::-1] & 1).astype(np.float64).ravel()
 
@@ -124,13 +124,34 @@ def roll_forward(
 def _scatter(
     table: Floats, origin: int, nodes: int, starts: Ints, band: Floats, taps: int, spread: Floats
 ) -> None:
-    for row in range(nodes):
-        chance = load(table, origin + row * LANES)
-        if simd.above(chance, splat(_NEGLIGIBLE)) | simd.above(splat(-_NEGLIGIBLE), chance):
-            start = starts[row]
-            for tap in range(taps):
-                at = start + tap * LANES
-                store(spread, at, multiply_add(splat(band[row, tap]), chance, load(spread, at)))
+    """Two nodes at a time: they reach nearly the same ones, which halves the loads and stores."""
+    for row in range(0, nodes, 2):
+        other = min(row + 1, nodes - 1)
+        one = load(table, origin + row * LANES)
+        two = load(table, origin + other * LANES) if other > row else splat(0.0)
+        if not _matters(one) and not _matters(two):
+            continue
+        start, gap = starts[row], min((starts[other] - starts[row]) // LANES, taps)
+        for tap in range(gap):
+            _add(spread, start + tap * LANES, band[row, tap], one)
+            late = taps - 1 - tap
+            _add(spread, starts[other] + late * LANES, band[other, late], two)
+        ours, theirs = band[row, gap:], band[other]
+        for tap in range(taps - gap):
+            at = start + (gap + tap) * LANES
+            partly = multiply_add(splat(ours[tap]), one, load(spread, at))
+            store(spread, at, multiply_add(splat(theirs[tap]), two, partly))
+
+
+@inlined
+def _matters(chance: object) -> bool:
+    small = _NEGLIGIBLE
+    return bool(simd.above(chance, splat(small)) | simd.above(splat(-small), chance))
+
+
+@inlined
+def _add(spread: Floats, at: int, weight: float, chance: object) -> None:
+    store(spread, at, multiply_add(splat(weight), chance, load(spread, at)))
 
 
 @inlined

@@ -5,7 +5,7 @@ import io
 import re
 import tomllib
 import zipfile
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,8 @@ from swingdesk.desk.book.keys import Key, keys_in, reader_at, types_at
 from swingdesk.files import numerals
 from swingdesk.files.dates import DATE, readings
 from swingdesk.files.entry import FileEntry
+from swingdesk.files.grid import tidy
+from swingdesk.files.layout import SUMMARY
 from swingdesk.files.notes import quoted
 from swingdesk.files.table import Table, read_table
 from swingdesk.files.text import read_bytes
@@ -32,11 +34,13 @@ class Sheet:
     """A fault in the header stops the book. A fault in a cell fails only its row."""
 
     def __init__(self, entry: FileEntry) -> None:
-        self.table = table = read_table(entry)
+        self.table = table = _with_every_deal(read_table(entry))
         self._columns: dict[str, list[object]] = {}
         broken = _broken_cells(table.path)
         for at, header in enumerate(table.headers):
-            if header.casefold().startswith(COMMENT) or not (header or any(table.text(at))):
+            if header.casefold().startswith((COMMENT, "note", "remark")) or not (
+                header or any(table.text(at))
+            ):
                 continue
             key = _key_of(table, at)
             if (name := ".".join(key)) in self._columns:
@@ -48,11 +52,6 @@ class Sheet:
                         f"{name}: holds an error such as #N/A, or a formula with no result. "
                         "Correct the cell, and save the workbook."
                     )
-        for line, text in _left_out(table):
-            warn(
-                f"{table.path}: line {line}, {quoted(text)}, is taken as a remark or a total and "
-                "is not valued. If it is a deal, change its first cell."
-            )
 
     def row(self, row: int) -> dict[str, object]:
         """The filled cells by dotted key. A cell that cannot be read is an `InputError`."""
@@ -86,7 +85,8 @@ def _cells(table: Table, at: int, key: Key) -> list[object]:
         return _dates(table, at, ".".join(key))
     wordy = str in kinds or dt.time in kinds or any(isinstance(kind, str) for kind in kinds)
     if key == (FILE,) or (wordy and not keys_in(key) and float not in kinds and int not in kinds):
-        return [str(text) or None for text in texts]
+        words = {kind.casefold(): kind for kind in kinds if isinstance(kind, str)}
+        return [words.get(text.casefold(), str(text)) or None for text in texts]
     figures = [text if numerals.is_number(text) else "" for text in texts]
     numbers = numerals.parse(figures, table._decimal_mark(at, figures))[0]
     return [_cell(key, text, number) for text, number in zip(texts, numbers.tolist(), strict=True)]
@@ -139,14 +139,28 @@ def _is_day(text: str) -> bool:
     return bool(found and readings(found[1]) and not text[found.end(1) :].strip("T0:. "))
 
 
-def _left_out(table: Table) -> Iterator[tuple[int, str]]:
-    """The rows below the header that the reader set aside."""
+def _with_every_deal(table: Table) -> Table:
+    """The reader takes a last row with few figures for a footer, but it can be a deal."""
+    rows = list(zip(table.rows, table.lines, table.blocks, strict=True))
     for block in {id(block): block for block in table.blocks}.values():
-        rows, body = block.grid.rows, set(block.body)
-        header = len(block.titles)
-        for at in range(header + 1, len(rows)):
-            if at not in body and rows[at] != rows[header]:
-                yield block.grid.lines[at], " ".join(filter(None, rows[at]))
+        grid, body, header = block.grid, set(block.body), len(block.titles)
+        for at in range(header + 1, len(grid.rows)):
+            row, line = grid.rows[at], grid.lines[at]
+            if at in body or row == grid.rows[header]:
+                continue
+            cells = [cell for cell in map(tidy, row) if cell]
+            remark = not cells or SUMMARY.fullmatch(cells[0]) or cells[0].startswith(("#", "*"))
+            lone = len(cells) == 1 and not cells[0].casefold().endswith(".toml")
+            misfit = at < block.body[0] or any(row[len(table.headers) :]) or table.entry.where
+            if remark or lone or misfit:
+                warn(
+                    f"{table.path}: line {line}, {quoted(' '.join(cells))}, is taken as a remark "
+                    "or a total and is not valued. If it is a deal, rename it or fill more cells."
+                )
+            else:
+                rows.append((row, line, block))
+    kept, lines, blocks = zip(*rows, strict=True)
+    return replace(table, rows=list(kept), lines=list(lines), blocks=list(blocks))
 
 
 def _broken_cells(path: Path) -> set[tuple[int, int]]:
