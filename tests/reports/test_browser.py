@@ -20,6 +20,7 @@ CASES = {
     "storage": ("value", [STORAGE], ["Inventory", "Injection thresholds", "Withdrawal"]),
     "plant": ("value", [PLANT, "delivery.period=hour"], ["Dispatch"]),
     "strike": ("strike", [], ["The bargaining range", "Profits"]),
+    "bid": ("bid", [], ["What can be locked in", "price fan", "The opening hedge"]),
     "fit": ("fit", [], ["price fan"]),
     "backtest": ("backtest", [], ["Profits", "Prices", "Volume so far"]),
 }

@@ -70,9 +70,8 @@ def test_the_charts_of_a_value_hold_its_numbers(folder):
     low, high, *_, curve = page.charts["Forward curve and price fan"]["data"]
     assert curve["y"] == result.schedule["forward"].tolist()
     assert all(a < b < c for a, b, c in zip(low["y"], curve["y"], high["y"], strict=True))
-    assert sum(page.charts["Expected volumes"]["data"][0]["y"]) == pytest.approx(
-        result.expected_volume
-    )
+    *volumes, _ = page.charts["Expected volumes"]["data"][0]["y"]  # the last only ends a step
+    assert sum(volumes) == pytest.approx(result.expected_volume)
     assert sum(page.charts["Profit"]["data"][0]["y"]) == pytest.approx(100)
     axes = page.charts["Exercise thresholds"]["layout"]
     assert axes["yaxis"]["title"]["text"] == "Price (EUR/unit)"
@@ -222,6 +221,7 @@ def test_progress_stays_off_a_pipe(run, folder, monkeypatch):
         ("value", "bounds", "99% bounds"),
         ("value", "months", "Volumes and deltas"),
         ("strike", "check", "On fresh paths"),
+        ("bid", "ask", "Seller"),
         ("fit", "implied_volatilities", "Black volatility"),
     ],
 )

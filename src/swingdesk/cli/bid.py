@@ -5,13 +5,16 @@ from typing import Annotated
 
 import typer
 
+import swingdesk
 from swingdesk.base.errors import printable
-from swingdesk.cli.common import DealFile, EngineKind, Json, Seed, Settings, opened, print_json
+from swingdesk.cli.common import DealFile, Shared, naming, with_shared
+from swingdesk.files.writing import check_writable
 
 
+@with_shared
 def bid(
+    shared: Shared,
     path: DealFile,
-    json: Json = False,
     ask: Annotated[
         bool, typer.Option(help="Add the model value and the ask, which take the longest.")
     ] = True,
@@ -21,24 +24,19 @@ def bid(
     program: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the bid's program as .lp or .mps.")
     ] = None,
-    settings: Settings = None,
-    engine: EngineKind = None,
-    seed: Seed = None,
 ) -> None:
     """What price can be locked in by hedging?"""
-    from swingdesk.desk.bid import bid as bid_for
     from swingdesk.desk.bid import program_format
-    from swingdesk.reports.bid import bid_json, show_bid
 
+    if program:  # before the work, not after it
+        program_format(program)
+    deal = shared.load(path)
     if program:
-        program_format(program)  # before the work, not after it
-    with opened(path, settings, engine, seed) as deal:
-        result = bid_for(deal)
+        check_writable(program, deal._inputs)
+    with naming(path):
+        result = swingdesk.bid(deal)
         if program:
             result.write_program(program)
-        if json:
-            print_json(bid_json(deal, result, ask=ask, rules=rules))
-            return
-        show_bid(deal, result, ask=ask, rules=rules)
-    if program:
+    shared.deliver(result, [path], {"ask": ask, "rules": rules})
+    if program and not shared.json:
         print(f"Wrote the program to {printable(str(program))}.")

@@ -15,6 +15,7 @@ from swingdesk.contracts.resolve import swing_problem
 from swingdesk.delivery.timeline import DAYS_PER_YEAR
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import swing_terms
+from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.valuation import Valuation
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.solve import solve
@@ -36,7 +37,7 @@ _COVERS = {
 }
 
 
-class Quote:
+class Quote(Result):
     """A swing's hedged bid. The model value and the ask are computed when first read."""
 
     def __init__(self, deal: Deal, hedging: Hedging) -> None:
@@ -58,9 +59,13 @@ class Quote:
         return solve(problem, self._hedging.sample.process, self._deal.engine)
 
     @cached_property
+    def _valuation(self) -> Valuation:
+        return Valuation(self._deal, self._policy)
+
+    @cached_property
     def value(self) -> float:
         """The expected profit under the model, as from `swingdesk.value`."""
-        found = Valuation(self._deal, self._policy)
+        found = self._valuation
         if self.bid > found.value + 3 * found.standard_error + 1e-4 * abs(found.value) + 1e-9:
             warn(
                 f"the bid {self.bid:.8g} is above the model value {found.value:.8g}. Raise "
@@ -214,7 +219,7 @@ class Quote:
         """The bid's whole program, as an LP or MPS file whose optimum is minus the bid."""
         file = Path(path)
         suffix = program_format(file)
-        write_whole(file, as_text(self._hedging.buyers_program(), suffix), self._deal._inputs)
+        write_whole(file, as_text(self._hedging.buyers_program(), suffix), self._files)
 
 
 def program_format(path: Path) -> str:
@@ -245,6 +250,7 @@ def hedging(deal: Deal) -> Hedging:
     return Hedging(Plan.of(terms, process, venue, settings), process, settings, deal.engine)
 
 
+@recorded
 def bid(deal: Deal) -> Quote:
     """The bid and ask that trading futures and cash can lock in, as set by `deal.bid`."""
     deal = deal._rest

@@ -135,6 +135,7 @@ def distribution(
     margin = max(1e-9 * abs(high), 1e-9) if high - low > 1e-6 * abs(high) else 0.01 * abs(high) + 1
     bins = int(np.clip((1.5 * len(pooled) / len(samples)) ** 0.5, *_BINS))
     edges = np.linspace(low - margin, high + margin, bins + 1)
+    edges = np.pad(edges, 1, "reflect", reflect_type="odd")  # an empty bin closes each side
     traces = []
     for name, sample in samples.items():
         weights = np.full(len(sample), 1 / len(sample)) if chances is None else chances

@@ -1,13 +1,13 @@
-"""A plant's own results, for the terminal and as JSON."""
+"""A plant's own results."""
 
+from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
-import pandas as pd
-
 from swingdesk.desk.plant import PlantResults
+from swingdesk.reports.figures import Figure
+from swingdesk.reports.page import Cell, Column, Fact, Facts, Scope, Table, Units
 from swingdesk.reports.records import label, records
-from swingdesk.reports.terminal import amount, show_facts, show_table
 
 _FIGURES = (
     "flat_intrinsic",
@@ -25,31 +25,32 @@ def plant_json(plant: PlantResults, energy_curve: bool) -> dict[str, Any]:
     return figures | {name: records(getattr(plant, name)) for name in tables}
 
 
-def _sampled(figure: float, error: float) -> str:
-    return "" if pd.isna(figure) else amount(figure) + (f" ± {amount(error)}" if error else "")
+def plant_parts(plant: PlantResults, scope: Scope, units: Units) -> Iterator[Facts | Table]:
+    yield Facts("The plant", list(_facts(plant, scope, units.money)))
+    if scope.has(plant, "next_day"):
+        rows: list[list[Cell]] = []
+        for power, group in groupby(plant.next_day.itertuples(), lambda period: period[2]):
+            times, prices, _, volumes = zip(*group, strict=True)
+            figures = sum(prices) / len(prices), power, sum(volumes)
+            rows.append([label(times[0]), *(Figure(figure, decimals=2) for figure in figures)])
+        columns = [Column("From"), Column("Mean price", units.price), Column("Output", "MW")]
+        yield Table("The first day, on the curve", [*columns, Column("Volume", "MWh")], rows)
+    if scope.wants("energy_curve", plant):
+        table = plant.energy_curve.rename(index=lambda limit: str(Figure(limit)))
+        slopes = {
+            "value": Column("Value", units.money, "standard_error"),
+            "slope": Column("Worth of one more MWh", units.price),
+        }
+        yield Table.of("Value by limit on energy", "Limit (MWh)", table, slopes)
 
 
-def show_plant(plant: PlantResults, unit: str, energy_curve: bool) -> None:
-    cost = _sampled(plant.inflexibility, plant.inflexibility_standard_error)
-    show_facts(
-        [
-            ("Intrinsic on flat base and peak", amount(plant.flat_intrinsic) + unit),
-            ("Value as a free swing", amount(plant.swing_value) + unit),
-            ("Cost of inflexibility", cost + unit),
-            ("Expected starts", _sampled(plant.expected_starts, plant.starts_standard_error)),
-        ]
-    )
-    rows = []
-    for power, group in groupby(plant.next_day.itertuples(), lambda period: period[2]):
-        times, prices, _, volumes = zip(*group, strict=True)
-        figures = sum(prices) / len(prices), power, sum(volumes)
-        rows.append([label(times[0]), *map(amount, figures)])
-    show_table(["First day, on the curve, from", "Mean price", "MW", "MWh"], rows)
-    if energy_curve:
-        show_table(
-            ["Energy limit", "Value", "Worth of one more MWh"],
-            (
-                [amount(limit), _sampled(*figures[:2]), _sampled(*figures[2:])]
-                for limit, *figures in plant.energy_curve.itertuples()
-            ),
-        )
+def _facts(plant: PlantResults, scope: Scope, money: str) -> Iterator[Fact]:
+    if scope.has(plant, "flat_intrinsic"):
+        yield Fact("Intrinsic on flat base and peak", Figure(plant.flat_intrinsic), money)
+    if scope.has(plant, "_swing"):
+        swing = Figure(plant.swing_value, plant._swing.standard_error)
+        yield Fact("Value as a free swing", swing, money)
+        cost = Figure(plant.inflexibility, plant.inflexibility_standard_error)
+        yield Fact("Cost of inflexibility", cost, money)
+    if scope.has(plant, "_starts"):
+        yield Fact("Expected starts", Figure(plant.expected_starts, plant.starts_standard_error, 2))

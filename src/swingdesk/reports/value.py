@@ -11,8 +11,7 @@ from swingdesk.desk.valuation import Valuation
 from swingdesk.reports.assumptions import model_facts
 from swingdesk.reports.figures import Figure
 from swingdesk.reports.page import Column, Fact, Facts, Page, Scope, Table, Units
-from swingdesk.reports.plant import plant_json
-from swingdesk.reports.plant_page import plant_parts
+from swingdesk.reports.plant import plant_json, plant_parts
 from swingdesk.reports.records import records
 from swingdesk.reports.value_charts import value_charts
 
