@@ -283,3 +283,29 @@ def test_the_example_runs(run, tmp_path):
     assert len(result["deals"]) == 5
     assert result["total"] == result["groups"][0]["value"]
     assert len(result["groups"][0]["deltas"]) == 12
+
+
+def test_sample_sizes_left_to_the_engine_are_held_under_a_shock(base, table, monkeypatch):
+    """Each valuation would otherwise choose its own, and so draw other numbers."""
+    sizes = iter(range(64, 1000, 32))
+    for module in ("bounds", "regression"):
+        monkeypatch.setattr(
+            f"swingdesk.engines.{module}.affordable",
+            lambda _, __, least, most: next(sizes) if least >= 256 else least,
+        )
+    changes = {"engine.kind": "lsmc", "delivery.end": "2027-01-10"}
+    deals = book(table("name,position", "a,1"), base, shocks=["price=+0"], overrides=changes).deals
+    assert deals["standard_error"].item() > 0
+    assert deals["price=+0"].item() == 0
+
+
+def test_given_paths_take_a_price_shock_but_have_no_volatility(base, table):
+    days = pd.date_range("2027-01-01", "2027-01-20", name="date")
+    paths = pd.DataFrame(31 + np.random.default_rng(0).standard_normal((20, 200)), days)
+    paths.add_prefix("path ").to_csv(base.parent / "paths.csv")
+    changes = {"model": {"kind": "scenarios", "paths": "market/paths.csv"}, "swing.strike": 0}
+    deals, shocks = table("name,position", "a,1"), ["price=+1", "volatility=+10%"]
+    with pytest.warns(InputWarning, match="no volatility"):
+        sums = book(deals, base, shocks=shocks, overrides=changes).groups.loc[1]
+    assert sums["price=+1"] == pytest.approx(80, rel=0.02)  # all 80 units are taken
+    assert math.isnan(sums["volatility=+10%"])
