@@ -200,7 +200,7 @@ def deltas():
 
 
 def _gain(row, side):
-    gain = f"{row[f'{side}_gain']:.2f} ± {row[f'{side}_gain_standard_error']:.2f}"
+    gain = f"{row[f'{side}_gain']:z.2f} ± {row[f'{side}_gain_standard_error']:.2f}"
     return f"**{gain}**" if row[f"{side}_efficient"] else gain
 
 
