@@ -21,6 +21,8 @@ CASES = {
     "plant": ("value", [PLANT, "delivery.period=hour"], ["Dispatch"]),
     "strike": ("strike", [], ["The bargaining range", "Profits"]),
     "bid": ("bid", [], ["What can be locked in", "price fan", "The opening hedge"]),
+    "risk": ("risk", [], ["Profit", "Earnings-at-Risk", "What to sell"]),
+    "book": ("book", [], ["The largest deals", "Deltas", "Shocks"]),
     "fit": ("fit", [], ["price fan"]),
     "backtest": ("backtest", [], ["Profits", "Prices", "Volume so far"]),
 }
@@ -52,7 +54,10 @@ def written(run, case):
         word for key in (*settings, f"name={TEXT}", f"currency={TEXT}") for word in ("--set", key)
     ]
     words += ["--prices", "real.csv"] * (command == "backtest")
-    outcome = run(command, f"{case}.toml", *words, "--report", f"{case}.html", "--out", "a.xlsx")
+    words += ["--shock", "price=+1", "--no-store", "--workers", 1] * (command == "book")
+    Path("book.csv").write_text("file\nbook.toml\n")
+    source = "book.csv" if command == "book" else f"{case}.toml"
+    outcome = run(command, source, *words, "--report", f"{case}.html", "--out", "a.xlsx")
     assert outcome.status == 0, outcome.err
     assert max(map(len, outcome.out.splitlines())) <= 80 + len(TEXT)
     page = document(f"{case}.html")

@@ -115,6 +115,25 @@ def test_a_bad_output_is_refused_before_the_work(run, folder, no_work, words, cl
     assert {path: path.is_file() and path.read_bytes() for path in folder.iterdir()} == before
 
 
+def test_a_book_lists_its_failed_deals_and_spares_every_file_that_a_row_names(
+    run, folder, monkeypatch
+):
+    Path("book.csv").write_text(
+        "name,position,market.curve\n=1+1,-2,curve.csv\nlost,1,absent.csv\n"
+    )
+    words = "book", "book.csv", "--base", "deal.toml", "--no-store", "--workers", 1
+    assert run(*words, "--out", "a.csv").status == 2
+    good, lost = pd.read_csv("a.csv").to_dict("records")
+    alone = swingdesk.value(swingdesk.load("deal.toml")).value
+    assert (good["name"], good["currency"]) == ("'=1+1", "EUR")
+    assert good["value"] == pytest.approx(-2 * alone)
+    assert pd.isna(lost["value"])
+    assert "absent.csv" in lost["error"]
+    monkeypatch.setattr(swingdesk, "book", lambda *_, **__: pytest.fail("it began"))
+    for name in ("book.csv", "curve.csv"):
+        assert "is an input" in run(*words, "--out", name).err
+
+
 def test_save_refuses_what_it_does_not_know(folder):
     deal = swingdesk.load("deal.toml")
     result = swingdesk.value(deal)
@@ -222,6 +241,7 @@ def test_progress_stays_off_a_pipe(run, folder, monkeypatch):
         ("value", "months", "Volumes and deltas"),
         ("strike", "check", "On fresh paths"),
         ("bid", "ask", "Seller"),
+        ("risk", "earnings_at_risk", "Earnings-at-Risk"),
         ("fit", "implied_volatilities", "Black volatility"),
     ],
 )

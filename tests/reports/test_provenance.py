@@ -65,6 +65,21 @@ def test_real_prices_and_past_volumes_count_too():
     assert fingerprint(running.replace(taken=1)) != fingerprint(running.replace(taken=2))
 
 
+def test_a_portfolio_and_a_book_record_their_seeds_and_positions(folder):
+    one, two = (swingdesk.load("deal.toml", {"engine.seed": seed}) for seed in (1, 2))
+    long, short = swingdesk.risk(one, two).provenance, swingdesk.risk(one, short=[two]).provenance
+    assert (short.seed, short.overrides["deal 2: engine.seed"]) == ([1, 2], "2")
+    assert long.fingerprint != short.fingerprint
+    books = []
+    for position in (1, 1, -1):  # the later ones come from the store
+        Path("book.csv").write_text(f"name,position,engine.seed\na,1,4\nb,{position},5\n")
+        books.append(swingdesk.book("book.csv", "deal.toml", workers=1, store="store").provenance)
+    assert books[0] == books[1]
+    assert books[2].fingerprint != books[0].fingerprint
+    assert books[2].seed == [4, 5]
+    assert books[2].inputs == {name: sha(name) for name in ("book.csv", "deal.toml", "curve.csv")}
+
+
 def test_files_named_in_python_are_hashed_and_spared(folder):
     Path("quotes.csv").write_text("product,price\nQ1-27,30\n")
     Path("other").mkdir()

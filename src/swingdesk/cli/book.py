@@ -5,11 +5,14 @@ from typing import Annotated
 
 import typer
 
+import swingdesk
 from swingdesk.base.errors import InputError
-from swingdesk.cli.common import EngineKind, Json, Seed, Settings, _setting, print_json
+from swingdesk.cli.common import Shared, with_shared
 
 
+@with_shared
 def book(
+    shared: Shared,
     path: Annotated[
         Path,
         typer.Argument(
@@ -23,7 +26,6 @@ def book(
         list[str] | None,
         typer.Option(metavar="CHANGE", help="Revalue at price=+5, price=-10% or volatility=+20%."),
     ] = None,
-    json: Json = False,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes; by default one a core.")
     ] = None,
@@ -40,31 +42,25 @@ def book(
     date_order: Annotated[str | None, typer.Option(help="Of the table: dmy, mdy or ymd.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The table's decimal mark.")] = None,
     encoding: Annotated[str | None, typer.Option(help="The table's code page.")] = None,
-    settings: Settings = None,
-    engine: EngineKind = None,
-    seed: Seed = None,
 ) -> None:
     """What are all of these deals worth?"""
-    from swingdesk.desk.book.run import book as value_book
-    from swingdesk.reports.book import book_json, show_book
+    from swingdesk.desk.book.run import named_files
 
     if store and no_store:
         raise InputError("--store and --no-store contradict each other. Keep one.")
     table = {"sheet": sheet, "date_order": date_order, "decimal": decimal, "encoding": encoding}
-    shorthands = {"engine.kind": engine, "engine.seed": seed}
-    result = value_book(
-        {"file": path, **table},
+    deals = {"file": path, **table}
+    if any(target.exists() for target in shared.targets):
+        shared.spare(named_files(deals, base, shared.overrides))
+    result = swingdesk.book(
+        deals,
         base,
         shocks=shock or (),
-        overrides=dict(map(_setting, settings or []))
-        | {key: given for key, given in shorthands.items() if given is not None},
+        overrides=shared.overrides,
         workers=workers,
         scheduler=scheduler,
         store=store or not no_store,
     )
-    if json:
-        print_json(book_json(result))
-    else:
-        show_book(result)
+    shared.deliver(result)
     if len(result.failed):
         raise typer.Exit(2 if (result.failed["cause"] == "input").all() else 1)

@@ -81,6 +81,8 @@ class Shared:
 
         deal = load(path, self.overrides)
         self.spare(deal._inputs)
+        with naming(path):  # faults in the past of a deal in delivery
+            deal._rest  # noqa: B018
         return deal
 
     def answer(self, path: Path, question: Callable[["Deal"], "Result"], **options: bool) -> None:
@@ -159,19 +161,3 @@ def toml_value(text: str) -> object:
 
 def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
-
-
-@contextmanager
-def opened(
-    path: Path, settings: list[str] | None, engine: str | None = None, seed: int | None = None
-) -> Iterator["Deal"]:
-    """The deal with its overrides. Errors raised while it is in use name its file."""
-    from swingdesk.desk.deal_file import load
-
-    overrides = dict(map(_setting, settings or []))
-    shorthands = {"engine.kind": engine, "engine.seed": seed}
-    deal = load(path, overrides | {k: v for k, v in shorthands.items() if v is not None})
-    try:
-        yield deal._rest
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

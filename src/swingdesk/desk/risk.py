@@ -12,6 +12,7 @@ from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError, warn
 from swingdesk.desk import risk_greeks
 from swingdesk.desk.deal import Deal
+from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.risk_control import Caps, Search, SwingHedge, policy_search, swing_hedge
 from swingdesk.desk.risk_portfolio import Portfolio
 from swingdesk.desk.valuation import Valuation
@@ -45,7 +46,7 @@ def _means(samples: Floats) -> tuple[Floats, Floats]:
     return samples.mean(axis=1), spread / samples.shape[1] ** 0.5
 
 
-class RiskProfile:
+class RiskProfile(Result):
     """The risk of a position. Each figure is computed when it is first read.
 
     Deltas and hedges are positive where the position gains from rising prices: sell that much.
@@ -58,6 +59,10 @@ class RiskProfile:
 
     def __repr__(self) -> str:
         return f"RiskProfile(deals={len(self._portfolio.deals)}, alpha={self.settings.alpha:g})"
+
+    @property
+    def _beyond_deals(self) -> object:
+        return self._portfolio.sizes
 
     @cached_property
     def _valuations(self) -> list[Valuation]:
@@ -349,6 +354,7 @@ def _table(index: pd.Index, hours: Floats, power: Floats, errors: Floats | None)
     return pd.DataFrame(columns, index)
 
 
+@recorded
 def risk(*deals: Deal, short: Sequence[Deal] = ()) -> RiskProfile:
     """The risk of one deal, or of several on common paths. Those in `short` were sold."""
     held = [(deal, 1) for deal in deals]

@@ -1,23 +1,23 @@
-"""The result of `book`, for the terminal and as JSON."""
+"""The result of `book`."""
 
-import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-from rich.console import Console
-from rich.text import Text
 
-from swingdesk.base.errors import number, printable
 from swingdesk.desk.book.totals import Book
 from swingdesk.files.notes import counted
+from swingdesk.reports.charts import Chart, Trace, axis
+from swingdesk.reports.figures import Figure, count, exact
+from swingdesk.reports.page import Column, Fact, Facts, Page, Scope, Table
 from swingdesk.reports.records import records
-from swingdesk.reports.terminal import amount, show_facts, show_notes, show_table, show_title
-from swingdesk.reports.value import _with_error
 
-_MOST_DEALS, _MOST_NOTES = 40, 15  # on a terminal
+_MOST_DEALS = 40  # on a terminal
+_MOST_BARS, _MOST_GROUPS, _LONGEST_NAME = 15, 8, 24  # in the charts
 
 
-def book_json(result: Book) -> dict[str, Any]:
+def as_json(result: Book, scope: Scope) -> dict[str, Any]:
     def with_shocks(table: pd.DataFrame) -> list[dict[str, Any]]:
         rows = records(table)
         for row in rows:
@@ -40,74 +40,110 @@ def _deltas(result: Book, group: int) -> pd.DataFrame:
     return result.deltas[result.deltas.index.get_level_values("group") == group].droplevel("group")
 
 
-def _unit(currency: object) -> str:
-    return f" {currency}" if isinstance(currency, str) else ""
+def describe(result: Book, scope: Scope) -> Page:
+    deals, failed, notes = result.deals, result.failed, list(result.notes)
+    total = Fact("Total", "none; see the notes", headline=True)
+    if result.total is not None:
+        total = Fact(
+            "Total",
+            Figure(result.total, deals["standard_error"].sum()),
+            _money(result.groups["currency"].iloc[0]),
+            remark=f"without {counted(len(failed), 'failed deal')}" if len(failed) else "",
+            headline=True,
+        )
+    stored = f"{int(deals['reused'].sum()):,} from the store"
+    faults = [Fact(_called(place, name), error) for place, name, error, _ in failed.itertuples()]
+    if deals["standard_error"].any() or result.deltas["standard_error"].any():
+        notes.append("Beside a sum, the standard error is the most that it can be.")
+    return Page(
+        "Book",
+        None,
+        [
+            total,
+            Fact("Deals valued", count(len(deals)), remark=stored, headline=True),
+            Fact("Deals failed", count(len(failed)), headline=True),
+        ],
+        [
+            *(part for group in result.groups.index for part in _group(result, group)),
+            Facts("Failed", faults),
+        ],
+        notes,
+        charts=lambda: _charts(result),
+        data=lambda: {
+            "Deals": _all_deals(result),
+            "Groups": result.groups,
+            "Deltas": result.deltas,
+        },
+        csv=lambda: _all_deals(result),
+    )
 
 
-def _change(figure: float) -> str:
-    return "no result" if math.isnan(figure) else amount(figure)
+def _all_deals(result: Book) -> pd.DataFrame:
+    """With each one's currency, and with those that failed, so that none goes unnoticed."""
+    deals = result.deals.join(result.groups[["currency", "valuation_date"]], on="group")
+    return pd.concat([deals.astype({"group": "Int64"}), result.failed[["name", "error"]]])
+
+
+def _money(currency: object) -> str:
+    return currency if isinstance(currency, str) else ""
 
 
 def _called(place: object, name: object) -> str:
     return f"{name} ({place})" if isinstance(name, str) else str(place)
 
 
-def show_book(result: Book) -> None:
-    deals, failed = result.deals, result.failed
-    total = "none; see the notes"
-    if result.total is not None:
-        total = _with_error(result.total, deals["standard_error"].sum())
-        total += _unit(result.groups["currency"].iloc[0])
-        total += f", without {counted(len(failed), 'failed deal')}" if len(failed) else ""
-    valued = f"{len(deals):,} valued ({int(deals['reused'].sum()):,} from the store)"
-    show_title("Book")
-    show_facts([("Total", total), ("Deals", f"{valued}, {len(failed):,} failed")])
-    for group in records(result.groups):
-        _show_group(result, group)
-    if len(failed):
-        show_title("Failed")
-        for place, name, error, _ in failed.itertuples():
-            Console().print(Text(printable(f"{_called(place, name)}: {error}")), soft_wrap=True)
-        Console().print()
-    notes = list(result.notes[:_MOST_NOTES])
-    if len(result.notes) > _MOST_NOTES:
-        notes.append(f"--json has {counted(len(result.notes) - _MOST_NOTES, 'more note')}.")
-    if deals["standard_error"].any() or result.deltas["standard_error"].any():
-        notes.append("± marks one standard error; beside a sum, the most that it can be.")
-    show_notes(notes)
+def _largest_first(result: Book, group: int) -> pd.DataFrame:
+    """By name. Deals that share one are told apart by their place."""
+    deals = result.deals[result.deals["group"] == group]
+    own = deals["name"].notna() & ~deals["name"].duplicated(keep=False)
+    names = [
+        n if unique else _called(at, n)
+        for at, n, unique in zip(deals.index, deals["name"], own, strict=True)
+    ]
+    return deals.set_axis(names).sort_values("value", key=abs, ascending=False, kind="stable")
 
 
-def _show_group(result: Book, group: dict[str, Any]) -> None:
-    unit, sums = _unit(group["currency"]), result.groups.loc[group["group"]]
-    show_title(f"{counted(group['deals'], 'deal')} on {group['market']}, {group['valuation_date']}")
-    show_facts(
+def _group(result: Book, group: int) -> Iterator[Table | Facts]:
+    sums: Any = result.groups.loc[group]
+    money, value = _money(sums["currency"]), Figure(sums["value"], sums["standard_error"])
+    changes = {name: Figure(sums[name], instead="no result") for name in result.shocks}
+    yield Facts(
+        f"{counted(sums['deals'], 'deal')} on {sums['market']}, {sums['valuation_date']}",
         [
-            ("Value", _with_error(group["value"], group["standard_error"]) + unit),
-            ("Intrinsic", amount(group["intrinsic"]) + unit),
-            ("Extrinsic", amount(group["extrinsic"]) + unit),
-            *((f"Change at {name}", _change(sums[name])) for name in result.shocks),
-        ]
+            Fact("Value", value, money),
+            Fact("Intrinsic", Figure(sums["intrinsic"]), money),
+            Fact("Extrinsic", replace(value, value=sums["extrinsic"]), money),
+            *(Fact(f"Change at {name}", change, money) for name, change in changes.items()),
+        ],
     )
-    show_table(
-        ["Month", "Delta", "Base", "Peak"],
-        (
-            [str(month), _with_error(delta, error), amount(base), amount(peak)]
-            for month, delta, error, base, peak in _deltas(result, group["group"]).itertuples()
-        ),
-    )
-    deals, heading = result.deals[result.deals["group"] == group["group"]], "Deal"
-    if len(deals) > _MOST_DEALS:
-        deals = deals.loc[deals["value"].abs().nlargest(_MOST_DEALS).index]
-        heading = f"The {_MOST_DEALS} largest; --json has all"
-    show_table(
-        [heading, "Position", "Value", *result.shocks],
-        (
-            [
-                row["name"] if isinstance(row["name"], str) else str(place),
-                number(row["position"]),
-                _with_error(row["value"], row["standard_error"]),
-                *(_change(row[name]) for name in result.shocks),
-            ]
-            for place, row in deals.iterrows()
-        ),
-    )
+    columns = {
+        "delta": Column("Delta", error="standard_error"),
+        "base": Column("Base"),
+        "peak": Column("Peak"),
+    }
+    yield Table.of("Their deltas, as volumes", "Month", _deltas(result, group), columns)
+    columns = {
+        "position": Column("Position", cell=exact),
+        "value": Column("Value", money, "standard_error"),
+        **{name: Column(name, money, instead="no result") for name in result.shocks},
+    }
+    table = Table.of("The deals, largest first", "Deal", _largest_first(result, group), columns)
+    yield replace(table, most=_MOST_DEALS)
+
+
+def _charts(result: Book) -> Iterator[Chart | str]:
+    if len(result.groups) > _MOST_GROUPS:
+        yield f"The charts show the first {_MOST_GROUPS} of {len(result.groups):,} groups."
+    for sums in records(result.groups.head(_MOST_GROUPS)):
+        group, money = sums["group"], _money(sums["currency"])
+        where = f"On {sums['market']}, {sums['valuation_date']}."
+        deals = _largest_first(result, group).head(_MOST_BARS)
+        # Numbered, since names that are cut short could fall onto one bar.
+        names = [f"{n}. {name[:_LONGEST_NAME]}" for n, name in enumerate(deals.index, start=1)]
+        bars = [Trace("", deals["value"].set_axis(names), "bars")]
+        yield Chart("The largest deals", "", axis("Value", money), bars, where)
+        bars = [Trace("", _deltas(result, group)["delta"], "bars")]
+        yield Chart("Deltas", "Month", "Volume (in the unit that prices refer to)", bars, where)
+        if result.shocks:
+            bars = [Trace("", result.groups[list(result.shocks)].T[group], "bars")]
+            yield Chart("Shocks", "", axis("Change in value", money), bars, where)

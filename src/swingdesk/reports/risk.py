@@ -1,71 +1,51 @@
-"""The result of `risk`, for the terminal and as JSON."""
+"""The result of `risk`."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
-from swingdesk.desk.deal import Deal
 from swingdesk.desk.risk import RiskProfile, Sides
-from swingdesk.desk.risk_control import Caps, Search, SwingHedge
-from swingdesk.reports.records import label, plain, records
-from swingdesk.reports.terminal import amount, show_facts, show_notes, show_table, show_title
+from swingdesk.desk.risk_control import Caps, SwingHedge
+from swingdesk.files.notes import counted
+from swingdesk.reports.assumptions import model_facts
+from swingdesk.reports.charts import Chart, Trace, axis, distribution
+from swingdesk.reports.figures import Figure, count, exact, share
+from swingdesk.reports.page import Column, Fact, Facts, Page, Scope, Table, Units
+from swingdesk.reports.records import plain, records
+
+OPTIONS = {"greeks": True, "caps": False, "search": False, "swing_hedge": False}
 
 _BAND_ROWS = 12
 _HEDGES = {"forward": "the forward hedge", "avar": "the AV@R hedge", "lots": "the hedge in lots"}
 _SIDES = {"buyer": "Buyer", "seller": "Seller"}
-_SPREAD = {"deviation": "Deviation"} | _SIDES
+_AMOUNTS = {"mwh": Column("Energy", "MWh"), "mw": Column("Power", "MW")}
 
 
-@dataclass(frozen=True)
-class Extras:
-    """Which of the costly parts to compute."""
-
-    greeks: bool = True
-    caps: bool = False
-    search: bool = False
-    swing_hedge: bool = False
-
-    def controls(self, result: RiskProfile) -> tuple[Caps | None, Search | None, SwingHedge | None]:
-        """Read before anything else, since each can refuse the deal."""
-        return (
-            result.caps if self.caps else None,
-            result.search if self.search else None,
-            result.swing_hedge if self.swing_hedge else None,
-        )
-
-
-def _currency(deals: Sequence[Deal]) -> str | None:
-    return next((deal.currency for deal in deals if deal.currency), None)
-
-
-def _scalars(extras: Extras) -> list[str]:
-    return ["forward_delta", "volume_delta", *(["gamma", "vega"] if extras.greeks else [])]
-
-
-def risk_json(deals: Sequence[Deal], result: RiskProfile, extras: Extras) -> dict[str, Any]:
-    caps, search, swing = extras.controls(result)
-    controls: dict[str, Any] = {}
-    if caps is not None:
-        tables = {"policies": records(caps.policies), "band": records(caps.band)}
-        controls["caps"] = {"r1": plain(caps.r1), **tables}
-    if search is not None:
-        controls["search"] = {"policies": records(search.policies)}
-    if swing is not None:
+def as_json(result: RiskProfile, scope: Scope) -> dict[str, Any]:
+    deals = result._portfolio.deals
+    controls: dict[str, Any] = {}  # first, since each can refuse the deal
+    if scope.wants("caps"):
+        tables = {"policies": records(result.caps.policies), "band": records(result.caps.band)}
+        controls["caps"] = {"r1": plain(result.caps.r1), **tables}
+    if scope.wants("search"):
+        controls["search"] = {"policies": records(result.search.policies)}
+    if scope.wants("swing_hedge"):
         controls["swing_hedge"] = {
-            "hedges": records(swing.hedges),
-            "distance": swing.distance,
-            "distance_standard_error": swing.distance_standard_error,
+            "hedges": records(result.swing_hedge.hedges),
+            "distance": result.swing_hedge.distance,
+            "distance_standard_error": result.swing_hedge.distance_standard_error,
         }
-    scalars = [key for name in _scalars(extras) for key in (name, f"{name}_standard_error")]
+    names = ["forward_delta", "volume_delta", *["gamma", "vega"] * scope.wants("greeks")]
+    scalars = [key for name in names for key in (name, f"{name}_standard_error")]
     sides = ("earnings_at_risk", "avar", "total_option_value")
     frames = ("futures_deltas", "forward_deltas", "volume_deltas", "spot_deltas", "hedge")
     at_risk = result.value_at_risk
     return {
         "name": deals[0].name if len(deals) == 1 else None,
-        "currency": _currency(deals),
+        "currency": Units.of(*deals).money or None,
         "value": result.value,
         "standard_error": result.standard_error,
         **{name: getattr(result, name) for name in scalars},
@@ -80,123 +60,164 @@ def risk_json(deals: Sequence[Deal], result: RiskProfile, extras: Extras) -> dic
     }
 
 
-def _sampled(figure: float, error: float) -> str:
-    """With as many decimals as the error leaves meaningful."""
-    if error < 5e-5:
-        return amount(round(figure, 4))
-    decimals = min(max(1 - math.floor(math.log10(error)), 0), 4)
-    return f"{round(figure, decimals) + 0.0:,.{decimals}f} ± {error:,.{decimals}f}"
-
-
-def _cell(row: "pd.Series[Any]", name: str) -> str:
-    figure = row[name]
-    if name in ("rights", "lots"):
-        return f"{figure:,.0f}"
-    return _sampled(figure, row.get(f"{name}_standard_error", 0.0))
-
-
-def _show(title: str, table: pd.DataFrame, columns: Mapping[str, str]) -> None:
-    show_title(title)
-    show_table(
-        [str(table.index.name).capitalize(), *columns.values()],
-        ([str(key), *(_cell(row, name) for name in columns)] for key, row in table.iterrows()),
-    )
-
-
-def _both(sides: Sides) -> tuple[str, str]:
-    return (
-        _sampled(sides.buyer, sides.buyer_standard_error),
-        _sampled(sides.seller, sides.seller_standard_error),
-    )
-
-
-def show_risk(deals: Sequence[Deal], result: RiskProfile, extras: Extras) -> None:
-    caps, search, swing = extras.controls(result)
-    terms, currency = result.settings, _currency(deals)
-    unit, share = f" {currency}" if currency else "", f"{100 * terms.alpha:g}%"
-    hedge = _HEDGES[str(result.distribution.index[-1])]
-    facts = [
-        ("Value", _sampled(result.value, result.standard_error) + unit),
-        ("Earnings-at-Risk", "buyer {}, seller {}".format(*_both(result.earnings_at_risk)) + unit),
-        ("Total option value", " to ".join(_both(result.total_option_value)) + unit),
-    ]
-    units = {"gamma": " MWh per unit of price", "vega": f"{unit} per 1% of the volatilities"}
-    for name in _scalars(extras):
-        if (figure := getattr(result, name)) is not None:
-            shown = _sampled(figure, getattr(result, f"{name}_standard_error"))
-            facts.append((name.replace("_", " ").capitalize(), shown + units.get(name, " MWh")))
-
-    show_title((deals[0].name or "Risk") if len(deals) == 1 else f"{len(deals)} deals")
-    show_facts(facts)
-    if len(deals) > 1:
-        positions = result.positions.rename(columns={"standard_error": "value_standard_error"})
+def describe(result: RiskProfile, scope: Scope) -> Page:
+    deals, terms = result._portfolio.deals, result.settings
+    units, tail = Units.of(*deals), f"{100 * terms.alpha:g}%"
+    controls = list(_controls(result, scope, units))  # first, since each can refuse the deal
+    answer, details = list(_answer(result, scope, units.money)), []
+    if len(deals) > 1 and scope.has(result, "positions"):
         names = [f"{n} {deal.name or ''}" for n, deal in enumerate(deals, start=1)]
-        columns = {"position": "Position", "value": "Value"}
-        _show("Positions", positions.set_axis(pd.Index(names, name="deal")), columns)
-    _show_deltas(result, hedge)
-    _show(f"Profit about its mean: {share} quantiles", result.distribution, _SPREAD)
-    columns = {f"avar_{side}": name for side, name in _SIDES.items()}
-    _show(f"AV@R: the mean of each {share} tail", result.distribution, columns)
-    if result.value_at_risk is not None:
-        days = f"{terms.holding_days} day{'s' * (terms.holding_days > 1)}"
-        _show(f"{share} Value-at-Risk over {days}, from deltas", result.value_at_risk, _SIDES)
-    if caps is not None:
-        _show_caps(caps)
-    if search is not None:
-        _show_policies("Policy search: total option values", search.policies)
-        parameters = {"eagerness": "Eagerness", "reaction": "Reaction", "cap": "Cap"}
-        _show("Policies found", search.policies, parameters)
-    if swing is not None:
-        _show("Selling a swing", swing.hedges, {"rights": "Rights", "size": "MW"} | _SIDES)
-        distance = f"{swing.distance:.1%} ± {swing.distance_standard_error:.1%}"
-        show_facts([("Spot deltas against the full search", f"{distance} more risk")])
-    method = (
-        f"Earnings-at-Risk is the {share} quantile on each side, after {hedge}. Hedges were "
-        f"fitted on one set of paths and judged on {result.paths:,} others. A [risk] table "
-        "changes these choices. ± marks one standard error."
+        value = Column("Value", units.money, "standard_error")
+        columns = {"position": Column("Position", cell=exact), "value": value}
+        details.append(Table.of("Positions", "Deal", result.positions.set_axis(names), columns))
+    details += _deltas(result, scope)
+    notes: list[str] = []
+    if scope.has(result, "distribution"):
+        spread, tails = (
+            {"deviation": "Deviation"} | _SIDES,
+            {f"avar_{k}": v for k, v in _SIDES.items()},
+        )
+        details += [
+            _table(f"Profit about its mean: {tail} quantiles", result.distribution, spread, units),
+            _table(f"AV@R: the mean of each {tail} tail", result.distribution, tails, units),
+        ]
+        notes.append(
+            f"Earnings-at-Risk is the {tail} quantile on each side, after {_hedge(result)}. Hedges "
+            f"were fitted on one set of paths and judged on {result.paths:,} others. A [risk] "
+            "table changes these choices."
+        )
+    if scope.has(result, "_value_moves"):
+        notes[:0] = result.notes
+        if result.value_at_risk is not None:
+            title = f"{tail} Value-at-Risk over {counted(terms.holding_days, 'day')}, from deltas"
+            details.append(_table(title, result.value_at_risk, _SIDES, units))
+    return Page(
+        "Risk",
+        deals[0].name if len(deals) == 1 else f"{len(deals)} deals",
+        answer or [Fact("Deals", count(len(deals)))],
+        [*details, *controls],
+        notes,
+        result._given,
+        charts=lambda: _charts(result, units),
+        data=lambda: {"Profits by path": result.profits},
+        model=model_facts(deals[0]),
     )
-    show_notes([*result.notes, method])
 
 
-def _show_deltas(result: RiskProfile, hedge: str) -> None:
-    amounts = {"mwh": "MWh", "mw": "MW"}
-    _show("Futures deltas", result.futures_deltas, amounts)
-    volume, forward = (
-        table.add_prefix(f"{name}_")
-        for name, table in (("volume", result.volume_deltas), ("forward", result.forward_deltas))
+def _hedge(result: RiskProfile) -> str:
+    return _HEDGES[list(result._hedges)[-1]]
+
+
+def _both(sides: Sides) -> tuple[Figure, Figure]:
+    return (
+        Figure(sides.buyer, sides.buyer_standard_error),
+        Figure(sides.seller, sides.seller_standard_error),
     )
-    columns = {"volume_mw": "Volume hedge", "forward_mw": "Forward hedge"}
-    if hedge != _HEDGES["forward"]:
-        columns["mw"] = hedge.removeprefix("the ").replace("hedge in", "Hedge in")
-        columns |= {"lots": "Lots"} if "lots" in result.hedge else {}
-    _show("MW to sell", result.hedge.join([volume, forward]), columns)
-    if len(result.spot_deltas):
-        _show("Synthetic spot deltas", result.spot_deltas, amounts)
 
 
-def _show_policies(title: str, policies: pd.DataFrame) -> None:
-    _show(title, policies, {"value": "Value"} | _SIDES)
-    show_facts(
-        (
+def _answer(result: RiskProfile, scope: Scope, money: str) -> Iterator[Fact]:
+    if scope.has(result, "positions"):
+        yield Fact("Value", Figure(result.value, result.standard_error), money, headline=True)
+    if scope.has(result, "distribution"):
+        for side, figure in zip(_SIDES, _both(result.earnings_at_risk), strict=True):
+            yield Fact(f"Earnings-at-Risk, {side}", figure, money, headline=True)
+        low, high = _both(result.total_option_value)
+        yield Fact("Total option value", low, money, high)
+    scalars = {
+        "forward_delta": ("MWh", scope.has(result, "_forward_delta")),
+        "volume_delta": ("MWh", scope.has(result, "_volumes")),
+        "gamma": ("MWh per unit of price", scope.wants("greeks", result, "_gamma")),
+        "vega": (f"{money} per 1% of the volatilities", scope.wants("greeks", result, "_vega")),
+    }
+    for name, (unit, wanted) in scalars.items():
+        if wanted and (found := getattr(result, name)) is not None:
+            figure = Figure(found, getattr(result, f"{name}_standard_error"))
+            yield Fact(name.replace("_", " ").capitalize(), figure, unit.strip())
+
+
+def _table(title: str, frame: pd.DataFrame, names: Mapping[str, str], units: Units) -> Table:
+    """Of sums of money."""
+    columns = {key: Column(name, units.money) for key, name in names.items()}
+    return Table.of(title, str(frame.index.name).capitalize(), frame, columns)
+
+
+def _deltas(result: RiskProfile, scope: Scope) -> Iterator[Table]:
+    if scope.has(result, "futures_deltas"):
+        yield Table.of("Futures deltas", "Product", result.futures_deltas, _AMOUNTS)
+    if scope.has(result, "_hedges"):
+        volume = result.volume_deltas.add_prefix("volume_")
+        hedges = result.hedge.join([volume, result.forward_deltas.add_prefix("forward_")])
+        names = {"volume_mw": "Volume hedge", "forward_mw": "Forward hedge"}
+        if _hedge(result) != _HEDGES["forward"]:
+            names["mw"] = _hedge(result).removeprefix("the ").replace("hedge in", "Hedge in")
+        columns = {key: Column(name, "MW") for key, name in names.items()}
+        yield Table.of("To sell", "Product", hedges, columns | {"lots": Column("Lots", cell=count)})
+    if scope.has(result, "spot_deltas"):
+        yield Table.of("Synthetic spot deltas", "Block", result.spot_deltas, _AMOUNTS)
+
+
+def _controls(result: RiskProfile, scope: Scope, units: Units) -> Iterator[Table | Facts]:
+    if scope.wants("caps", result) and scope.has(result.caps, "policies", "band"):
+        yield from _caps(result.caps, units)
+    if scope.wants("search", result):
+        policies = result.search.policies
+        yield from _policies("Policy search: total option values", policies, units)
+        columns = {key: Column(key.capitalize()) for key in ("eagerness", "reaction", "cap")}
+        yield Table.of("Policies found", "Policy", policies, columns)
+    if scope.wants("swing_hedge", result):
+        yield from _swing_hedge(result.swing_hedge, units)
+
+
+def _swing_hedge(swing: SwingHedge, units: Units) -> Iterator[Table | Facts]:
+    columns = {"rights": Column("Rights", cell=count), "size": Column("Size", "MW")}
+    columns |= {key: Column(name, units.money) for key, name in _SIDES.items()}
+    yield Table.of("Selling a swing", "Hedge", swing.hedges, columns)
+    distance = share(swing.distance, error=swing.distance_standard_error)
+    yield Facts("Spot deltas against the full search", [Fact("More risk", distance)])
+
+
+def _policies(title: str, policies: pd.DataFrame, units: Units) -> Iterator[Table | Facts]:
+    yield _table(title, policies, {"value": "Value"} | _SIDES, units)
+    gains = [
+        Fact(
             f"{str(name).capitalize()}, {side}",
-            f"{'EaR-efficient' if row[f'{side}_efficient'] else 'not EaR-efficient'}: risk saved "
-            f"less value lost is {_cell(row, f'{side}_gain')}",
+            Figure(row[f"{side}_gain"], row.get(f"{side}_gain_standard_error", 0.0)),
+            units.money,
+            remark="EaR-efficient" if row[f"{side}_efficient"] else "not EaR-efficient",
         )
         for name, row in policies.iloc[1:].iterrows()
         for side in _SIDES
         if side in str(name) or "best" not in str(name)
-    )
+    ]
+    yield Facts("Risk saved less value lost", gains)
 
 
-def _show_caps(caps: Caps) -> None:
-    _show_policies("Swing caps: total option values", caps.policies)
+def _caps(caps: Caps, units: Units) -> Iterator[Table | Facts]:
+    yield from _policies("Swing caps: total option values", caps.policies, units)
     band = caps.band[caps.band["rights"] == caps.band["rights"].max()]
-    show_table(
-        ["Time", "Rights left", "Exercise from", "Up to"],
-        (
-            [label(time), f"{rights:,}", *("never" if math.isnan(x) else amount(x) for x in ends)]
-            for time, rights, *ends in band.iloc[:: len(band) // _BAND_ROWS + 1].itertuples()
-        ),
-    )
-    fit = "none: no right is ever capped" if math.isnan(caps.r1) else f"{caps.r1:.3f}"
-    show_facts([("Mean R¹ of the caps", fit)])
+    ends = zip(band.columns[1:], ("Exercise from", "Up to"), strict=True)
+    columns = {"rights": Column("Rights left", cell=count)}
+    columns |= {key: Column(name, units.price, cell=_band_end) for key, name in ends}
+    yield Table.of("The exercise band", "Time", band.iloc[:: len(band) // _BAND_ROWS + 1], columns)
+    fit = Figure(caps.r1, decimals=3, instead="none: no right is ever capped")
+    yield Facts("The fit of the caps", [Fact("Mean R¹", fit)])
+
+
+def _band_end(price: float) -> Figure:
+    return Figure(price, instead="never" if math.isnan(price) else "")
+
+
+def _charts(result: RiskProfile, units: Units) -> Iterator[Chart]:
+    profits, hedge, tail = result.profits, _hedge(result), f"{100 * result.settings.alpha:g}%"
+    samples = {"Without a hedge": profits["none"], f"After {hedge}": profits.iloc[:, -1]}
+    caption = f"On {result.paths:,} paths that no hedge was fitted to."
+    yield distribution("Profit", samples, units.money, caption, {"Value": result.value})
+    table = result.distribution.rename(index=lambda key: "AV@R" if key == "avar" else key.title())
+    bars = [Trace(name, table[side], "bars") for side, name in _SIDES.items()]
+    caption = f"The {tail} quantile on each side of the profit, less its mean."
+    yield Chart("Earnings-at-Risk", "Hedge", axis("Profit", units.money), bars, caption)
+    bars = [
+        Trace(hedge.capitalize().replace("av@r", "AV@R"), result.hedge["mw"], "bars"),
+        Trace("Expected volume", result.volume_deltas["mw"], "bars"),
+    ]
+    yield Chart("What to sell", "Product", "Power (MW)", bars, "Negative means buy.")

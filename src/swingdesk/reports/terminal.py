@@ -1,12 +1,10 @@
 """A page on the terminal. User text is never read as markup or control codes."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
-from rich import box
 from rich.cells import cell_len, chop_cells
 from rich.console import Console
-from rich.table import Table as Grid
 from rich.text import Text
 
 from swingdesk.base.errors import printable
@@ -99,40 +97,3 @@ def _tables(table: Table, room: int) -> Iterator[str]:
         yield "─" * (sum(own) + _GAP * (len(own) - 1))
         yield from (_row([row[at] for at in group], own, 1) for row in rows)
         yield ""
-
-
-def amount(number: float, decimals: int = 2) -> str:
-    """With thousands separators, and more decimals where few digits would be left."""
-    while 0 < abs(number) < 10 ** (4 - decimals) and decimals < 4:
-        decimals += 1
-    return f"{round(number, decimals) + 0.0:,.{decimals}f}"
-
-
-def show_title(title: str) -> None:
-    Console().print(Text(printable(title), style="bold"))
-
-
-def show_facts(facts: Iterable[tuple[str, str]]) -> None:
-    """Names on the left, values on the right."""
-    table = Grid(box=None, show_header=False, pad_edge=False)
-    table.add_column(no_wrap=True)
-    table.add_column(overflow="fold")
-    for name, value in facts:
-        table.add_row(Text(printable(name)), Text(printable(value)))
-    Console().print(table, "")
-
-
-def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """A label column, then figures. A narrow terminal folds figures and never cuts them."""
-    table = Grid(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for position, header in enumerate(headers):
-        justify = "right" if position else "left"
-        table.add_column(Text(printable(header)), justify=justify, overflow="fold")  # type: ignore[arg-type]
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    Console().print(table, "")
-
-
-def show_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        Console().print(Text(f"Note: {printable(note)}"), soft_wrap=True)

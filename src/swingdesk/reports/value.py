@@ -135,7 +135,3 @@ def _thresholds(thresholds: pd.DataFrame, units: Units) -> Table:
         "full": Column("Full at", units.price, cell=price),
     }
     return Table.of("Exercise thresholds", "Time", thresholds, columns)
-
-
-def _with_error(figure: float, error: float) -> str:
-    return str(Figure(figure, error))

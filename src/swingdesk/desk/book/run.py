@@ -1,10 +1,13 @@
 """What are all of them worth?"""
 
+import hashlib
 import pickle
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from os import PathLike
 from pathlib import Path
+
+from pydantic import ValidationError
 
 from swingdesk.base.compiled import threads
 from swingdesk.base.errors import InputError, warn
@@ -12,6 +15,7 @@ from swingdesk.base.limits import memory_limit
 from swingdesk.base.progress import track
 from swingdesk.desk.book.entries import Entries, Entry
 from swingdesk.desk.book.job import Job
+from swingdesk.desk.book.keys import with_files
 from swingdesk.desk.book.memo import overheard
 from swingdesk.desk.book.pools import DaskPool, LocalPool, Pool
 from swingdesk.desk.book.reading import Reader, digest
@@ -21,6 +25,8 @@ from swingdesk.desk.book.shocks import Shock
 from swingdesk.desk.book.store import Store, usual_folder
 from swingdesk.desk.book.totals import Book, Ledger
 from swingdesk.desk.book.worker import Answer, failure
+from swingdesk.desk.provenance import described, provenance_of
+from swingdesk.engines.settings import Engine
 from swingdesk.files.entry import FileEntry
 from swingdesk.files.text import read_bytes
 
@@ -61,7 +67,22 @@ def book(
     for file in entries.files:
         with suppress(InputError):  # its deal is listed as failed
             inputs[file] = digest(read_bytes(file))
-    return run.ledger.book(doubts, {file.resolve(): sha for file, sha in inputs.items()})
+    files = {file.resolve(): inputs[file] for file in sorted(inputs)}
+    changes = {key: described(value) for key, value in (overrides or {}).items()}
+    record = provenance_of(list(run.seeds), files, changes, (run.terms.hexdigest(), wanted))
+    return run.ledger.book(doubts, files, record)
+
+
+def named_files(
+    deals: Mapping[str, object], base: Path | None, overrides: Mapping[str, object]
+) -> set[Path]:
+    """Every file that `book` would read, found without valuing anything."""
+    files: set[Path] = set()
+    with overheard():  # `book` will raise them
+        entries = Entries(FileEntry.of(deals), base, overrides)
+        for entry in entries:
+            with_files(entry.tables, lambda _, named: files.add(Path(named["file"])))
+    return files | entries.files
 
 
 class _Run:
@@ -71,6 +92,9 @@ class _Run:
         self._gigabytes = repr(memory_limit() / 1e9)
         self._setting = repr((release(), shocks, self._gigabytes))
         self._waiting: dict[int, tuple[Entry, str | None, Answer]] = {}
+        self.seeds: set[int] = set()
+        self.terms = hashlib.sha256()
+        """Of each deal's position, keys and files, in the book's order."""
 
     def steps(self, entries: Entries, pool: Pool) -> Iterator[None]:
         """One step for each deal that is settled."""
@@ -95,7 +119,11 @@ class _Run:
         """The job for a worker, unless the store has its answer."""
         if entry.error is not None:
             raise entry.error
-        key = digest((self._setting + self.reader.fingerprint(entry.tables)).encode())
+        terms = self.reader.fingerprint(entry.tables)
+        self.terms.update(f"{entry.position!r} {terms}".encode())
+        with suppress(ValidationError):  # the deal will report it
+            self.seeds.add(Engine.model_validate(entry.tables.get("engine", {})).seed)
+        key = digest((self._setting + terms).encode())
         if (stored := self._store.get(key)) is not None:
             self.ledger.enter(number, entry, stored, reused=True)
             return None

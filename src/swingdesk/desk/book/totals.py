@@ -16,6 +16,8 @@ from swingdesk.base.errors import warn
 from swingdesk.desk.book.entries import Entry
 from swingdesk.desk.book.job import DELTAS
 from swingdesk.desk.book.worker import Answer
+from swingdesk.desk.provenance import Provenance
+from swingdesk.desk.result import Result
 from swingdesk.files.notes import counted
 
 _FIGURES = ("value", "standard_error", "intrinsic", "extrinsic")
@@ -24,7 +26,7 @@ _NAMED = 3  # deals beside a note
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
+class Book(Result):
     """Every figure is for the position held, so a short one has the opposite sign."""
 
     total: float | None
@@ -42,6 +44,16 @@ class Book:
     notes: tuple[str, ...]
     _inputs: dict[Path, str] = field(repr=False)
     """The SHA-256 of each file that the book was read from."""
+    _provenance: Provenance = field(repr=False)
+
+    @property
+    def _files(self) -> dict[Path, str]:
+        return self._inputs
+
+    @property
+    def provenance(self) -> Provenance:
+        """The version, the seeds and the hashes of the inputs."""
+        return self._provenance
 
     def __repr__(self) -> str:
         return f"Book(total={self.total}, deals={len(self.deals)}, failed={len(self.failed)})"
@@ -95,7 +107,7 @@ class Ledger:
             for text in dict.fromkeys(texts):
                 self._said[bool(doubt), text].append(number)
 
-    def book(self, doubts: Sequence[str], inputs: dict[Path, str]) -> Book:
+    def book(self, doubts: Sequence[str], inputs: dict[Path, str], record: Provenance) -> Book:
         """`doubts` were raised while the book itself was read."""
         lines = [self._lines[number] for number in sorted(self._lines)]
         members: dict[tuple[str | None, str, str], list[_Line]] = defaultdict(list)
@@ -130,7 +142,7 @@ class Ledger:
         raised = [*self._about_sums(len(members), alike), *self._remarks(doubts=True)]
         for message in raised:
             warn(message)
-        return Book(
+        book = Book(
             math.fsum(deals["value"]) if alike else None,
             deals,
             groups,
@@ -139,7 +151,10 @@ class Ledger:
             tuple(self._shocks),
             (*doubts, *raised, *self._remarks(doubts=False)),
             inputs,
+            record,
         )
+        book._heard.extend((*doubts, *raised))
+        return book
 
     def _about_sums(self, groups: int, alike: bool) -> list[str]:
         notes = []
