@@ -1,5 +1,7 @@
 """Limits on months, quarters and the whole, firm or penalised."""
 
+import weakref
+
 import numpy as np
 import pytest
 from deals import QUICK, daily, one_factor, random_swing, swing_deal
@@ -7,6 +9,7 @@ from scipy.optimize import linprog
 
 import swingdesk
 from swingdesk.base.blend import Blend
+from swingdesk.contracts import windows
 from swingdesk.contracts.ladder import common_unit
 from swingdesk.contracts.problem import Outlook
 from swingdesk.desk.position import resolve
@@ -37,13 +40,13 @@ def with_windows(seed, whole=False):
 
 def by_linear_program(terms, margins):
     """Volumes, then a shortfall and an excess for each window."""
-    windows = [window for tier in terms.tiers for window in tier]
+    limited = [window for tier in terms.tiers for window in tier]
     count, rows, limits, costs, bounds = len(margins), [], [], [], []
-    for n, window in enumerate(windows):
+    for n, window in enumerate(limited):
         for side, (sign, limit, penalty) in enumerate(
             ((-1, window.low, window.below), (1, window.high, window.above))
         ):
-            row = np.zeros(count + 2 * len(windows))
+            row = np.zeros(count + 2 * len(limited))
             row[window.periods], row[count + 2 * n + side] = sign, -1
             rows.append(row)
             limits.append(min(sign * limit, 1e9))
@@ -179,3 +182,27 @@ def test_a_huge_period_limit_stands_for_none():
 )
 def test_the_common_unit(amounts, unit):
     assert common_unit(amounts, 1e-3) == (unit and pytest.approx(unit, rel=1e-14))
+
+
+@pytest.mark.parametrize("total", [{"min": 2000, "max": 3333.3}, {"max": 100}, {"min": 5000.5}])
+def test_short_and_long_days_need_few_rungs_and_lose_nothing(total, monkeypatch):
+    """From March to November, so across both clock changes."""
+    deal = swing_deal(days=230, lead=80, power={"max": 1}, total=total, model=one_factor(300, 4))
+    sparse, process = resolve(deal)
+    prices = process.simulate(5, np.random.default_rng(1))
+    values = sparse.final_values(5)
+    for stage in reversed(range(230)):
+        values = sparse.step_back(stage, prices[:, stage : stage + 1], values)
+    assert values[:, 0] == pytest.approx(sparse.best_in_hindsight(prices), rel=1e-9)
+
+    value = swingdesk.value(deal).value
+    monkeypatch.setattr(windows, "odd_phases", lambda *_: None)
+    assert value == pytest.approx(swingdesk.value(deal).value, rel=2e-5)
+    assert sparse.size(115) < resolve(deal)[0].size(115) / 3
+
+
+def test_a_dropped_valuation_frees_its_tables_at_once():
+    result = swingdesk.value(swing_deal(monthly={"max": 5}))
+    policy = weakref.ref(result._policy)
+    del result
+    assert policy() is None

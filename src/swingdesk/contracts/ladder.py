@@ -23,7 +23,7 @@ _EXACTNESS_IS_WORTH = 4  # times as many rungs
 class Rungs(NamedTuple):
     """The grid at one moment. Ladder n owns `volumes[starts[n]:starts[n + 1]]`.
 
-    Apart from a ladder's two ends, its rungs repeat with a fixed period. Kernels rely on that.
+    Apart from a ladder's two ends, its rungs repeat with a fixed period.
     """
 
     volumes: Floats
@@ -60,6 +60,21 @@ def rung_spacing(
     return (float(close), False) if unit is None else (unit, True)
 
 
+def odd_phases(widths: Floats, spacing: float) -> tuple[float, Floats] | None:
+    """The usual width, and the sums of the other widths modulo it, if those are few.
+
+    Days of 23 and 25 hours then need three rungs in a day's width, where `spacing` has 24.
+    """
+    sizes, counts = np.unique(widths[widths > 0], return_counts=True)
+    usual, phases = float(sizes[counts.argmax()]), np.zeros(1)
+    shares = np.round(widths / usual % 1, 13) % 1
+    for share in shares[shares > 0]:
+        phases = np.unique(np.round(np.append(phases, phases + share) % 1, 13) % 1)
+        if 3 * len(phases) > usual / spacing:
+            return None
+    return (usual, usual * phases) if len(phases) > 1 else None
+
+
 @dataclass(frozen=True, eq=False)
 class Ladders:
     """The grids for one window: a ladder for each total that the window can open with."""
@@ -70,6 +85,11 @@ class Ladders:
     kinks: Floats
     """By ladder: the closing volumes at which the value bends, padded with NaN."""
     tolerance: float
+    even: bool
+    """Whether a shift by any of the widths keeps two grids in step."""
+
+    def in_step(self, widths: Floats) -> bool:
+        return self.even or not (np.round(widths / self.spacing % 1, 13) % 1).any()
 
     def rungs(self, behind: float, ahead: float) -> Rungs:
         """The grid when `behind` of the window's capacity has passed and `ahead` is to come."""

@@ -94,9 +94,13 @@ def merge(
     stops: Ints,
     fixed: Floats,
     tolerance: float,
+    in_step: bool,
     values: Floats,
 ) -> None:
-    """Fill `values` on the rungs `before`. Each row also earns its `fixed` cash."""
+    """Fill `values` on the rungs `before`. Each row also earns its `fixed` cash.
+
+    With `in_step`, consecutive rungs land in consecutive cells, which the compiler vectorises.
+    """
     here, there, order = before.volumes, after.volumes, np.arange(len(widths))
     inverse = np.zeros(len(there))
     for cell in range(len(there) - 1):
@@ -127,7 +131,7 @@ def merge(
                         at += 1
                         continue
                     run = 1
-                    if at > first and cell > bottom:  # both grids repeat, so they stay in step
+                    if in_step and at > first and cell > bottom:
                         run = max(min(rung + 1 - at, last - at, top - 1 - cell), 1)
                     for step in range(run):
                         k, c = np.uint64(at + step), np.uint64(cell + step)  # no wrap-around test

@@ -159,10 +159,11 @@ class VolumeProblem(SmoothProblem):
     ) -> Floats:
         stage = self._stage(leg, prices, continuation)
         fixed, tolerance = stage.margins @ self.terms.low[leg.periods], leg.window.ladders.tolerance
+        in_step = leg.window.ladders.in_step(stage.widths)
         values = np.empty((len(prices), len(leg.before.volumes)))
 
         def solve(rows: slice) -> None:
-            merge.merge(*stage.part(rows), fixed[rows], tolerance, values[rows])
+            merge.merge(*stage.part(rows), fixed[rows], tolerance, in_step, values[rows])
             if lift:
                 envelope.lift(*stage.part(rows), fixed[rows], values[rows])
             if line:

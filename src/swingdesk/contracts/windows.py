@@ -10,7 +10,14 @@ import numpy as np
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.blend import Blend
 from swingdesk.contracts.entitlement import Entitlement, Window
-from swingdesk.contracts.ladder import Ladders, Rungs, common_unit, read_ladders, rung_spacing
+from swingdesk.contracts.ladder import (
+    Ladders,
+    Rungs,
+    common_unit,
+    odd_phases,
+    read_ladders,
+    rung_spacing,
+)
 from swingdesk.contracts.problem import Outlook
 
 _STATES = 16_000  # over all ladders of a window
@@ -198,7 +205,7 @@ class _Planner:
         kinks = np.column_stack([np.where(binds, ends, np.nan), *inside])
 
         widths = self.widths[window.periods]
-        spacing, exact = unit, True
+        spacing, exact, even = unit, True, True
         if spacing is None:
             stages = self.stage_of[window.periods]
             by_stage = np.bincount(stages - stages[0], widths)
@@ -208,14 +215,18 @@ class _Planner:
             spacing, exact = rung_spacing(widths, typical, extent, len(by_stage), refinement)
             if np.isnan(kinks).all():
                 spacing, exact = max(whole, 1.0), True
-            if not exact:
+            elif len(following) == 1 and (sparse := odd_phases(widths, spacing)) is not None:
+                # An upper bound's own kinks can fall between these rungs, so it still lifts.
+                spacing, exact, even = sparse[0], False, False
+                kinks = (kinks[:, :, None] - sparse[1]).reshape(len(kinks), -1)
+            elif not exact:
                 spacing, kinks = _even(spacing, kinks, len(by_stage))
             elif len(following) > 1 and whole:
                 # The next window's value bends everywhere, not just at whole widths.
                 short = np.clip(100 / (self.stage_of[-1] + 1), 1, 8) * self.refinement
                 rungs = min(_STATES * short / len(opening), 2000)
                 spacing /= max(int(rungs * spacing / whole / 2), 1)
-        ladders = Ladders(spacing, np.ascontiguousarray(ends), kinks, tolerance)
+        ladders = Ladders(spacing, np.ascontiguousarray(ends), kinks, tolerance, even)
         return WindowGrid(window, outer, opening, following, ladders, capacity, exact)
 
 

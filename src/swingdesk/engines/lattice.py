@@ -1,5 +1,6 @@
 """Backward induction on a grid of price factors, with the exact law of each step."""
 
+import weakref
 from collections.abc import Iterator
 from functools import cached_property, partial
 
@@ -119,9 +120,10 @@ class LatticePolicy(Policy):
             f"A lattice of {counts.max():,} prices by {self._sizes.max():,.0f} states",
             "Lower engine.refinement, use --engine lsmc",
         )
+        policy = weakref.proxy(self)  # a cycle would keep the tables until the next collection
         return Replay(
             self.problem.final_values(counts[-1]),
-            lambda back, later: self._step_back(self.stages - back, later),
+            lambda back, later: policy._step_back(policy.stages - back, later),
             self.stages,
             float(counts @ self._sizes),
         )
