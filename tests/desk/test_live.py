@@ -144,6 +144,35 @@ def test_a_nomination_flips_at_its_trigger_price(side, model):
     assert swingdesk.nominate(deal, trigger - sign * 0.01).volumes.item() == 0
 
 
+@pytest.mark.parametrize("notice", [0, 6])
+def test_the_prices_of_the_valuation_date_move_the_outlook(notice):
+    """Without mean reversion tomorrow is as dear as today, so a lone right is worth keeping."""
+    terms = {"period": "hour", "total": {"max": 1}, "model": one_factor(0, 1), "notice": notice}
+    result = swingdesk.nominate(swing_deal(days=3, lead=0, **terms), 32)
+    assert result.volumes.sum() == 0
+    before = swingdesk.nominate(swing_deal(days=3, lead=1, **terms), 32)
+    assert result.trigger_prices.tolist() == pytest.approx(before.trigger_prices.tolist())
+
+
+def test_a_nomination_needs_no_forward_prices_or_volatilities_for_yesterday():
+    """January's strike follows December's index: 30 + 0.5 × (60 − 70)."""
+    index = {"weight": 0.5, "base": 70, "formula": "1-0-1", "forward": daily([81.0] * 40, 0)}
+    index["history"] = daily([60.0] * 38 + [50.0] * 2, -40)
+    factors = [{"mean_reversion": 20, "volatility": daily([0.8] * 40, 0)}]
+    model = {"kind": "multi-factor", "distribution": "lognormal", "factors": factors}
+    deal = swing_deal(days=30, lead=0, index=index, model=model)
+    assert swingdesk.nominate(deal, 33).trigger_prices.item() == pytest.approx(25, abs=1e-3)
+
+
+def test_volumes_whose_notice_has_passed_are_asked_for():
+    def notes(taken, notice):
+        return " ".join(swingdesk.value(running(taken, notice=notice)).notes)
+
+    assert "up to 2027-01-04 were due" in notes(2, notice=2)
+    assert "up to 2027-01-04 were due" in notes([1] * 6, notice=2)
+    assert "were due" not in notes([1] * 7, notice=2) + notes(2, notice=0)
+
+
 def test_the_trigger_is_the_threshold_of_the_valuation():
     deal = swing_deal(model=one_factor(60, 2), total=TOTAL)
     threshold = swingdesk.value(deal).thresholds["start"].iloc[0]

@@ -30,6 +30,8 @@ class Timeline:
     """For each period, the stage at which its price becomes known."""
     chosen_at: Ints
     """For each period, the stage at which its volume is fixed; earlier under notice."""
+    head_start: int = 0
+    """Days by which `valuation_date` was put back. The deal's tables need no rows for them."""
 
     @classmethod
     def of(

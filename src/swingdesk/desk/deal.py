@@ -105,7 +105,9 @@ class Deal(Terms):
             )
             rests = {key: RESTS[key](terms, past) for key, terms in contracts.items()}
         rest = self.replace(taken=None, delivery=past.rest, **rests)
-        rest._inputs, rest._heard, rest._notes = self._inputs, self._heard, (past.note(),)
+        notice = getattr(self.swing or self.storage, "notice", 0)
+        rest._inputs, rest._heard = self._inputs, self._heard
+        rest._notes = (past.note(), *past.notice_notes(notice, self.valuation_date))
         return rest
 
     def _dated(self, valuation_date: dt.date) -> "Deal":

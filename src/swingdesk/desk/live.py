@@ -1,6 +1,5 @@
 """What should be taken next, and what would the policy have earned?"""
 
-import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -114,8 +113,13 @@ def nominate(deal: Deal, prices: "Prices | None" = None) -> Nomination:
     else:
         deal, spots[: day.periods] = _laid(deal, prices, day)
     # A model holds today's prices to the curve. From yesterday, it can learn from them.
-    early = prices is not None and not notice and deal.valuation_date == delivery.start
-    policy = _policy(deal._dated(delivery.start - dt.timedelta(1)) if early else deal, "nominate")
+    early = prices is not None and deal.valuation_date == delivery.start
+    policy = _policy(deal, "nominate", head_start=int(early))
+    if prices is not None and _has_modelled_cost(policy.process):
+        notes.append(
+            "The strike or the fuel follows a modelled price, which is taken at what the model "
+            "expects given these prices. If the day's own is known, give it as a certain price."
+        )
     timeline, rows = policy.process.timeline, []
     with serial_blas():
         for decision, _, move in follow(policy, spots, deal.engine.seed):
@@ -140,7 +144,7 @@ def backtest(deal: Deal, prices: "Prices | None" = None) -> Backtest:
         raise InputError("there are no real prices to replay. Give --prices, or market.history.")
     policy = _policy(deal, "backtest")
     problem, process = policy.problem, policy.process
-    if type(process).spots is not Process.spots:
+    if _has_modelled_cost(process):
         raise InputError(
             "backtest has real prices for the spot alone, but the strike or the fuel follows a "
             "modelled price. Give its real path instead: swing.index.forward, or a fuel or carbon "
@@ -179,13 +183,17 @@ def _laid(deal: Deal, prices: Prices, span: Delivery) -> tuple[Deal, Floats]:
     return deal, by_period(given, span, "prices")
 
 
-def _policy(deal: Deal, command: str) -> Policy:
+def _has_modelled_cost(process: Process) -> bool:
+    return type(process).spots is not Process.spots
+
+
+def _policy(deal: Deal, command: str, head_start: int = 0) -> Policy:
     if deal.swing is not None and deal.swing.window_days is not None:
         raise InputError(
             f"swing.window_days: {command} needs a price for each period, but this contract is "
             "exercised at any moment. `value --thresholds` gives its exercise prices."
         )
-    problem, process = resolve(deal)
+    problem, process = resolve(deal, head_start)
     if not process.branches or isinstance(deal.model, Tree) or deal.engine.kind == "tree":
         raise InputError(
             f"{command} must value prices that are on no given path or tree. Use a fitted model "

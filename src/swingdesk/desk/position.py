@@ -1,5 +1,6 @@
 """A deal resolved for the engines: its decision problem and its price process."""
 
+import datetime as dt
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from swingdesk.contracts.storage import Storage
 from swingdesk.contracts.storage_problem import StorageProblem
 from swingdesk.contracts.swing import Swing
 from swingdesk.delivery.alignment import by_period
-from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
+from swingdesk.delivery.timeline import DAYS_PER_YEAR, Reveal, Timeline
 from swingdesk.desk.deal import Deal
 from swingdesk.models.factor import by_day, stage_dates
 from swingdesk.models.indexed_process import Averages, IndexedProcess
@@ -28,37 +29,43 @@ from swingdesk.models.process import Process
 _WITH_WINDOWS = ("window_days", "side", "strike", "volume", "total")
 
 
-def resolve(deal: Deal) -> tuple[Problem, Process]:
+def resolve(deal: Deal, head_start: int = 0) -> tuple[Problem, Process]:
+    """With a `head_start`, prices start to move that many days before the valuation date."""
     if deal.plant is not None:
-        timeline, model = Timeline.of(deal.delivery, deal.valuation_date), deal._fit.model
+        timeline, model = _timeline(deal, head_start), deal._fit.model
         curve, refinement = deal._curve.prices, deal.engine.refinement
         return plant_position(deal.plant, timeline, model, curve, deal.market, refinement)
     if deal.storage is not None:
-        return _storage(deal, deal.storage)
+        return _storage(deal, deal.storage, head_start)
     swing = deal.swing
     if swing is None:
-        raise InputError("there is no contract to value. Add a [swing], [storage] or [plant] table.")
+        raise InputError("there is no contract to value. Add [swing], [storage] or [plant].")
     if swing.window_days is not None:
         return _futures_windows(deal, swing, swing.window_days)
-    terms, process = swing_terms(deal, swing)
+    terms, process = swing_terms(deal, swing, head_start)
     return swing_problem(terms, deal.engine.refinement), process
 
 
-def swing_terms(deal: Deal, swing: Swing) -> tuple[Entitlement, Process]:
+def swing_terms(deal: Deal, swing: Swing, head_start: int = 0) -> tuple[Entitlement, Process]:
     """An index's expected part is in the strike, and its surprise is taken off the price."""
-    timeline = Timeline.of(deal.delivery, deal.valuation_date, swing.notice, swing.reveal)
+    timeline = _timeline(deal, head_start, swing.notice, swing.reveal)
     terms = entitlement(swing, timeline, deal.market.rate)
     if swing.index is None:
         return terms, _process(deal, timeline)
     return _indexed(deal, terms, swing.index)
 
 
+def _timeline(deal: Deal, head_start: int, notice: int = 0, reveal: Reveal = "day") -> Timeline:
+    origin = deal.valuation_date - dt.timedelta(head_start)
+    return replace(Timeline.of(deal.delivery, origin, notice, reveal), head_start=head_start)
+
+
 def _process(deal: Deal, timeline: Timeline) -> Process:
     return deal._fit.model.process(timeline, deal._curve.prices)
 
 
-def _storage(deal: Deal, storage: Storage) -> tuple[Problem, Process]:
-    timeline = Timeline.of(deal.delivery, deal.valuation_date, storage.notice, storage.reveal)
+def _storage(deal: Deal, storage: Storage, head_start: int) -> tuple[Problem, Process]:
+    timeline = _timeline(deal, head_start, storage.notice, storage.reveal)
     problem = StorageProblem(facility(storage, timeline, deal.market.rate), deal.engine.refinement)
     if storage.closing is None and storage.opening:
         problem.notes += (
@@ -90,7 +97,7 @@ def _indexed(deal: Deal, terms: Entitlement, index: Index) -> tuple[Entitlement,
     assert isinstance(model, Joint)
     averages = None
     if fixed is not None:
-        times = (fixed.days - np.datetime64(deal.valuation_date)).astype(float) / DAYS_PER_YEAR
+        times = (fixed.days - np.datetime64(timeline.valuation_date)).astype(float) / DAYS_PER_YEAR
         timeline = _with_stages(timeline, times)
         averages = Averages(fixed.of_period, np.zeros((len(fixed.past), timeline.stages)))
         averages.weights[:, np.searchsorted(timeline.times, times - 1e-12)] = fixed.weights

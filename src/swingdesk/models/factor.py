@@ -80,7 +80,9 @@ def stage_dates(timeline: Timeline) -> Dates:
 
 def by_day(given: "float | TimeSeries", timeline: Timeline, first: dt.date, key: str) -> Floats:
     """A value for each day from `first`, which can lie before the delivery, to its end."""
+    start = max(first, timeline.valuation_date + dt.timedelta(timeline.head_start))
     try:
-        return by_period(given, timeline.delivery.replace(start=first, period="day"), key)
+        values = by_period(given, timeline.delivery.replace(start=start, period="day"), key)
     except InputError as error:
-        raise InputError(f"{error} The model needs it for every day from {first} on.") from None
+        raise InputError(f"{error} The model needs it for every day from {start} on.") from None
+    return np.pad(values, ((start - first).days, 0), mode="edge")
