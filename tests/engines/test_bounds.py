@@ -29,7 +29,7 @@ def test_a_poor_policy_gives_wide_bounds_that_still_hold():
     deal = swing_deal(**SMALL | {"days": 12})
     problem, process = resolve(deal)
     exact, effort = by_quadrature(deal, 1), Effort(paths=4000, upper_paths=500, branches=8)
-    good = Trial(LatticePolicy(problem, process), effort, 0, np.zeros(12)).bounds(0.99)
+    good = Trial(LatticePolicy(problem, process), effort, 0).bounds(0.99)
 
     # It was worked out for a curve that rises steeply, so it waits for too long.
     poor = LatticePolicy(
@@ -37,7 +37,7 @@ def test_a_poor_policy_gives_wide_bounds_that_still_hold():
     )
     list(poor.forwards())
     poor.process = process
-    wide = Trial(poor, effort, 0, np.zeros(12)).bounds(0.99)
+    wide = Trial(poor, effort, 0).bounds(0.99)
     assert wide.lower < good.lower <= exact <= good.upper < wide.upper
     assert wide.upper - wide.lower > 30 * (good.upper - good.lower)
 
@@ -100,6 +100,10 @@ def test_given_scenarios_are_fitted_on_one_half_and_valued_on_the_other():
     assert result.value == pytest.approx(exact.value, abs=4 * result.standard_error)
     assert result.bounds.lower < exact.value < result.bounds.upper
     assert result.hindsight == pytest.approx(exact.hindsight, rel=0.08)
+
+    # On a flat curve the intrinsic schedule jumps at the strike. The value must not.
+    up, down = (swingdesk.value(swing_deal(**terms, model=model, curve=c)) for c in (30.05, 29.95))
+    assert (up.value - down.value) / 0.1 == pytest.approx(exact.expected_volume, rel=0.05)
 
 
 def test_a_job_beyond_the_memory_limit_is_refused_with_the_setting_to_lower(monkeypatch):

@@ -181,7 +181,7 @@ class RiskProfile(Result):
 
     @cached_property
     def _vega(self) -> Estimate | None:
-        known = risk_greeks.has_volatility(self._portfolio.deals[0]._fit.model)
+        known = self._portfolio.deals[0]._fit.model.has_volatility
         return risk_greeks.vega(self._portfolio) if known else None
 
     @property
@@ -333,7 +333,7 @@ class RiskProfile(Result):
                 )
         if isinstance(self._value_moves, str):
             notes.append(self._value_moves)
-        if not risk_greeks.has_volatility(portfolio.deals[0]._fit.model):
+        if not portfolio.deals[0]._fit.model.has_volatility:
             notes.append("There is no vega: given scenarios and trees have no volatility to move.")
         if any(deal.swing and deal.swing.window_days for deal in portfolio.deals):
             notes.append("Profits are those of exercising at the ends of periods only.")

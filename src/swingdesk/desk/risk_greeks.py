@@ -1,47 +1,26 @@
 """Gamma and vega: central differences between deals that are solved again on the same paths."""
 
-import gc
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from swingdesk.base.arrays import Floats
-from swingdesk.base.terms import Terms
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.risk_portfolio import Portfolio
 from swingdesk.engines.sampling import Estimate
 from swingdesk.hedging.common_market import deviations, market_of
-from swingdesk.models.model import Model
 
 _PRICE_STEP = 0.1  # of a price's standard deviation: the error is about 0.2% of gamma
 _VOLATILITY_STEP = 0.05
-_VOLATILITIES = ("volatility", "weekday", "weekend")
 _MOST_PATHS = 1000  # in each set; common paths leave a difference little noise
-
-
-def _scaled(part: Any, factor: float, volatility: bool = False) -> Any:
-    """A model, or a part of one, with every volatility multiplied."""
-    if isinstance(part, Terms):
-        changes = {key: _scaled(x, factor, key in _VOLATILITIES) for key, x in part}
-        return part.model_copy(update=changes)
-    if isinstance(part, tuple | list):
-        return tuple(_scaled(each, factor, volatility) for each in part)
-    return part * factor if volatility and isinstance(part, float | int | pd.Series) else part
-
-
-def has_volatility(model: Model) -> bool:
-    source = getattr(model, "source", None) or model
-    return source.kind not in ("scenarios", "tree")
 
 
 def _moved(deal: Deal, shift: float = 0.0, volatility: float = 1.0) -> Deal:
     copy = deal._dated(deal.valuation_date)
     vars(copy)["_curve"] = replace(deal._curve, prices=deal._curve.prices + shift)
     if volatility != 1:
-        vars(copy)["_fit"] = replace(deal._fit, model=_scaled(deal._fit.model, volatility))
+        vars(copy)["_fit"] = replace(deal._fit, model=deal._fit.model.scaled(volatility))
     return copy
 
 
@@ -56,7 +35,6 @@ def _difference(
     for sign in (1, -1):
         deals = [move(deal, sign) for deal in portfolio.deals]
         found.append(measure(Portfolio(deals, portfolio.sizes, paths)))
-        gc.collect()  # a policy and its tables refer to each other, and would pile up
     return Estimate.of((found[0] - found[1]) / width)
 
 

@@ -88,7 +88,7 @@ class Valuation(Result):
         settings = self._deal.engine
         seconds = _PLANT_SECONDS if self._deal.plant else _SECONDS[self._policy.engine]
         effort = Effort.of(self._policy, settings, seconds)
-        return Trial(self._policy, effort, settings.seed, self._best_on_curve[1])
+        return Trial(self._policy, effort, settings.seed)
 
     @cached_property
     def bounds(self) -> Bounds:

@@ -24,9 +24,9 @@ from swingdesk.base.limits import require_memory
 from swingdesk.base.progress import track
 from swingdesk.contracts.problem import Hindsight
 from swingdesk.engines.policy import Continuation, Policy
-from swingdesk.engines.sampling import Estimate, affordable, branch, generator, opening_factors
+from swingdesk.engines.sampling import Estimate, affordable, branch, generator
 from swingdesk.engines.settings import Engine
-from swingdesk.engines.simulation import Step, path_blocks, run
+from swingdesk.engines.simulation import Paths, Step, path_blocks, run, simulate
 
 _CELLS_IN_A_BLOCK = 400_000
 
@@ -76,9 +76,8 @@ class _Trace:
 class Trial:
     """A policy tried on paths that it has never seen."""
 
-    def __init__(self, policy: Policy, effort: Effort, seed: int, schedule: Floats) -> None:
-        """`schedule` is any fixed one: the control variate where paths cannot branch."""
-        self.policy, self.effort, self.seed, self.schedule = policy, effort, seed, schedule
+    def __init__(self, policy: Policy, effort: Effort, seed: int) -> None:
+        self.policy, self.effort, self.seed = policy, effort, seed
 
     def _branches(self, stage: int) -> int:
         """More for a long step, which carries more of the variance."""
@@ -133,10 +132,10 @@ class Trial:
         process = self.policy.process
         if process.branches:
             return Estimate.of(self._forward[0][self.effort.upper_paths :])
-        cash, spots = self._plain
-        stakes = self.schedule * self.policy.problem.exposure
-        moves = [(prices - process.curve[periods]) @ stakes[periods] for periods, prices in spots]
-        return Estimate.of(cash - np.sum(moves, axis=0))
+        # Paths that cannot branch have no surprises. A forward on the mean volumes stands in.
+        paths = self._plain
+        stakes = paths.volumes.mean(axis=0) * self.policy.problem.exposure
+        return Estimate.of(paths.cash - np.einsum("ij,j", paths.settled - process.curve, stakes))
 
     @cached_property
     def gap(self) -> Estimate:
@@ -169,33 +168,18 @@ class Trial:
         return Bounds(self.earned.mean - own, upper, confidence)
 
     @cached_property
-    def _plain(self) -> tuple[Floats, list[tuple[slice, Floats]]]:
-        """The policy's cash, and each stage's periods with the spot prices that they came to."""
-        process, problem = self.policy.process, self.policy.problem
-        timeline = process.timeline
-        paths = 4 * self.effort.upper_paths if process.branches else self.effort.paths
-        paths = len(opening_factors(process, paths, "hindsight"))
-        require_memory(
-            2.0 * paths * len(process.curve), "The hindsight value", "Lower engine.upper_paths"
-        )
-        spots, volumes, cash = *np.empty((2, len(process.curve), paths)), np.zeros(paths)
-        for step in run(self.policy, paths, self.seed, "hindsight"):
-            chosen, priced = timeline.chosen(step.stage), timeline.priced(step.stage)
-            spots[priced] = process.forwards(step.stage, step.factors, priced).T
-            volumes[chosen] = step.move.volumes.T
-            cash += step.move.cash - (step.prices * step.move.volumes) @ problem.exposure[chosen]
-        cash += problem.exposure @ (spots * volumes)
-        by_stage = map(timeline.chosen, range(timeline.stages))
-        return cash, [(periods, spots[periods].T) for periods in by_stage]
+    def _plain(self) -> Paths:
+        paths = 4 * self.effort.upper_paths if self.policy.process.branches else self.effort.paths
+        with serial_blas():
+            return simulate(self.policy, paths, self.seed, "hindsight")
 
     @cached_property
     def foresight(self) -> Estimate:
         """How much more than the policy one would earn by knowing every price beforehand."""
-        problem = self.policy.problem
+        paths = self._plain
         with serial_blas():
-            cash, spots = self._plain
-            best = problem.best_in_hindsight(np.hstack([prices for _, prices in spots]))
-        return Estimate.of(np.maximum(best - cash, 0))
+            best = self.policy.problem.best_in_hindsight(paths.settled)
+        return Estimate.of(np.maximum(best - paths.cash, 0))
 
 
 def value_surprises(

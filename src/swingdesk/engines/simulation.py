@@ -88,6 +88,8 @@ class Paths:
     """Whole paths of a policy. Tables are by path and period."""
 
     spots: Floats
+    settled: Floats
+    """The prices that the contract sees: net of the moves of an index or of fuel."""
     volumes: Floats
     cash: Floats
     """By path: the discounted profit at the spot prices, after costs and penalties."""
@@ -96,18 +98,22 @@ class Paths:
 def simulate(policy: Policy, paths: int, seed: int, purpose: str = "simulation") -> Paths:
     """Run a policy and keep every price and volume."""
     process, exposure = policy.process, policy.problem.exposure
-    require_memory(3.0 * paths * len(exposure), f"Keeping {paths:,} paths", "Ask for fewer")
     paths = len(opening_factors(process, paths, purpose))
-    spots, volumes, cash = *np.empty((2, paths, len(exposure))), np.zeros(paths)
+    require_memory(
+        3.0 * paths * len(exposure),
+        f"Keeping {paths:,} paths",
+        "Lower engine.paths and engine.upper_paths",
+    )
+    spots, settled, volumes, cash = *np.empty((3, paths, len(exposure))), np.zeros(paths)
     for step in run(policy, paths, seed, purpose):
         chosen, priced = process.timeline.chosen(step.stage), process.timeline.priced(step.stage)
         volumes[:, chosen] = step.move.volumes
         spots[:, priced] = process.spots(step.stage, step.factors, priced)
-        settled = process.forwards(step.stage, step.factors, priced)
+        settled[:, priced] = process.forwards(step.stage, step.factors, priced)
         # Under notice, the price moves on after the volume has been fixed.
         cash += step.move.cash - (step.prices * step.move.volumes) @ exposure[chosen]
-        cash += (settled * volumes[:, priced]) @ exposure[priced]
-    return Paths(spots, volumes, cash)
+        cash += (settled[:, priced] * volumes[:, priced]) @ exposure[priced]
+    return Paths(spots, settled, volumes, cash)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,9 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self, cast
+
+import pandas as pd
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.terms import Terms
@@ -12,6 +14,8 @@ from swingdesk.delivery.holidays import usual_calendar
 from swingdesk.delivery.timeline import Timeline
 from swingdesk.models.listing import flat
 from swingdesk.models.process import Process
+
+_VOLATILITIES = ("volatility", "weekday", "weekend")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,24 @@ class Model(Terms):
         listed = flat(self.parameters()).items()
         return {name: value for name, value in listed if isinstance(value, float)}
 
+    @property
+    def has_volatility(self) -> bool:
+        """Given paths and trees from a file have none."""
+        return (getattr(self, "source", None) or self).kind not in ("scenarios", "tree")
+
+    def scaled(self, factor: float) -> Self:
+        """The same model with every volatility multiplied."""
+        return cast(Self, _scaled(self, factor))
+
     def left_out(self, *names: str) -> list[str]:
         """Those of `names` that the user has not given."""
         return [name for name in names if getattr(self, name) is None]
+
+
+def _scaled(part: Any, factor: float, volatility: bool = False) -> Any:
+    if isinstance(part, Terms):
+        changes = {key: _scaled(x, factor, key in _VOLATILITIES) for key, x in part}
+        return part.model_copy(update=changes)
+    if isinstance(part, tuple | list):
+        return tuple(_scaled(each, factor, volatility) for each in part)
+    return part * factor if volatility and isinstance(part, float | int | pd.Series) else part

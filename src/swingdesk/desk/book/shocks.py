@@ -6,7 +6,6 @@ from typing import Self
 
 from swingdesk.base.errors import InputError
 from swingdesk.desk.deal import Deal
-from swingdesk.desk.risk_greeks import _scaled, has_volatility
 from swingdesk.desk.valuation import Valuation
 from swingdesk.engines.regression import RegressionPolicy
 from swingdesk.engines.settings import Engine
@@ -45,9 +44,9 @@ class Shock:
         """The model is not fitted again, so that the shock is the only change."""
         curve, fit = deal._curve, deal._fit
         if self.volatility != 1:
-            if not has_volatility(fit.model):
+            if not fit.model.has_volatility:
                 raise InputError("given paths and tree files have no volatility to shock.")
-            fit = replace(fit, model=_scaled(fit.model, self.volatility))
+            fit = replace(fit, model=fit.model.scaled(self.volatility))
         shocked = deal.replace(engine=engine)
         prices = curve.prices * self.scale + self.shift
         vars(shocked).update(_curve=replace(curve, prices=prices), _fit=fit)

@@ -4,8 +4,6 @@ Jobs arrive on standard input, pickled by the book from deals that it has valida
 back as lines of JSON, after a first line that names the release.
 """
 
-import gc
-import itertools
 import json
 import os
 import pickle
@@ -140,7 +138,7 @@ def serve() -> None:
     threading.Thread(target=_receive, args=(jobs,), daemon=True).start()
     with suppress(queue.Empty, BrokenPipeError):
         print(release(), file=answers)
-        for count in itertools.count():
+        while True:
             content = jobs.get(timeout=_IDLE_SECONDS)
             try:
                 # The book's limit, since it takes part in the choice of engine.
@@ -149,7 +147,4 @@ def serve() -> None:
             except Exception as error:
                 line = json.dumps(failure(error))
             print(line, file=answers)
-            gc.collect()  # a lattice's tables hang in a cycle, whose size the collector cannot see
-            if not count:
-                gc.freeze()  # the imports, which would make each collection slow
     os._exit(0)
