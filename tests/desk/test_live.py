@@ -125,6 +125,10 @@ def test_a_plant_goes_on_from_its_running_state_with_the_energy_left():
             ["2026-12-30", "more than the rate"],
         ),
         (running(3).replace(swing=None, storage=STORAGE), ["the inventory is -1"]),
+        (
+            running(-6).replace(swing=None, storage=STORAGE),
+            ["2027-01-02: the net sale so far is -6", "allows -5 to 10"],
+        ),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*covers only part")

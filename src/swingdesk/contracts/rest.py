@@ -14,7 +14,7 @@ import pandas as pd
 from swingdesk.base.arrays import Flags, Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.contracts.entitlement import Entitlement, Window, entitlement
-from swingdesk.contracts.facility import facility
+from swingdesk.contracts.facility import Facility, facility
 from swingdesk.contracts.plant.record import record
 from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.storage import Band, Storage
@@ -275,8 +275,11 @@ def rest_of_storage(storage: Storage, past: Past) -> Storage:
         return storage
     lossless = plan.kept == 1 and (plan.injection.traded == plan.withdrawal.traded).all()
     if past.volumes is None and lossless:
-        levels, breaches = np.full(past.periods, storage.opening - past.total), []
+        levels = np.full(past.periods, storage.opening - past.total)
         checked = slice(past.periods - 1, past.periods)
+        sums = (np.array([x]) for x in (past.total, *_most_moved(plan, given)))
+        found = _outside("the storage's rate", "the net sale so far", *sums)
+        breaches = [(checked.start, what) for _, what in found]
     else:
         volumes = past.whole_days("a storage with losses" if past.volumes is None else "a storage")
         changes, levels = plan.changes(volumes, given), np.empty(past.periods)
@@ -302,6 +305,15 @@ def rest_of_storage(storage: Storage, past: Past) -> Storage:
         closing=storage.closing or Band(min=storage.opening, max=storage.opening),
         gates=tuple(gate for gate in storage.gates if gate.date >= past.rest.start),
     )
+
+
+def _most_moved(plan: Facility, periods: slice) -> tuple[float, float]:
+    """The net sales of injecting and of withdrawing throughout, each at its best ratchet."""
+    into, out = (
+        float(way.rate[periods].sum() * (way.shares[:, :1] + way.shares[:, 1:] * plan.pieces).max())
+        for way in (plan.injection, plan.withdrawal)
+    )
+    return 0.0 - into, out
 
 
 def rest_of_plant(plant: Plant, past: Past) -> Plant:
