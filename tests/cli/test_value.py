@@ -102,7 +102,7 @@ def test_a_deal_saved_on_windows_gives_the_same_value(run, tmp_path, encoding):
 
 
 def test_help_loads_no_heavy_library():
-    heavy = {"numpy", "pandas", "numba", "pydantic"}
+    heavy = {"numpy", "pandas", "numba", "pydantic", "jinja2", "plotly", "xlsxwriter"}
     code = f"import sys, swingdesk.cli.main; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 

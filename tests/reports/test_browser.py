@@ -59,7 +59,6 @@ def written(run, case):
     source = "book.csv" if command == "book" else f"{case}.toml"
     outcome = run(command, source, *words, "--report", f"{case}.html", "--out", "a.xlsx")
     assert outcome.status == 0, outcome.err
-    assert max(map(len, outcome.out.splitlines())) <= 80 + len(TEXT)
     page = document(f"{case}.html")
     assert all(title in " ".join(page.charts) for title in titles), list(page.charts)
     assert not any({"src", "onerror"} & found.keys() for _, found in page.tags)

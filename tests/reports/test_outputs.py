@@ -129,6 +129,10 @@ def test_a_book_lists_its_failed_deals_and_spares_every_file_that_a_row_names(
     assert good["value"] == pytest.approx(-2 * alone)
     assert pd.isna(lost["value"])
     assert "absent.csv" in lost["error"]
+    run(*words, "--out", "a.xlsx")
+    assert sheets("a.xlsx")["Deals"][2][-1] == lost["error"]
+    assert run(*words, "--set", "swing.notice=-1", "--out", "a.xlsx", "--report", "a.html").out
+    assert "2 of 2 deals failed" in document("a.html").text
     monkeypatch.setattr(swingdesk, "book", lambda *_, **__: pytest.fail("it began"))
     for name in ("book.csv", "curve.csv"):
         assert "is an input" in run(*words, "--out", name).err

@@ -4,7 +4,7 @@ import inspect
 import json
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -106,12 +106,16 @@ class Shared:
             found = json_of(result, options or {}) if self.json else None
             shown = not (self.json or text)
             page = page_of(result, options or {}) if shown or self.targets else None
-        try:  # the files first, so that a closed pipe cannot lose them
-            if page is not None:
+        if page is not None:
+            try:  # the files first, so that a closed pipe cannot lose them
                 for path in self.targets:
                     write(page, result, path)
-        finally:  # nor can a full disk lose the answer
-            if page is not None and shown:
+            except OSError:  # nor can a full disk lose the answer
+                with suppress(OSError, SystemExit):  # rich exits on a closed pipe
+                    if shown:
+                        show(page)
+                raise
+            if shown:
                 show(page)
         if found is not None:
             print_json(found)

@@ -80,7 +80,9 @@ def describe(result: Book, scope: Scope) -> Page:
 
 def _all_deals(result: Book) -> pd.DataFrame:
     """With each one's currency, and with those that failed, so that none goes unnoticed."""
-    deals = result.deals.join(result.groups[["currency", "valuation_date"]], on="group")
+    groups = result.deals["group"]
+    shared = {key: groups.map(result.groups[key]) for key in ("currency", "valuation_date")}
+    deals = result.deals.assign(**shared)
     return pd.concat([deals.astype({"group": "Int64"}), result.failed[["name", "error"]]])
 
 
@@ -125,7 +127,7 @@ def _group(result: Book, group: int) -> Iterator[Table | Facts]:
     columns = {
         "position": Column("Position", cell=exact),
         "value": Column("Value", money, "standard_error"),
-        **{name: Column(name, money, instead="no result") for name in result.shocks},
+        **{name: Column(f"Change at {name}", money, instead="no result") for name in result.shocks},
     }
     table = Table.of("The deals, largest first", "Deal", _largest_first(result, group), columns)
     yield replace(table, most=_MOST_DEALS)
@@ -143,7 +145,7 @@ def _charts(result: Book) -> Iterator[Chart | str]:
         bars = [Trace("", deals["value"].set_axis(names), "bars")]
         yield Chart("The largest deals", "", axis("Value", money), bars, where)
         bars = [Trace("", _deltas(result, group)["delta"], "bars")]
-        yield Chart("Deltas", "Month", "Volume (in the unit that prices refer to)", bars, where)
+        yield Chart("Deltas", "Month", "Delta (units of volume)", bars, where)
         if result.shocks:
             bars = [Trace("", result.groups[list(result.shocks)].T[group], "bars")]
             yield Chart("Shocks", "", axis("Change in value", money), bars, where)

@@ -54,7 +54,7 @@ def usual_decimals(number: float) -> int:
     size = abs(number)
     if 0 < size < 100:
         return 3 if size >= 10 else _MOST_DECIMALS
-    return 0 if size >= 100_000 else 2
+    return 0 if size >= 10_000 else 2
 
 
 def count(number: float) -> Figure:

@@ -14,6 +14,8 @@ from swingdesk.reports.records import label
 
 Cell = str | Figure
 
+UNREAD_NOTES = "Some notes take work, and have not been made yet. Read `notes` for them all."
+
 
 def _shows_error(cell: Cell) -> bool:
     return isinstance(cell, Figure) and bool(cell.error) and "±" in str(cell)
@@ -57,7 +59,7 @@ class Column:
         errors = frame[name].to_numpy(dtype=float) if name in frame else np.zeros(len(values))
         sizes = np.abs(values[np.isfinite(values) & (np.abs(values) > 1e-9)])
         typical = float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 0.0
-        decimals = 0 if typical >= 10_000 else usual_decimals(typical)
+        decimals = usual_decimals(typical)
         pairs = np.column_stack([values, errors]).tolist()
         return [Figure(value, error, decimals, instead=self.instead) for value, error in pairs]
 

@@ -32,7 +32,7 @@ def plot(chart: Chart) -> Spec:
         "showlegend": len(chart.traces) > 1,
         "xaxis": _axis(chart.x) | {"showgrid": False, "ticks": "outside", "tickcolor": _LINE},
         "yaxis": _axis(chart.y) | {"nticks": 8, "ticklabelstandoff": 4},
-        "bargap": 0.12,
+        "bargap": 0.5 if all(len(trace.values) < 5 for trace in chart.traces) else 0.12,
         "shapes": [_SHADE | {"x0": low, "x1": high} for low, high in chart.shaded],
         "annotations": [],
     }

@@ -13,7 +13,7 @@ from swingdesk.files.notes import counted
 from swingdesk.reports.assumptions import model_facts
 from swingdesk.reports.charts import Chart, Trace, axis, distribution
 from swingdesk.reports.figures import Figure, count, exact, share
-from swingdesk.reports.page import Column, Fact, Facts, Page, Scope, Table, Units
+from swingdesk.reports.page import UNREAD_NOTES, Column, Fact, Facts, Page, Scope, Table, Units
 from swingdesk.reports.records import plain, records
 
 OPTIONS = {"greeks": True, "caps": False, "search": False, "swing_hedge": False}
@@ -62,7 +62,7 @@ def as_json(result: RiskProfile, scope: Scope) -> dict[str, Any]:
 
 def describe(result: RiskProfile, scope: Scope) -> Page:
     deals, terms = result._portfolio.deals, result.settings
-    units, tail = Units.of(*deals), f"{100 * terms.alpha:g}%"
+    units, tail = Units(Units.of(*deals).money, "MWh"), f"{100 * terms.alpha:g}%"
     controls = list(_controls(result, scope, units))  # first, since each can refuse the deal
     answer, details = list(_answer(result, scope, units.money)), []
     if len(deals) > 1 and scope.has(result, "positions"):
@@ -91,6 +91,8 @@ def describe(result: RiskProfile, scope: Scope) -> Page:
         if result.value_at_risk is not None:
             title = f"{tail} Value-at-Risk over {counted(terms.holding_days, 'day')}, from deltas"
             details.append(_table(title, result.value_at_risk, _SIDES, units))
+    else:
+        notes.append(UNREAD_NOTES)
     return Page(
         "Risk",
         deals[0].name if len(deals) == 1 else f"{len(deals)} deals",
@@ -204,7 +206,7 @@ def _caps(caps: Caps, units: Units) -> Iterator[Table | Facts]:
 
 
 def _band_end(price: float) -> Figure:
-    return Figure(price, instead="never" if math.isnan(price) else "")
+    return Figure(price, instead="never" if math.isnan(price) else "no limit")
 
 
 def _charts(result: RiskProfile, units: Units) -> Iterator[Chart]:

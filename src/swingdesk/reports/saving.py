@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol, cast
 
-from swingdesk.base.errors import InputError, suggest
+from swingdesk.base.errors import InputError, heard, suggest
 from swingdesk.desk.result import Result
 from swingdesk.files.writing import check_writable, write_whole
 from swingdesk.reports.page import Page, Scope
@@ -52,11 +52,13 @@ def _scope(result: Result, options: Mapping[str, bool]) -> Scope:
 
 
 def page_of(result: Result, options: Mapping[str, bool]) -> Page:
-    return _reporter(result).describe(result, _scope(result, options))
+    with heard(result._heard):
+        return _reporter(result).describe(result, _scope(result, options))
 
 
 def json_of(result: Result, options: Mapping[str, bool]) -> dict[str, Any]:
-    found = _reporter(result).as_json(result, _scope(result, options))
+    with heard(result._heard):
+        found = _reporter(result).as_json(result, _scope(result, options))
     return found | {"provenance": asdict(result.provenance)}
 
 
@@ -69,20 +71,25 @@ def notebook(result: Result) -> str:
 
 def write(page: Page, result: Result, path: Path) -> None:
     """In the format that the name ends in."""
-    match path.suffix.lower():
+    with heard(result._heard):  # the work for a chart can warn too
+        content = _rendered(page, result, path.suffix.lower())
+    write_whole(path, content, result._files)
+
+
+def _rendered(page: Page, result: Result, ending: str) -> bytes:
+    match ending:
         case ".html":
             from swingdesk.reports.html import report
 
-            content = report(page, result)
+            return report(page, result)
         case ".xlsx":
             from swingdesk.reports.workbook import as_workbook
 
-            content = as_workbook(page, result)
+            return as_workbook(page, result)
         case _:
             from swingdesk.reports.csv import as_csv
 
-            content = as_csv(page)
-    write_whole(path, content, result._files)
+            return as_csv(page)
 
 
 def save(result: Result, path: str | PathLike[str], **options: bool) -> None:

@@ -13,7 +13,7 @@ from swingdesk.desk.strike import Bargaining, Offer
 from swingdesk.reports.assumptions import model_facts
 from swingdesk.reports.charts import Chart, Clock, Trace, axis, distribution, forwards
 from swingdesk.reports.figures import Figure, share
-from swingdesk.reports.page import Column, Fact, Facts, Page, Scope, Table, Units
+from swingdesk.reports.page import UNREAD_NOTES, Column, Fact, Facts, Page, Scope, Table, Units
 from swingdesk.reports.records import plain, records
 
 OPTIONS = {"bargaining": False}
@@ -85,7 +85,7 @@ def describe(offer: Offer, scope: Scope) -> Page:
         offer._deal.name,
         answer,
         details,
-        offer.notes if scope.has(offer, "engine") else (),
+        offer.notes if scope.has(offer, "notes") else [UNREAD_NOTES],
         offer._given,
         charts=lambda: _charts(offer, bargaining, units),
         data=lambda: {"Expected volumes": offer.volumes},

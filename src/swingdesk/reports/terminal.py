@@ -20,6 +20,12 @@ def show(page: Page) -> None:
     console = Console()
 
     def write(text: str, style: str = "") -> None:
+        if not console.encoding.startswith("utf"):  # as in a pipe on Windows
+            text = (
+                text.replace("─", "-")
+                .encode(console.encoding, "backslashreplace")
+                .decode(console.encoding)
+            )
         console.print(Text(text, style), soft_wrap=True)
 
     write(one_line(page.name or page.question), "bold")

@@ -148,6 +148,8 @@ class _Sheet:
     def _cell(self, at: int, cell: object, style: str) -> int:
         """Returns the characters that it shows."""
         sheet, place = self._sheet, (self._row, at)
+        if cell is None or cell is pd.NA or cell != cell:
+            return 0
         if isinstance(cell, Figure) and math.isfinite(cell.value):
             pattern = "#,##0" + "." * bool(cell.places) + "0" * cell.places + "%" * cell.percent
             sheet.write_number(*place, cell.value, self._format(style, pattern))
@@ -162,7 +164,7 @@ class _Sheet:
             local = cell.replace(tzinfo=None) if isinstance(cell, dt.datetime) else cell
             sheet.write_datetime(*place, local, self._format(style, pattern))
             return len(pattern)
-        elif cell is not None and cell == cell and (text := one_line(cell)[:_MOST_CHARACTERS]):
+        elif text := one_line(cell)[:_MOST_CHARACTERS]:
             if text.startswith("<r>"):  # xlsxwriter would copy this into the file as XML
                 sheet.write_rich_string(*place, *text[:2], text[2:], self._format(style))
             else:
