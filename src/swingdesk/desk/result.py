@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import cached_property, wraps
+from inspect import signature
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from swingdesk.base import display
-from swingdesk.base.errors import heard
+from swingdesk.base.errors import InputError, heard
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.provenance import Provenance, files_in, provenance_of
 
@@ -81,6 +82,12 @@ def recorded(question: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
 
     @wraps(question)
     def ask(*args: Arguments.args, **keys: Arguments.kwargs) -> Answer:
+        named = signature(question).bind(*args, **keys).arguments
+        if "deal" in named and not isinstance(named["deal"], Deal):
+            raise InputError(
+                f"{question.__name__} takes a deal, not a {type(named['deal']).__name__}. Read a "
+                "file with swingdesk.load(path), or build one with swingdesk.Deal(...)."
+            )
         with heard([]) as warnings:
             result = question(*args, **keys)
         result._heard.extend(warnings)

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from swingdesk.engines.bounds import Bounds, Effort, Trial
 from swingdesk.engines.marginal import rights_table
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import Estimate, affordable
-from swingdesk.engines.settings import Engine
+from swingdesk.engines.settings import MAX_PATHS, Engine
 from swingdesk.engines.simulation import Expectations, sampled_expectations, simulate
 from swingdesk.engines.solve import solve
 from swingdesk.engines.thresholds import thresholds
@@ -244,8 +245,10 @@ class Valuation(Result):
 
     def simulate(self, paths: int = 1000, seed: int | None = None) -> Simulation:
         """Run the exercise policy on fresh paths."""
-        if paths < 1:
-            raise InputError(f"paths is {paths}. Ask for one or more.")
+        if not isinstance(paths, Integral) or not 1 <= paths <= MAX_PATHS:
+            raise InputError(f"paths is {paths}. Give a whole number from 1 to {MAX_PATHS:,}.")
+        if seed is not None and (not isinstance(seed, Integral) or seed < 0):
+            raise InputError(f"seed is {seed}. Give a whole number, zero or more.")
         found = simulate(self._policy, paths, self._deal.engine.seed if seed is None else seed)
         index = self._deal.delivery.index
         return Simulation(

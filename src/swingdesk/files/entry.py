@@ -1,6 +1,7 @@
 """How a deal names a file, and the fields that accept a number, a series or a file."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -164,6 +165,10 @@ def varying(given: object, source: Source) -> "float | TimeSeries":
     """A number, or the series that `given` is or names."""
     if isinstance(given, bool | np.bool_):
         raise InputError(f"must be a number or a file, not {str(given).lower()}.")
+    if isinstance(given, str) and re.fullmatch(r"[-+]?\d[\d.,]*", given.strip()):
+        raise InputError(
+            f"is the text '{given}'. Write a number without quotes or commas, as in 1234.5."
+        )
     if not isinstance(given, Real):
         return _read(given, source)
     if not abs(float(given)) <= LARGEST:
