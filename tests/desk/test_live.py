@@ -71,6 +71,15 @@ def test_hours_fixed_under_notice_are_kept():
     assert worth(deal.replace(taken=taken)) == pytest.approx(-6 * 69)
 
 
+@pytest.mark.parametrize("lead", [84, 301])
+@pytest.mark.parametrize("hours", [3, 6])
+def test_a_past_hour_that_the_clocks_skip_or_repeat_needs_a_zone(lead, hours):
+    deal = swing_deal(days=2, lead=lead, period="hour", notice=6)
+    taken = pd.Series(0.0, pd.date_range(deal.delivery.start, periods=hours, freq="h"))
+    with pytest.raises(swingdesk.InputError, match=r"taken has the time .* 02:00:00 without a"):
+        worth(deal.replace(taken=taken))
+
+
 @pytest.mark.parametrize("taken", [-3, [-1, -1, -1, 1, -1]])
 def test_a_storage_goes_on_from_its_inventory_and_keeps_its_target(taken):
     deal = running(taken).replace(swing=None, storage=STORAGE)

@@ -19,7 +19,7 @@ from swingdesk.contracts.plant.record import record
 from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.storage import Band, Storage
 from swingdesk.contracts.swing import Swing, Total
-from swingdesk.delivery.alignment import TimeSeries, by_period, epoch_seconds, is_daily
+from swingdesk.delivery.alignment import TimeSeries, by_period, epoch_seconds, is_daily, with_zone
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.timeline import Timeline
 
@@ -121,11 +121,7 @@ def _covered(taken: TimeSeries, delivery: Delivery) -> int:
                 "period's volume, or the sum as one number."
             )
         return int(np.searchsorted(delivery.days, np.datetime64(index[-1].date()), side="right"))
-    last = (
-        index[-1:]
-        if index.tz
-        else index[-1:].tz_localize(delivery.timezone, ambiguous=np.ones(1, bool))
-    )
+    last = with_zone(index[-1:], delivery, "taken")
     return int(np.searchsorted(delivery.edges[:-1], epoch_seconds(last)[0], side="right"))
 
 
@@ -134,7 +130,7 @@ def _table(taken: TimeSeries, delivery: Delivery, count: int) -> Floats:
         raise InputError(f"taken: has no row from delivery.start {delivery.start} on. Correct it.")
     span = delivery.replace(end=delivery.dates[count - 1])
     if count < span.periods:  # fill the open day, so that only real gaps are reported
-        zoned = taken if pd.DatetimeIndex(taken.index).tz else taken.tz_localize(span.timezone)
+        zoned = taken.set_axis(with_zone(pd.DatetimeIndex(taken.index), span, "taken"))
         taken = pd.concat([zoned.tz_convert(span.timezone), pd.Series(0.0, span.starts[count:])])
     rows = by_period(
         pd.Series(np.arange(len(taken), dtype=float), taken.index), span, "taken", average=False

@@ -71,7 +71,7 @@ def by_period(
     if dates is not None:
         found = _by_date(dates, values, delivery)
     else:
-        zoned = _zoned(index, delivery, name)
+        zoned = with_zone(index, delivery, name)
         if ends is None:
             ends = row_ends(zoned.tz_convert(delivery.timezone), delivery.day_starts)
         found = _by_instant(epoch_seconds(zoned), ends, values, delivery, name, average)
@@ -164,7 +164,8 @@ def _by_date(index: pd.DatetimeIndex, values: Floats, delivery: Delivery) -> Flo
     return np.where(dates[row] == wanted, values[row], np.nan)
 
 
-def _zoned(index: pd.DatetimeIndex, delivery: Delivery, name: str) -> pd.DatetimeIndex:
+def with_zone(index: pd.DatetimeIndex, delivery: Delivery, name: str) -> pd.DatetimeIndex:
+    """Times without a zone are on the delivery's clock."""
     if index.tz is not None:
         return index
     zoned = index.tz_localize(delivery.timezone, ambiguous="NaT", nonexistent="NaT")
@@ -191,6 +192,6 @@ def _by_instant(
     if not average and not np.isnan(means).any():
         raise InputError(
             f"{name} has several rows within one delivery period ({delivery.period}). "
-            "Give one row for each period, or state the limit as `power`."
+            "Give one row for each period. A swing's limit can also be stated as `power`."
         )
     return means
