@@ -44,6 +44,16 @@ def test_positions_scale_and_add_values_and_deltas(base, table):
     assert not result.deltas["peak"].any()
 
 
+def test_a_deal_that_risk_counts_as_sold_is_sold_in_the_book(base, table, tmp_path):
+    (tmp_path / "deals").mkdir()
+    (tmp_path / "deals/sold.toml").write_text("format = 1\nrisk.position = -2\n")
+    assert book(tmp_path / "deals", base).total == pytest.approx(-2 * alone(base).value)
+    rows = table(
+        "position,file,swing.strike", ",deals/sold.toml,30", "3,deals/sold.toml,30", ",,30"
+    )
+    assert list(book(rows, base).deals["position"]) == [-2, 3, 1]
+
+
 def test_a_folder_takes_every_kind_of_contract_and_a_deal_in_delivery(base, tmp_path):
     folder = tmp_path / "deals"
     shutil.copytree(EXAMPLES / "storage", folder)

@@ -77,10 +77,8 @@ class Entries:
         entry.name = str(cells["name"]) if "name" in cells else None
         if faults := [str(cell) for cell in cells.values() if isinstance(cell, InputError)]:
             raise InputError("\n".join(faults))
-        position = cells.pop(POSITION, 1)
-        if not isinstance(position, int | float) or abs(position) > LARGEST:
-            raise InputError(f"position: is {position}. Give a number within ±{LARGEST:g}.")
-        tables, entry.position, entry.folder = self._base, float(position), folder
+        position = cells.pop(POSITION, None)
+        tables, entry.folder = self._base, folder
         if FILE in cells:
             file = folder / str(cells.pop(FILE))
             tables, entry.folder = merged(tables, self._layer(file)), file.parent
@@ -88,6 +86,17 @@ class Entries:
         entry.tables = merged(tables, anchored(self._overrides, entry.folder))
         if isinstance(entry.tables.get("name"), str):  # a new name needs no new valuation
             entry.name = entry.tables.pop("name")
+        entry.position = _position(position, entry.tables)
+
+
+def _position(cell: object, tables: Tables) -> float:
+    """The row's, or else the one that `risk` would give the deal."""
+    key, risk = POSITION, tables.get("risk")
+    if cell is None:
+        key, cell = "risk.position", risk.get("position", 1) if isinstance(risk, dict) else 1
+    if not isinstance(cell, int | float) or abs(cell) > LARGEST:
+        raise InputError(f"{key}: is {cell}. Give a number within ±{LARGEST:g}.")
+    return float(cell)
 
 
 def _deal_files(folder: Path, base: Path | None) -> list[Path]:
