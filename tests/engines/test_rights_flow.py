@@ -8,7 +8,7 @@ import swingdesk
 from swingdesk.engines import lattice, rights_kernel
 
 DAYS = pd.date_range("2027-01-01", "2027-04-30")
-CURVE = pd.Series(30 + 4 * np.cos(np.arange(len(DAYS)) / 19) - 2 * (DAYS.dayofweek > 4), DAYS)
+CURVE = pd.Series(30 + 4 * np.cos(np.arange(len(DAYS)) / 19) - 2 * (DAYS.day_of_week > 4), DAYS)
 MODELS = {
     "black": {"distribution": "lognormal", "mean_reversion": 0, "volatility": 0.5},
     "slow": {"distribution": "lognormal", "mean_reversion": 6, "volatility": 0.8},
