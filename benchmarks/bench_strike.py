@@ -13,7 +13,7 @@ import numpy as np
 
 import swingdesk
 from swingdesk.desk.strike_game import set_up
-from swingdesk.engines.tree_exercise import TreeExercise
+from swingdesk.engines.tree.exercise import TreeExercise
 from swingdesk.pricing.bilevel.plan import StaticPlanner
 
 MODEL = {"kind": "one-factor", "distribution": "lognormal", "mean_reversion": 12, "volatility": 0.6}

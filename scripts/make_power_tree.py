@@ -12,7 +12,7 @@ import pandas as pd
 
 from swingdesk import Delivery, OneFactor
 from swingdesk.delivery.timeline import Timeline
-from swingdesk.models.tree_building import build_tree
+from swingdesk.models.tree.building import build_tree
 
 SEED = 0
 FOLDER = Path(__file__).parents[1] / "src/swingdesk/examples/power-strike"

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from swingdesk.base.errors import InputError as InputError
     from swingdesk.base.errors import InputWarning as InputWarning
     from swingdesk.contracts.plant.terms import Plant as Plant
-    from swingdesk.contracts.storage import Storage as Storage
-    from swingdesk.contracts.swing import Swing as Swing
+    from swingdesk.contracts.storage.terms import Storage as Storage
+    from swingdesk.contracts.swing.terms import Swing as Swing
     from swingdesk.delivery.calendar import Delivery as Delivery
     from swingdesk.desk.bid import bid as bid
     from swingdesk.desk.book.run import book as book
@@ -26,19 +26,19 @@ if TYPE_CHECKING:
     from swingdesk.desk.live import backtest as backtest
     from swingdesk.desk.live import nominate as nominate
     from swingdesk.desk.prices import prices as prices
-    from swingdesk.desk.risk import risk as risk
+    from swingdesk.desk.risk.measures import risk as risk
     from swingdesk.desk.strike import strike as strike
     from swingdesk.desk.valuation import value as value
     from swingdesk.engines.settings import Engine as Engine
     from swingdesk.hedging.terms import Risk as Risk
     from swingdesk.market.market import Market as Market
-    from swingdesk.models.hourly import Hourly as Hourly
-    from swingdesk.models.joint import Joint as Joint
+    from swingdesk.models.hourly.model import Hourly as Hourly
+    from swingdesk.models.joint.model import Joint as Joint
     from swingdesk.models.multi_factor import MultiFactor as MultiFactor
     from swingdesk.models.one_factor import OneFactor as OneFactor
     from swingdesk.models.scenarios import Scenarios as Scenarios
-    from swingdesk.models.spikes import Spikes as Spikes
-    from swingdesk.models.tree import Tree as Tree
+    from swingdesk.models.spikes.model import Spikes as Spikes
+    from swingdesk.models.tree.model import Tree as Tree
     from swingdesk.pricing.bilevel.seller import Seller as Seller
     from swingdesk.pricing.robust.terms import Bid as Bid
     from swingdesk.reports.saving import save as save
@@ -49,10 +49,10 @@ _HOMES = {
     "Deal": "desk.deal",
     "Delivery": "delivery.calendar",
     "Engine": "engines.settings",
-    "Hourly": "models.hourly",
+    "Hourly": "models.hourly.model",
     "InputError": "base.errors",
     "InputWarning": "base.errors",
-    "Joint": "models.joint",
+    "Joint": "models.joint.model",
     "Market": "market.market",
     "MultiFactor": "models.multi_factor",
     "OneFactor": "models.one_factor",
@@ -60,10 +60,10 @@ _HOMES = {
     "Risk": "hedging.terms",
     "Scenarios": "models.scenarios",
     "Seller": "pricing.bilevel.seller",
-    "Spikes": "models.spikes",
-    "Storage": "contracts.storage",
-    "Swing": "contracts.swing",
-    "Tree": "models.tree",
+    "Spikes": "models.spikes.model",
+    "Storage": "contracts.storage.terms",
+    "Swing": "contracts.swing.terms",
+    "Tree": "models.tree.model",
     "backtest": "desk.live",
     "bid": "desk.bid",
     "book": "desk.book.run",
@@ -72,7 +72,7 @@ _HOMES = {
     "load": "desk.deal_file",
     "nominate": "desk.live",
     "prices": "desk.prices",
-    "risk": "desk.risk",
+    "risk": "desk.risk.measures",
     "save": "reports.saving",
     "strike": "desk.strike",
     "value": "desk.valuation",

@@ -109,7 +109,7 @@ def test_help_loads_no_heavy_library():
 
 def test_the_first_compilation_says_so_and_later_runs_do_not(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    code = "import numpy, swingdesk.engines.quadrature as q; q.cubic_taps(numpy.ones(1), 5)"
+    code = "import numpy, swingdesk.engines.lattice.quadrature as q; q.cubic_taps(numpy.ones(1), 5)"
     first, second = (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
         for _ in range(2)

@@ -9,8 +9,8 @@ from deals import TODAY
 from scipy import optimize, sparse
 
 from swingdesk import Delivery, Swing
-from swingdesk.contracts.entitlement import entitlement
 from swingdesk.contracts.problem import Hindsight, Outlook
+from swingdesk.contracts.swing.entitlement import entitlement
 from swingdesk.delivery.timeline import Timeline
 
 

@@ -21,8 +21,8 @@ import swingdesk
 from swingdesk import Delivery, InputError
 from swingdesk.base.linear import InfeasibleError, LinearProgram
 from swingdesk.contracts.problem import Outlook
-from swingdesk.contracts.program import Decisions, add_swing
-from swingdesk.contracts.resolve import swing_problem
+from swingdesk.contracts.swing.program import Decisions, add_swing
+from swingdesk.contracts.swing.resolve import swing_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(covers only part|reach or of the ramp unused)")
 

@@ -7,7 +7,7 @@ from deals import QUICK, daily, one_factor, swing_deal
 
 import swingdesk
 from swingdesk import InputError, InputWarning
-from swingdesk.contracts.volume_problem import VolumeProblem
+from swingdesk.contracts.volume.problem import VolumeProblem
 from swingdesk.desk.position import resolve
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*covers only part")

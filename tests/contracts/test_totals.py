@@ -9,9 +9,9 @@ from scipy.optimize import linprog
 
 import swingdesk
 from swingdesk.base.blend import Blend
-from swingdesk.contracts import windows
-from swingdesk.contracts.ladder import common_unit
 from swingdesk.contracts.problem import Outlook
+from swingdesk.contracts.volume import windows
+from swingdesk.contracts.volume.ladder import common_unit
 from swingdesk.desk.position import resolve
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*covers only part")

@@ -7,7 +7,7 @@ import swingdesk
 from swingdesk.base import replay
 from swingdesk.desk.position import resolve
 from swingdesk.engines.bounds import Effort, Trial
-from swingdesk.engines.lattice import LatticePolicy
+from swingdesk.engines.lattice.policy import LatticePolicy
 from swingdesk.engines.sampling import branch
 
 SMALL = {"days": 6, "lead": 2, "total": {"min": 2, "max": 4}, "model": one_factor(60, 2)}

@@ -5,7 +5,7 @@ from deals import QUICK, by_quadrature, daily, one_factor, random_swing, swing_d
 from scipy.stats import norm
 
 import swingdesk
-from swingdesk.engines import lattice
+from swingdesk.engines.lattice import policy as lattice
 
 
 def worth(**arguments):

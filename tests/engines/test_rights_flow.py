@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import swingdesk
-from swingdesk.engines import lattice, rights_kernel
+from swingdesk.engines.lattice import policy as lattice
+from swingdesk.engines.lattice import rights_kernel
 
 DAYS = pd.date_range("2027-01-01", "2027-04-30")
 CURVE = pd.Series(30 + 4 * np.cos(np.arange(len(DAYS)) / 19) - 2 * (DAYS.day_of_week > 4), DAYS)

@@ -6,7 +6,7 @@ from trees import Plain, random_tree, tree_deal
 
 import swingdesk
 from swingdesk.desk.position import swing_terms
-from swingdesk.engines.tree_exercise import TreeExercise
+from swingdesk.engines.tree.exercise import TreeExercise
 
 
 def random_terms(rng, days):

@@ -13,12 +13,12 @@ import pandas as pd
 
 from swingdesk.base.arrays import Flags, Floats
 from swingdesk.base.errors import InputError, number
-from swingdesk.contracts.entitlement import Entitlement, Window, entitlement
-from swingdesk.contracts.facility import Facility, facility
 from swingdesk.contracts.plant.record import record
 from swingdesk.contracts.plant.terms import Plant
-from swingdesk.contracts.storage import Band, Storage
-from swingdesk.contracts.swing import Swing, Total
+from swingdesk.contracts.storage.facility import Facility, facility
+from swingdesk.contracts.storage.terms import Band, Storage
+from swingdesk.contracts.swing.entitlement import Entitlement, Window, entitlement
+from swingdesk.contracts.swing.terms import Swing, Total
 from swingdesk.delivery.alignment import TimeSeries, by_period, epoch_seconds, is_daily, with_zone
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.timeline import Timeline

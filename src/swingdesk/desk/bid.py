@@ -10,8 +10,8 @@ import pandas as pd
 
 from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError, warn
-from swingdesk.contracts.feasibility import check
-from swingdesk.contracts.resolve import swing_problem
+from swingdesk.contracts.swing.feasibility import check
+from swingdesk.contracts.swing.resolve import swing_problem
 from swingdesk.delivery.timeline import DAYS_PER_YEAR
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import swing_terms
@@ -21,7 +21,7 @@ from swingdesk.engines.policy import Policy
 from swingdesk.engines.solve import solve
 from swingdesk.files.writing import write_whole
 from swingdesk.models.scenarios import ScenarioProcess
-from swingdesk.models.tree_process import TreeProcess
+from swingdesk.models.tree.process import TreeProcess
 from swingdesk.pricing.robust.hedging import Hedging, Strategy
 from swingdesk.pricing.robust.plan import Plan, Venue
 from swingdesk.pricing.robust.scenarios import largest_claims, policy_claims

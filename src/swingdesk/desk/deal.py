@@ -12,8 +12,8 @@ from swingdesk.base.errors import InputError, heard
 from swingdesk.base.terms import Date, Terms
 from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.rest import RESTS, Past
-from swingdesk.contracts.storage import Storage
-from swingdesk.contracts.swing import Swing
+from swingdesk.contracts.storage.terms import Storage
+from swingdesk.contracts.swing.terms import Swing
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.desk.provenance import described
 from swingdesk.engines.settings import Engine
@@ -22,7 +22,7 @@ from swingdesk.hedging.terms import Risk
 from swingdesk.market.market import Curve, Market
 from swingdesk.models.kinds import AnyModel, default_model
 from swingdesk.models.model import Evidence, Fit
-from swingdesk.models.tree import Tree
+from swingdesk.models.tree.model import Tree
 from swingdesk.pricing.bilevel.seller import Seller
 from swingdesk.pricing.robust.terms import Bid
 

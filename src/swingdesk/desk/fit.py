@@ -11,12 +11,12 @@ from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.result import Result, recorded
 from swingdesk.models.comparison import compare
-from swingdesk.models.hourly import Hourly
+from swingdesk.models.hourly.model import Hourly
 from swingdesk.models.implied import implied_volatilities
 from swingdesk.models.listing import as_toml
 from swingdesk.models.model import Model
 from swingdesk.models.process import Process
-from swingdesk.models.tree import Tree
+from swingdesk.models.tree.model import Tree
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ from swingdesk.engines.policy import Policy
 from swingdesk.engines.solve import solve
 from swingdesk.files.entry import Source, varying
 from swingdesk.models.process import Process
-from swingdesk.models.tree import Tree
+from swingdesk.models.tree.model import Tree
 
 Prices: TypeAlias = "float | TimeSeries | str | PathLike[str] | Mapping[str, Any]"
 

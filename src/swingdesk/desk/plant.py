@@ -9,15 +9,15 @@ import pandas as pd
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import serial_blas
-from swingdesk.contracts.entitlement import entitlement
 from swingdesk.contracts.plant.modes import STARTS
 from swingdesk.contracts.plant.problem import PlantProblem
 from swingdesk.contracts.plant.resolve import plant_problem
 from swingdesk.contracts.plant.terms import Energy, Plant
 from swingdesk.contracts.plant.unit import period_hours
 from swingdesk.contracts.problem import Outlook, Problem
-from swingdesk.contracts.resolve import swing_problem
-from swingdesk.contracts.swing import Swing
+from swingdesk.contracts.swing.entitlement import entitlement
+from swingdesk.contracts.swing.resolve import swing_problem
+from swingdesk.contracts.swing.terms import Swing
 from swingdesk.desk.deal import Deal
 from swingdesk.engines.plant import APPROXIMATIONS
 from swingdesk.engines.policy import Policy

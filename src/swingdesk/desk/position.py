@@ -7,22 +7,22 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
-from swingdesk.contracts.entitlement import Entitlement, entitlement
-from swingdesk.contracts.facility import facility
-from swingdesk.contracts.futures_windows import WindowProblem, period_ends
-from swingdesk.contracts.indexation import Index, fixings
 from swingdesk.contracts.plant.resolve import plant_position
 from swingdesk.contracts.problem import Problem
-from swingdesk.contracts.resolve import swing_problem
-from swingdesk.contracts.storage import Storage
-from swingdesk.contracts.storage_problem import StorageProblem
-from swingdesk.contracts.swing import Swing
+from swingdesk.contracts.storage.facility import facility
+from swingdesk.contracts.storage.problem import StorageProblem
+from swingdesk.contracts.storage.terms import Storage
+from swingdesk.contracts.swing.entitlement import Entitlement, entitlement
+from swingdesk.contracts.swing.futures_windows import WindowProblem, period_ends
+from swingdesk.contracts.swing.indexation import Index, fixings
+from swingdesk.contracts.swing.resolve import swing_problem
+from swingdesk.contracts.swing.terms import Swing
 from swingdesk.delivery.alignment import by_period
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Reveal, Timeline
 from swingdesk.desk.deal import Deal
 from swingdesk.models.factor import by_day, stage_dates
 from swingdesk.models.indexed_process import Averages, IndexedProcess
-from swingdesk.models.joint import Joint
+from swingdesk.models.joint.model import Joint
 from swingdesk.models.one_factor import OneFactor
 from swingdesk.models.process import Process
 

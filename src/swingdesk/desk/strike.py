@@ -14,7 +14,7 @@ from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.strike_game import Setup, set_up
 from swingdesk.engines.sampling import Estimate, generator
 from swingdesk.models.model import Model
-from swingdesk.models.tree_process import TreeProcess
+from swingdesk.models.tree.process import TreeProcess
 from swingdesk.pricing.acceptability import mean, quantiles
 from swingdesk.pricing.bilevel import bargaining, local, sampling_error, search
 from swingdesk.pricing.bilevel.game import Game, Outcome

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError
-from swingdesk.contracts.feasibility import check
 from swingdesk.contracts.payment import discount_factors
+from swingdesk.contracts.swing.feasibility import check
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import swing_terms
-from swingdesk.engines.tree import tree_for, uses_tree
+from swingdesk.engines.tree.policy import tree_for, uses_tree
 from swingdesk.models.process import Process
-from swingdesk.models.tree_process import SPOT, TreeProcess
+from swingdesk.models.tree.process import SPOT, TreeProcess
 from swingdesk.pricing.acceptability import Acceptability
 from swingdesk.pricing.bilevel import futures
 from swingdesk.pricing.bilevel.averse_buyer import AverseBuyer

@@ -9,9 +9,9 @@ import pandas as pd
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, warn
-from swingdesk.contracts.counted_rights import CountedRights
-from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.contracts.problem import Problem
+from swingdesk.contracts.swing.counted_rights import CountedRights
+from swingdesk.contracts.swing.entitlement import Entitlement
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.plant import PlantResults
 from swingdesk.desk.position import resolve
@@ -24,7 +24,7 @@ from swingdesk.engines.settings import MAX_PATHS, Engine
 from swingdesk.engines.simulation import Expectations, sampled_expectations, simulate
 from swingdesk.engines.solve import solve
 from swingdesk.engines.thresholds import thresholds
-from swingdesk.engines.tree import TreePolicy
+from swingdesk.engines.tree.policy import TreePolicy
 from swingdesk.models.model import Model
 
 _ACCURACY = 1e-4  # of the lattice

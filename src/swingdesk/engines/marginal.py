@@ -17,7 +17,7 @@ from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError
 from swingdesk.base.limits import require_memory
 from swingdesk.base.progress import track
-from swingdesk.contracts.counted_rights import CountedRights
+from swingdesk.contracts.swing.counted_rights import CountedRights
 from swingdesk.engines.bounds import value_surprises
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import Estimate, affordable, branch, generator

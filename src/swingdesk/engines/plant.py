@@ -9,12 +9,12 @@ from swingdesk.base.errors import InputError
 from swingdesk.contracts.plant.approximations import Candidates, Enumerated, Quadratic, Quantile
 from swingdesk.contracts.plant.problem import PlantProblem
 from swingdesk.contracts.problem import Outlook, Problem
-from swingdesk.engines.lattice import LatticePolicy, fits_lattice
+from swingdesk.engines.lattice.policy import LatticePolicy, fits_lattice
 from swingdesk.engines.policy import Continuation, Policy
 from swingdesk.engines.regression import RegressionPolicy
 from swingdesk.engines.sampling import FITTING, generator, opening_factors
 from swingdesk.engines.settings import Engine
-from swingdesk.engines.tree import uses_tree
+from swingdesk.engines.tree.policy import uses_tree
 from swingdesk.models.process import Process
 
 _REGRESSED = {kind.kind: kind for kind in (Enumerated, Candidates, Quadratic)}

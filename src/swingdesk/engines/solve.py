@@ -2,15 +2,15 @@
 
 from swingdesk.base.errors import InputError
 from swingdesk.base.limits import memory_limit
-from swingdesk.contracts.futures_windows import WindowProblem
 from swingdesk.contracts.problem import Problem
-from swingdesk.engines.lattice import LatticePolicy, fits_lattice
+from swingdesk.contracts.swing.futures_windows import WindowProblem
+from swingdesk.engines.lattice.policy import LatticePolicy, fits_lattice
 from swingdesk.engines.plant import plant_policy
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.regression import RegressionPolicy
 from swingdesk.engines.settings import Engine
 from swingdesk.engines.theta_scheme import SOLVERS, theta_policy
-from swingdesk.engines.tree import TreePolicy, uses_tree
+from swingdesk.engines.tree.policy import TreePolicy, uses_tree
 from swingdesk.models.process import Process
 
 _LATTICE_SECONDS = 15.0  # for two factors; beyond it, regression is the quicker way to bounds

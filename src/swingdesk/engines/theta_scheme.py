@@ -18,11 +18,11 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError
 from swingdesk.base.limits import require_memory
 from swingdesk.base.progress import track
-from swingdesk.contracts.futures_windows import WindowProblem
 from swingdesk.contracts.problem import Problem
+from swingdesk.contracts.swing.futures_windows import WindowProblem
 from swingdesk.engines.complementarity import diffuse, solve_by_relaxation, solve_directly, sweep
-from swingdesk.engines.lattice import LatticePolicy
-from swingdesk.engines.quadrature import cubic_taps
+from swingdesk.engines.lattice.policy import LatticePolicy
+from swingdesk.engines.lattice.quadrature import cubic_taps
 from swingdesk.engines.settings import Engine
 from swingdesk.models.gaussian import GaussianProcess
 from swingdesk.models.process import Process

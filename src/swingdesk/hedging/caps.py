@@ -16,8 +16,8 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.blend import blended
 from swingdesk.base.compiled import inlined, kernel, serial_blas
 from swingdesk.base.limits import require_memory
-from swingdesk.contracts.counted_rights import CountedRights
 from swingdesk.contracts.problem import Move, Outlook, Problem
+from swingdesk.contracts.swing.counted_rights import CountedRights
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import FITTING, opening_factors
 from swingdesk.hedging.common_market import has_moving_factors, walk

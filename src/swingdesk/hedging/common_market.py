@@ -21,9 +21,9 @@ from swingdesk.engines.sampling import generator
 from swingdesk.models.indexed_process import IndexedProcess
 from swingdesk.models.model import Model
 from swingdesk.models.process import Process
-from swingdesk.models.spike_process import SpikeProcess
+from swingdesk.models.spikes.process import SpikeProcess
 from swingdesk.models.spread_process import SpreadProcess
-from swingdesk.models.tree_process import TreeProcess
+from swingdesk.models.tree.process import TreeProcess
 
 _CURVES_DIFFER = 0.01  # of the price level; curves built over other spans differ by less
 

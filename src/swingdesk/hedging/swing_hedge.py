@@ -13,7 +13,7 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import blocks, in_parallel
 from swingdesk.base.limits import require_memory
 from swingdesk.base.progress import track
-from swingdesk.contracts.counted_rights import CountedRights
+from swingdesk.contracts.swing.counted_rights import CountedRights
 from swingdesk.engines.policy import Policy
 
 _MOST_COUNTS = 750  # every hour of a month

@@ -14,7 +14,7 @@ from swingdesk.base.arrays import Floats
 from swingdesk.delivery.products import products_over
 from swingdesk.models.gaussian import GaussianProcess
 from swingdesk.models.process import Process
-from swingdesk.models.spike_process import SpikeProcess
+from swingdesk.models.spikes.process import SpikeProcess
 
 COLUMNS = ["forward", "volatility", "normal_volatility"]
 SPIKE_PATHS = 8000

@@ -18,7 +18,7 @@ from functools import lru_cache
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
-from swingdesk.models.joint_process import JointProcess
+from swingdesk.models.joint.process import JointProcess
 from swingdesk.models.process import Process
 
 _OIL = 1  # its place among the joint model's factors

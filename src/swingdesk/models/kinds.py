@@ -4,15 +4,15 @@ from typing import Annotated
 
 from pydantic import Field
 
-from swingdesk.models.hourly import Hourly
-from swingdesk.models.joint import Joint
+from swingdesk.models.hourly.model import Hourly
+from swingdesk.models.joint.model import Joint
 from swingdesk.models.model import Evidence, Model
 from swingdesk.models.multi_factor import MultiFactor
 from swingdesk.models.observations import Days
 from swingdesk.models.one_factor import OneFactor
 from swingdesk.models.scenarios import Scenarios
-from swingdesk.models.spikes import Spikes
-from swingdesk.models.tree import Tree
+from swingdesk.models.spikes.model import Spikes
+from swingdesk.models.tree.model import Tree
 
 AnyModel = Annotated[
     OneFactor | MultiFactor | Spikes | Hourly | Joint | Scenarios | Tree,

@@ -8,7 +8,7 @@ in either order.
 
 from copy import copy
 
-from swingdesk.models.hourly_process import DAY, HourlyProcess
+from swingdesk.models.hourly.process import DAY, HourlyProcess
 from swingdesk.models.process import Process
 
 

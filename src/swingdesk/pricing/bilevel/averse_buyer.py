@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from swingdesk.base.arrays import Floats
-from swingdesk.contracts.entitlement import Entitlement
+from swingdesk.contracts.swing.entitlement import Entitlement
 from swingdesk.engines.solving import solved
-from swingdesk.engines.tree_exercise import tree_program
-from swingdesk.models.tree_process import TreeProcess
+from swingdesk.engines.tree.exercise import tree_program
+from swingdesk.models.tree.process import TreeProcess
 from swingdesk.pricing.acceptability import Acceptability
 from swingdesk.pricing.bilevel.buyer import TreeBuyer
 from swingdesk.pricing.bilevel.futures import Leg, Quantity

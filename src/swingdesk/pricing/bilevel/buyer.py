@@ -16,9 +16,9 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import kernel
-from swingdesk.contracts.entitlement import FIRM, Entitlement
-from swingdesk.engines.tree_exercise import TreeExercise
-from swingdesk.models.tree_process import SPOT, TreeProcess
+from swingdesk.contracts.swing.entitlement import FIRM, Entitlement
+from swingdesk.engines.tree.exercise import TreeExercise
+from swingdesk.models.tree.process import SPOT, TreeProcess
 from swingdesk.pricing.acceptability import mean
 from swingdesk.pricing.bilevel.futures import Leg, Quantity
 

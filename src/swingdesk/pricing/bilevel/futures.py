@@ -16,7 +16,7 @@ from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product, products_over
 from swingdesk.delivery.profiles import Peak
 from swingdesk.models.process import Process
-from swingdesk.models.tree_process import SPOT
+from swingdesk.models.tree.process import SPOT
 from swingdesk.pricing.bilevel.seller import Futures
 from swingdesk.pricing.static_hedge import Instruments
 

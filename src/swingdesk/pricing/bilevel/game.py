@@ -16,7 +16,7 @@ import numpy as np
 
 from swingdesk.base.errors import InputError, number
 from swingdesk.base.progress import track
-from swingdesk.contracts.entitlement import FIRM
+from swingdesk.contracts.swing.entitlement import FIRM
 from swingdesk.pricing.bilevel.buyer import Buyer, Reply
 from swingdesk.pricing.bilevel.plan import Cut, Plan, Planner
 from swingdesk.pricing.bilevel.seller import Seller

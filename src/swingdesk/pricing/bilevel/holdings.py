@@ -6,18 +6,18 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import InputError
-from swingdesk.contracts.entitlement import entitlement
-from swingdesk.contracts.facility import Facility, facility
-from swingdesk.contracts.feasibility import check
 from swingdesk.contracts.payment import discount_factors
-from swingdesk.contracts.storage import Storage
-from swingdesk.contracts.storage_program import concave_rates
-from swingdesk.contracts.swing import Swing
-from swingdesk.contracts.viability import viable
+from swingdesk.contracts.storage.facility import Facility, facility
+from swingdesk.contracts.storage.program import concave_rates
+from swingdesk.contracts.storage.terms import Storage
+from swingdesk.contracts.storage.viability import viable
+from swingdesk.contracts.swing.entitlement import entitlement
+from swingdesk.contracts.swing.feasibility import check
+from swingdesk.contracts.swing.terms import Swing
 from swingdesk.delivery.alignment import by_period
 from swingdesk.delivery.timeline import Timeline
-from swingdesk.engines.tree_exercise import TreeExercise
-from swingdesk.models.tree_process import SPOT, Layer, TreeProcess
+from swingdesk.engines.tree.exercise import TreeExercise
+from swingdesk.models.tree.process import SPOT, Layer, TreeProcess
 from swingdesk.pricing.bilevel.buyer import on_cells
 from swingdesk.pricing.bilevel.futures import quantity
 from swingdesk.pricing.bilevel.seller import Seller

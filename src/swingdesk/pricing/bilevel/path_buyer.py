@@ -12,15 +12,15 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.limits import require_memory
-from swingdesk.contracts.entitlement import Entitlement
-from swingdesk.contracts.resolve import swing_problem
+from swingdesk.contracts.swing.entitlement import Entitlement
+from swingdesk.contracts.swing.resolve import swing_problem
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import FITTING, Estimate, opening_factors
 from swingdesk.engines.settings import Engine
 from swingdesk.engines.simulation import Step, run
 from swingdesk.engines.solve import solve
 from swingdesk.models.process import Process
-from swingdesk.models.tree_process import SPOT
+from swingdesk.models.tree.process import SPOT
 from swingdesk.pricing.acceptability import mean
 from swingdesk.pricing.bilevel.buyer import Buyer, Reply
 from swingdesk.pricing.bilevel.futures import Leg, Quantity

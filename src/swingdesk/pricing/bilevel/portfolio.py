@@ -18,10 +18,10 @@ import numpy as np
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import warn
 from swingdesk.base.linear import InfeasibleError, Solution
-from swingdesk.contracts.facility import Facility
+from swingdesk.contracts.storage.facility import Facility
 from swingdesk.engines.solving import SolverError, solved
-from swingdesk.engines.tree_exercise import TreeExercise, tree_program
-from swingdesk.models.tree_process import SPOT, Layer
+from swingdesk.engines.tree.exercise import TreeExercise, tree_program
+from swingdesk.models.tree.process import SPOT, Layer
 from swingdesk.pricing.acceptability import Acceptability, mean
 from swingdesk.pricing.bilevel.buyer import Reply, on_cells
 from swingdesk.pricing.bilevel.futures import Leg

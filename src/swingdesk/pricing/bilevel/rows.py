@@ -10,9 +10,9 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.linear import LinearProgram
-from swingdesk.contracts.entitlement import FIRM
-from swingdesk.contracts.program import add_period_limits, add_ramp, add_rights, add_window
-from swingdesk.engines.tree_exercise import TreeExercise, weight_of
+from swingdesk.contracts.swing.entitlement import FIRM
+from swingdesk.contracts.swing.program import add_period_limits, add_ramp, add_rights, add_window
+from swingdesk.engines.tree.exercise import TreeExercise, weight_of
 from swingdesk.pricing.acceptability import Acceptability
 
 

@@ -7,8 +7,8 @@ from pydantic import Field, ValidationInfo, WrapValidator, field_validator, mode
 
 from swingdesk.base.errors import number, suggest
 from swingdesk.base.terms import Date, Number, Positive, Terms
-from swingdesk.contracts.storage import Storage
-from swingdesk.contracts.swing import Swing
+from swingdesk.contracts.storage.terms import Storage
+from swingdesk.contracts.swing.terms import Swing
 from swingdesk.delivery.products import Tenor
 from swingdesk.delivery.profiles import Profile
 from swingdesk.files.entry import Varying

@@ -18,8 +18,8 @@ from scipy import sparse
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.progress import track
-from swingdesk.contracts import program as rows
-from swingdesk.contracts.entitlement import FIRM, Entitlement
+from swingdesk.contracts.swing import program as rows
+from swingdesk.contracts.swing.entitlement import FIRM, Entitlement
 from swingdesk.pricing.robust.interruptible import Interruptible
 from swingdesk.pricing.robust.program import Charges, Decisions, Limits, Matrix
 

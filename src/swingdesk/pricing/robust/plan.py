@@ -9,10 +9,10 @@ from scipy import sparse
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import InputError
-from swingdesk.contracts.entitlement import Entitlement
+from swingdesk.contracts.swing.entitlement import Entitlement
 from swingdesk.delivery.profiles import Peak
 from swingdesk.models.process import Process
-from swingdesk.models.tree_process import TreeProcess
+from swingdesk.models.tree.process import TreeProcess
 from swingdesk.pricing.robust import exercise as volumes
 from swingdesk.pricing.robust.futures import Futures, listed, positions, usual_futures, without_sums
 from swingdesk.pricing.robust.program import Matrix

@@ -9,13 +9,13 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import blocks
 from swingdesk.base.limits import require_memory
 from swingdesk.base.progress import track
-from swingdesk.contracts.entitlement import Entitlement
 from swingdesk.contracts.problem import Problem
+from swingdesk.contracts.swing.entitlement import Entitlement
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import generator
 from swingdesk.engines.simulation import decide
 from swingdesk.models.process import Process
-from swingdesk.models.tree_process import TreeProcess
+from swingdesk.models.tree.process import TreeProcess
 from swingdesk.pricing.robust.exercise import Exercise
 from swingdesk.pricing.robust.futures import Futures
 from swingdesk.pricing.robust.program import Matrix

@@ -1,0 +1,1 @@
+"""A gas storage: its terms and the decision problem that they resolve to."""

@@ -1,0 +1,102 @@
+"""The inventories that a storage can reach and from which it can still meet every limit.
+
+A pass forwards finds what can be reached, and a pass backwards what leads on to the end. Under
+ratchets the result can have holes: just under a step, a day's injection can get further than
+from just above it.
+"""
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.errors import InputError, number
+from swingdesk.contracts.storage.facility import Facility
+
+Span = tuple[float, float]
+
+
+def viable(terms: Facility) -> list[Floats]:
+    """Before each period and after the last: rows of the two ends of each allowed range."""
+    reached, slack = _reachable(terms), terms.tolerance / 4
+    pieces, found = terms.pieces.tolist(), [[reached[-1]]]
+    for period in reversed(range(len(terms.discount))):
+        least, most = reached[period]
+        spans = []
+        for (first, last), (lowest, _, highest) in zip(
+            pieces, terms.lines[period].tolist(), strict=True
+        ):
+            for low, high in found[-1]:
+                start, end = _at_least(highest, low, (max(first, least), min(last, most)), slack)
+                start, end = _at_least([-lowest[0], -lowest[1]], -high, (start, end), slack)
+                if start <= end + slack:
+                    spans.append((start, max(start, end)))
+        if not spans:
+            raise InputError(
+                f"storage: on {terms.timeline.delivery.label(period)} the limits hold the "
+                "inventory within a hundred-millionth of the capacity under a ratchet's step. "
+                "Move the limit or the step."
+            )
+        found.append(_joined(spans, terms.tolerance))
+    return [np.array(spans) for spans in reversed(found)]
+
+
+def _at_least(line: list[float], level: float, span: Span, slack: float) -> Span:
+    """The part of a span on which a line reaches a level; its ends are swapped if there is none."""
+    start, end = span
+    at_start, at_end = (line[0] + line[1] * place - level for place in span)
+    if min(at_start, at_end) >= -slack:
+        return span
+    if max(at_start, at_end) < -slack or start > end + slack:
+        return 1.0 + 2 * slack, 0.0
+    crossing = min(max((level - line[0]) / line[1], start), end)
+    return (crossing, end) if at_end > at_start else (start, crossing)
+
+
+def _joined(spans: list[Span], tolerance: float) -> list[Span]:
+    joined: list[Span] = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1] + tolerance:
+            joined[-1] = (joined[-1][0], max(joined[-1][1], end))
+        else:
+            joined.append((start, end))
+    return joined
+
+
+def _reachable(terms: Facility) -> list[Span]:
+    """One span at each time, since the storage can always stand idle."""
+    reached, slack = [(terms.opening, terms.opening)], terms.tolerance / 4
+    pieces = terms.pieces.tolist()
+    for period, lines in enumerate(terms.lines.tolist()):
+        least, most = reached[-1]
+        closings = [
+            intercept + slope * min(max(place, first), last)
+            for (first, last), own in zip(pieces, lines, strict=True)
+            if first <= most + slack and least <= last + slack
+            for intercept, slope in own
+            for place in (least, most)
+        ] or [terms.kept * least]
+        least, most = min(closings), max(closings)
+        floor, ceiling = float(terms.floor.levels[period]), float(terms.ceiling.levels[period])
+        if max(least, floor) > min(most, ceiling) + slack:
+            raise _clash(terms, period, least, most)
+        reached.append((min(max(least, floor), ceiling), max(min(most, ceiling), floor)))
+    return reached
+
+
+def _clash(terms: Facility, period: int, least: float, most: float) -> InputError:
+    floor, ceiling = terms.floor.levels[period], terms.ceiling.levels[period]
+    needs = f"{terms.floor.keys[period]} needs at least {number(floor)}"
+    allows = f"{terms.ceiling.keys[period]} allows at most {number(ceiling)}"
+    if floor > ceiling:
+        cause = f"{needs}, but {allows}. Correct one of them."
+    elif floor > most:
+        cause = (
+            f"{needs}, but injecting as fast as the rates and the earlier limits allow reaches "
+            f"only {number(most)}. Lower that limit, or raise storage.injection.rate."
+        )
+    else:
+        cause = (
+            f"{allows}, but withdrawing as fast as the rates and the earlier limits allow leaves "
+            f"{number(least)}. Raise that limit or storage.withdrawal.rate."
+        )
+    when = terms.timeline.delivery.label(period)
+    return InputError(f"storage: no schedule is feasible. At the end of {when}, {cause}")

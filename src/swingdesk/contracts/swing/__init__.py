@@ -1,0 +1,1 @@
+"""A swing: its terms, what they allow, and the problem that they call for."""

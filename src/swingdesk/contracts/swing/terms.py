@@ -1,0 +1,112 @@
+"""The terms of a swing contract, as they stand on a term sheet."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from swingdesk.base.errors import number
+from swingdesk.base.terms import Count, NonNegative, Number, Terms
+from swingdesk.contracts.payment import Payment
+from swingdesk.contracts.swing.indexation import Index
+from swingdesk.delivery.timeline import Reveal
+from swingdesk.files.entry import Varying
+
+
+class Limits(Terms):
+    """Firm limits on each period."""
+
+    min: Varying = 0.0
+    max: Varying
+
+
+class Total(Terms):
+    """Limits on a sum of volumes. Each is firm unless it has a penalty."""
+
+    min: Number | None = None
+    max: Number | None = None
+    penalty_below: NonNegative | None = None
+    """Per unit short of `min`, paid with the last period."""
+    penalty_above: NonNegative | None = None
+    """Per unit beyond `max`, paid with the last period."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if isinstance(self.min, float) and isinstance(self.max, float) and self.min > self.max:
+            raise ValueError(
+                f"min {number(self.min)} is above max {number(self.max)}. Swap or correct them."
+            )
+        for penalty, limit in (("penalty_below", "min"), ("penalty_above", "max")):
+            if getattr(self, penalty) is not None and getattr(self, limit) is None:
+                raise ValueError(f"{penalty} has no {limit} to apply to. Add it.")
+        return self
+
+
+class Subtotal(Total):
+    """Limits on each calendar month or quarter. A part of one has the whole limit."""
+
+    min: Varying | None = None  # type: ignore[assignment]
+    max: Varying | None = None  # type: ignore[assignment]
+
+
+class Ramp(Terms):
+    """How fast the take may change, in the unit of `volume` or `power`."""
+
+    max: NonNegative
+    """The largest change from one period to the next, up or down."""
+    start: Number | None = None
+    """The level just before delivery. Without it the first period is free."""
+
+
+class Rights(Terms):
+    """A limited number of departures from a base load.
+
+    One right moves one period's take anywhere within its limits. With `per_period` rights in a
+    period, each of them unlocks that share of the way to the limits.
+    """
+
+    max: Count
+    base: Varying | None = None
+    """The take without a right, in the unit of `volume` or `power`; by default the minimum."""
+    per_period: Varying = 1.0
+    """How many rights one period can use."""
+
+
+class Swing(Terms):
+    """The right to buy (call) or sell (put) flexible volumes at a strike."""
+
+    side: Literal["call", "put"] = "call"
+    strike: Varying | None = None
+    """Per unit of volume. A call pays volume × (spot − strike)."""
+    index: Index | None = None
+    """Makes the strike follow another price."""
+    volume: Limits | None = None
+    """Per period, in the unit that prices refer to."""
+    power: Limits | None = None
+    """In MW, instead of `volume`: a period's volume is power × hours."""
+    total: Total | None = None
+    quarterly: Subtotal | None = None
+    monthly: Subtotal | None = None
+    ramp: Ramp | None = None
+    rights: Rights | None = None
+    notice: Annotated[Count, Field(le=1_000_000)] = 0
+    """A period's volume is chosen on what was known this many periods earlier."""
+    reveal: Reveal = "day"
+    """Whether prices become known a day at a time or period by period."""
+    payment: Payment | None = None
+    """When deliveries are paid for; by default on their own day."""
+    window_days: Annotated[Count, Field(ge=1)] | None = None
+    """Exercise on a futures price, once in each window of this many days, at any moment in it.
+    `volume` then limits a window."""
+
+    @classmethod
+    def _remedy_for(cls, key: str) -> str:
+        return "It belongs above the first table." if key == "taken" else super()._remedy_for(key)
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> Self:
+        if (self.volume is None) == (self.power is None):
+            raise ValueError(
+                "needs exactly one of volume (per period) and power (MW), "
+                "as in volume = { min = 0, max = 10 }."
+            )
+        return self

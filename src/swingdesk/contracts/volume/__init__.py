@@ -1,0 +1,1 @@
+"""Swings whose value is concave in the volume taken."""

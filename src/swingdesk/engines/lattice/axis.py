@@ -1,0 +1,89 @@
+"""Where a lattice puts its nodes along one Gaussian factor."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats, Ints
+from swingdesk.engines.lattice.quadrature import cubic_taps, gaussian_taps
+
+_GOLDEN = (5**0.5 - 1) / 2
+_FINEST = 60  # nodes per deviation of the factor that a nearly still step may ask for
+
+
+@dataclass(frozen=True)
+class Resolution:
+    per_step: float
+    """The fewest nodes within one standard deviation of a step."""
+    per_spread: float
+    """The fewest nodes within one standard deviation of the factor."""
+    reach: float
+    """How many standard deviations the nodes cover on each side."""
+    staggered: bool = False
+    """Shift the nodes from stage to stage, so that errors at uncorrected kinks cancel."""
+
+    def refined(self, factor: float) -> Self:
+        """A step needs half a node per deviation, or interpolation would have to carry it."""
+        per_step, per_spread = max(self.per_step * factor, 0.5), max(self.per_spread * factor, 1.5)
+        reach = self.reach + 0.5 * math.log2(max(factor, 1))
+        return replace(self, per_step=per_step, per_spread=per_spread, reach=reach)
+
+    def across(self) -> Self:
+        """For a second factor. The first has smoothed the kinks, so few nodes do."""
+        return replace(self, per_step=self.per_step * 0.3, per_spread=self.per_spread * 0.6)
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """At a stage, node n sits at `spacing × (first + n)`."""
+
+    spacing: Floats
+    first: Floats
+    count: Ints
+    step: Floats
+    """The standard deviation of the step to each stage."""
+    reach: Floats
+    """How many of those a row of weights covers on each side."""
+
+    @classmethod
+    def of(cls, step: Floats, spread: Floats, tilt: Floats, resolution: Resolution) -> Self:
+        """`spread` is the factor's deviation, and `tilt` its mean when weighted by the price."""
+        # Nodes must resolve the step that arrives, and the smoothing by the one that leaves.
+        shortest = np.minimum(step, np.append(step[1:], step[-1]))
+        spacing = np.maximum(
+            shortest / resolution.per_step, spread / (_FINEST * resolution.per_step)
+        )
+        still = spread == 0
+        spacing[still] = 1.0
+        # Closer where the factor has not spread yet, in a few sizes so that weights are reused.
+        excess = np.maximum(resolution.per_spread * spacing / np.where(still, np.inf, spread), 1)
+        spacing *= np.exp2(-np.round(4 * np.log2(excess)) / 4)
+        span = resolution.reach * spread
+        low = np.floor((np.minimum(tilt, 0) - span) / spacing)
+        high = np.ceil((np.maximum(tilt, 0) + span) / spacing)
+        count = (high - low + 1).astype(np.int64)
+        if resolution.staggered:
+            low += np.where(still, 0.0, np.arange(len(low)) * _GOLDEN % 1 - 0.5)
+        reach = resolution.reach + np.abs(tilt) * step / np.maximum(spread**2, 1e-300)
+        return cls(spacing, low, count, step, reach)
+
+    def taps(self) -> Floats:
+        return np.maximum(2 * self.reach * self.step / self.spacing, 5)
+
+    def nodes(self, stage: int) -> Floats:
+        places: Floats = self.first[stage] + np.arange(self.count[stage])
+        return places * float(self.spacing[stage])
+
+    def _places(self, stage: int, positions: Floats) -> Floats:
+        return positions / float(self.spacing[stage]) - float(self.first[stage])
+
+    def expectation(self, stage: int, means: Floats) -> tuple[Ints, Floats]:
+        """Nodes of `stage` and their weights, for a step that is centred on each of `means`."""
+        deviation = self.step[stage] / self.spacing[stage]
+        places = self._places(stage, means)
+        return gaussian_taps(places, deviation, self.reach[stage], self.count[stage])
+
+    def interpolation(self, stage: int, positions: Floats) -> tuple[Ints, Floats]:
+        return cubic_taps(self._places(stage, positions), self.count[stage])

@@ -1,0 +1,177 @@
+"""Backward induction on a grid of price factors, with the exact law of each step."""
+
+import weakref
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.limits import require_memory
+from swingdesk.base.progress import track
+from swingdesk.base.replay import Replay
+from swingdesk.contracts.problem import Outlook, Problem, SmoothProblem
+from swingdesk.contracts.volume.problem import VolumeProblem
+from swingdesk.engines.lattice.axis import Resolution
+from swingdesk.engines.lattice.mesh import LineMesh, Mesh, PlaneMesh, PointMesh
+from swingdesk.engines.lattice.rights_kernel import RightsValue, rights_value
+from swingdesk.engines.lattice.spike_mesh import SpikeMesh
+from swingdesk.engines.policy import Continuation, Policy
+from swingdesk.models.gaussian import GaussianProcess
+from swingdesk.models.process import Process
+from swingdesk.models.spikes.process import SpikeProcess
+
+# From fine to coarse. A deal gets the finest that takes no longer than the seconds given.
+_WITH_CORRECTIONS = (
+    0.03,
+    [Resolution(2.4, 12, 7.5), Resolution(1.5, 8, 6.5), Resolution(0.8, 5, 5.2)],
+)
+_IN_TWO_FACTORS = (
+    0.5,
+    [Resolution(1.5, 8, 6.5), Resolution(0.8, 5, 6), Resolution(0.8, 3.5, 5)],
+)
+_WITHOUT_CORRECTIONS = (
+    1.5,
+    [
+        Resolution(max(n / 5, 0.8), n, 5.75, staggered=True)
+        for n in (64, 45, 32, 22, 16, 11, 8, 5, 3.5)
+    ],
+)
+
+
+def _mesh(process: Process, resolution: Resolution) -> Mesh | None:
+    if process.certain:
+        return PointMesh(process)
+    if isinstance(process, SpikeProcess):
+        return SpikeMesh(process, resolution)
+    if isinstance(process, GaussianProcess) and process.dimension <= 2:
+        return (LineMesh if process.dimension == 1 else PlaneMesh)(process, resolution)
+    return None
+
+
+def fits_lattice(process: Process) -> bool:
+    return _mesh(process, Resolution(1, 1, 1)) is not None
+
+
+class LatticePolicy(Policy):
+    engine = "lattice"
+
+    def __init__(self, problem: Problem, process: Process, refinement: float = 1.0) -> None:
+        self.problem, self.process, self.refinement = problem, process, refinement
+        self.stages = process.timeline.stages
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return np.array([self.problem.size(stage + 1) for stage in range(self.stages)], dtype=float)
+
+    @cached_property
+    def _efforts(self) -> Floats:
+        return np.array([self.problem.effort(stage)[0] for stage in range(self.stages)])
+
+    def _seconds(self, mesh: Mesh) -> float:
+        each = self._efforts + mesh.taps() * (1.5 + self._sizes / 10)
+        return float(mesh.counts() @ each) / 1e9
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        seconds, resolutions = _WITHOUT_CORRECTIONS
+        if isinstance(self.problem, SmoothProblem):
+            seconds, resolutions = (
+                _WITH_CORRECTIONS if self.process.dimension == 1 else _IN_TWO_FACTORS
+            )
+        for resolution in resolutions:
+            mesh = _mesh(self.process, resolution)
+            if mesh is None or self._seconds(mesh) <= seconds:
+                break
+        mesh = _mesh(self.process, resolution.refined(self.refinement))
+        assert mesh is not None
+        return mesh
+
+    @property
+    def seconds(self) -> float:
+        """A rough time for one backward pass, for choosing an engine."""
+        return self._seconds(self.mesh)
+
+    @property
+    def footprint(self) -> float:
+        """The numbers held at one time."""
+        tables = self.mesh.counts() * self._sizes
+        return Replay.footprint(self.stages, float(tables.sum())) + 4 * float(tables.max())
+
+    def _step_back(self, stage: int, continuation: Floats) -> Floats:
+        """The continuation of the stage before."""
+        prices = self.process.prices(stage, self.mesh.nodes(stage))
+        if isinstance(self.problem, SmoothProblem):
+            values = self.problem.step_back_smooth(
+                stage, prices, continuation, self.mesh.line(stage)
+            )
+        else:
+            values = self.problem.step_back(stage, prices, continuation)
+        for blend in self.mesh.expectation(stage):
+            values = blend.of(values)
+        return values
+
+    @cached_property
+    def _tables(self) -> Replay:
+        """The continuations at the nodes, from the last stage back."""
+        counts = self.mesh.counts()
+        require_memory(
+            self.footprint,
+            f"A lattice of {counts.max():,} prices by {self._sizes.max():,.0f} states",
+            "Lower engine.refinement, use --engine lsmc",
+        )
+        policy = weakref.proxy(self)  # a cycle would keep the tables until the next collection
+        return Replay(
+            self.problem.final_values(counts[-1]),
+            lambda back, later: policy._step_back(policy.stages - back, later),
+            self.stages,
+            float(counts @ self._sizes),
+        )
+
+    @cached_property
+    def _quick(self) -> RightsValue | None:
+        if not isinstance(self.problem, VolumeProblem):
+            return None
+        return rights_value(self.problem.terms, self.process, self.refinement)
+
+    def value(self) -> float:
+        if self._quick is not None:
+            return self._quick.value
+        for table in track(self._tables, "Solving the lattice", self.stages):  # noqa: B007
+            pass
+        return float(self._step_back(0, table)[0, 0])
+
+    def _outlook(self, stage: int, table: Floats, factors: Floats) -> Outlook:
+        return Outlook(self.mesh.interpolation(stage, factors), table)
+
+    @property
+    def reading_effort(self) -> float:
+        return 0.1 * 4.0**self.process.dimension
+
+    def forwards(self) -> Iterator[Continuation]:
+        for stage, table in enumerate(reversed(self._tables)):
+            yield partial(self._outlook, stage, table)
+
+    def backwards(self) -> Iterator[Continuation]:
+        for back, table in enumerate(self._tables, start=1):
+            yield partial(self._outlook, self.stages - back, table)
+
+    def expectations(self) -> tuple[Floats, Floats] | None:
+        """By carrying probabilities forward, which differentiates the backward pass."""
+        if self._quick is not None and (quick := self._quick.expectations()) is not None:
+            return quick
+        problem, process, mesh = self.problem, self.process, self.mesh
+        if not isinstance(problem, SmoothProblem):
+            return None
+        volumes, deltas = np.zeros((2, len(process.curve)))
+        probabilities = np.ones((1, 1))
+        for stage, table in enumerate(track(reversed(self._tables), "Deltas", self.stages)):
+            for blend in mesh.transition(stage):
+                probabilities = blend.of(probabilities)
+            nodes, periods = mesh.nodes(stage), process.timeline.chosen(stage)
+            probabilities, taken = problem.push(
+                stage, process.prices(stage, nodes), table, mesh.line(stage), probabilities
+            )
+            volumes[periods] = taken.sum(axis=0)
+            deltas[periods] = (taken * process.sensitivities(stage, nodes, periods)).sum(axis=0)
+        return volumes, deltas * problem.exposure

@@ -1,0 +1,1 @@
+"""Exact solutions on a scenario tree."""

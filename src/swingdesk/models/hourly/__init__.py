@@ -1,0 +1,1 @@
+"""The model of a day's hours as a correlated vector."""

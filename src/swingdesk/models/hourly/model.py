@@ -1,0 +1,155 @@
+"""The hourly vector models P1 and P2 of the power plant thesis, with a slow factor added."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.errors import InputError
+from swingdesk.base.terms import NonNegative, Number
+from swingdesk.delivery.holidays import weekday
+from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
+from swingdesk.models.factor import Factor
+from swingdesk.models.hourly.process import HourlyProcess, principal_components
+from swingdesk.models.likelihood import DIGITS, doubts
+from swingdesk.models.model import Evidence, Fit, Model
+from swingdesk.models.observations import (
+    HOURS,
+    Days,
+    Distribution,
+    logarithms,
+    observed,
+    settle_distribution,
+    unit_unknown,
+)
+
+LEAST_DAYS = 90
+INSTANT = 100.0 * DAYS_PER_YEAR  # a mean reversion that leaves nothing of a day
+DAY_TYPES = ("weekday", "weekend")
+
+_ALL_HOURS = Field(min_length=HOURS, max_length=HOURS)
+Components = Annotated[tuple[Annotated[tuple[Number, ...], _ALL_HOURS], ...], Field(min_length=1)]
+
+
+class Hourly(Model):
+    kind: Literal["hourly"] = "hourly"
+    variant: Literal["P1", "P2"] = "P1"
+    """In P1 each hour carries part of its deviation into the next day; in P2 none."""
+    distribution: Distribution | None = None
+    slow: Factor = Field(default_factory=lambda: Factor())
+    """A factor that moves all hours alike, for weeks or longer."""
+    mean_reversion: Annotated[tuple[NonNegative, ...], _ALL_HOURS] | None = None
+    """Per year, by clock hour from midnight, or one number for all; P1 only."""
+    weekday: Components | None = None
+    """Independent shocks, one a row, with the volatility per √year that each gives each hour."""
+    weekend: Components | None = None
+
+    @field_validator("mean_reversion", mode="before")
+    @classmethod
+    def _for_every_hour(cls, given: Any) -> Any:
+        return (given,) * HOURS if isinstance(given, int | float) else given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.variant == "P2" and self.mean_reversion is not None:
+            raise ValueError('P2 has no mean_reversion. Remove it, or set variant = "P1".')
+        return self
+
+    @staticmethod
+    def can_fit(days: Days) -> bool:
+        """Whether there are hourly prices for enough days of both types."""
+        follows = np.diff(days.dates).astype(int) == 1
+        counts = np.bincount(weekday(days.dates[1:][follows]) >= 5, minlength=2)
+        return days.hours is not None and len(days) >= LEAST_DAYS and bool(counts.min() >= 20)
+
+    def fit(self, evidence: Evidence) -> Fit:
+        if evidence.delivery.period == "day":
+            raise InputError(
+                'model: kind = "hourly" needs a delivery in hours or quarter-hours. For days, '
+                'use "multi-factor".'
+            )
+        if self.distribution is None and (self.weekday or self.weekend or self.slow.volatility):
+            raise unit_unknown("the volatilities")
+        wanted = DAY_TYPES if self.variant == "P2" else ("mean_reversion", *DAY_TYPES)
+        missing = self.slow.missing("slow.") + self.left_out(*wanted)
+        if not missing:
+            return Fit(self.replace(slow=self.slow.filled("", self.slow.given(""))))
+        days = observed(evidence, missing, LEAST_DAYS, ample=360)
+        if not self.can_fit(days):
+            raise InputError(
+                'model: kind = "hourly" is fitted to prices for all 24 hours, on weekdays and at '
+                'weekends, which market.history lacks. Add them, or use "multi-factor".'
+            )
+        return self._fitted(evidence, days)
+
+    def _fitted(self, evidence: Evidence, days: Days) -> Fit:
+        from swingdesk.models import hourly_fit  # it loads the compiler
+
+        assert days.hours is not None
+        lows = days.hours.min(axis=1)
+        distribution, notes = settle_distribution(self.distribution, evidence, days, lows)
+        table = days.hours if distribution == "normal" else logarithms(days.hours, days.dates)
+        slow = hourly_fit.slow_factor(days, table, self.slow.given("slow."))
+        found: dict[str, Any] = {"slow": self.slow.filled("slow.", slow.values)}
+        errors = dict(slow.errors)
+        if self.variant == "P1" and self.mean_reversion is None:
+            found["mean_reversion"], spreads = hourly_fit.mean_reversions(days, table, slow.values)
+            errors |= _by_hour("mean_reversion", spreads)
+        model = self.replace(distribution=distribution, **found)
+        if self.left_out(*DAY_TYPES) and model._rates.min() < hourly_fit.SLOW_BELOW:
+            raise InputError(
+                f"model.mean_reversion: is {model._rates.min():g} a year, too slow to fit the "
+                f"shocks beside it. Give {hourly_fit.SLOW_BELOW:g} or more, and put slower moves "
+                "under model.slow."
+            )
+        for at, name in enumerate(DAY_TYPES):
+            if getattr(self, name) is None:
+                covariance, spreads = hourly_fit.shocks(days, table, model._rates, slow.values)[at]
+                rows = principal_components(covariance)
+                rows = np.round(rows, DIGITS - 1 - int(np.log10(max(np.abs(rows).max(), 1e-9))))
+                rows = rows[: max(int(rows.any(axis=1).sum()), 1)] + 0.0
+                model = model.replace(**{name: rows.tolist()})
+                errors |= _by_hour(f"{name}_volatility", spreads)
+        notes.append(days.calendar_note)
+        if evidence.delivery.period == "15min":
+            notes.append("The quarter-hours of an hour move together; only the curve parts them.")
+        return Fit(model, errors, (*notes, *doubts(slow)))
+
+    @property
+    def _rates(self) -> Floats:
+        return np.full(HOURS, INSTANT) if self.variant == "P2" else np.array(self.mean_reversion)
+
+    @property
+    def _covariances(self) -> Floats:
+        """Of the shocks on weekdays and at weekends, per year."""
+        return np.array([np.array(rows).T @ rows for rows in (self.weekday, self.weekend)])
+
+    def figures(self) -> dict[str, float]:
+        listed = {k: v for k, v in super().figures().items() if not k.startswith(DAY_TYPES)}
+        for name, covariance in zip(DAY_TYPES, self._covariances, strict=True):
+            listed |= _by_hour(f"{name}_volatility", np.sqrt(np.diag(covariance)))
+        return listed
+
+    def explained_variance(self) -> pd.DataFrame:
+        """The share of a day's shock variance in the first n principal components."""
+        totals = np.maximum(np.linalg.eigvalsh(self._covariances), 0)[:, ::-1].cumsum(axis=1)
+        shares = totals / np.where(totals[:, -1:], totals[:, -1:], np.nan)
+        return pd.DataFrame(shares.T, pd.RangeIndex(1, HOURS + 1, name="components"), DAY_TYPES)
+
+    def process(self, timeline: Timeline, curve: Floats) -> HourlyProcess:
+        assert self.slow.mean_reversion is not None
+        assert self.slow.volatility is not None
+        return HourlyProcess(
+            timeline,
+            curve,
+            slow=(self.slow.mean_reversion, self.slow.volatility),
+            rates=self._rates,
+            shocks=self._covariances / DAYS_PER_YEAR,
+            lognormal=self.distribution == "lognormal",
+        )
+
+
+def _by_hour(name: str, values: Floats) -> dict[str, float]:
+    return {f"{name}[{hour}]": float(value) for hour, value in enumerate(values, start=1)}

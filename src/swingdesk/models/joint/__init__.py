@@ -1,0 +1,1 @@
+"""The model of gas with oil, temperature and demand."""

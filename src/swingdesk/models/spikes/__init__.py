@@ -1,0 +1,1 @@
+"""The model of a mean-reverting price with decaying jumps."""

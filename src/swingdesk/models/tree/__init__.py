@@ -1,0 +1,1 @@
+"""Scenario trees, from a file or built from a model."""
