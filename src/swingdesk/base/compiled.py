@@ -8,8 +8,9 @@ changes, so run `make clean` after editing a helper that other files compile in.
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
@@ -78,7 +79,7 @@ _worker = threading.local()
 @cache
 def _pool(process: int, size: int) -> ThreadPoolExecutor:
     """Keyed by process, since a forked child inherits no threads."""
-    return ThreadPoolExecutor(size, initializer=lambda: setattr(_worker, "busy", True))
+    return ThreadPoolExecutor(size)
 
 
 @cache
@@ -98,7 +99,33 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     todo = list(items)
     if len(todo) < 2 or threads() == 1 or getattr(_worker, "busy", False):
         return [work(item) for item in todo]
-    return list(_pool(os.getpid(), threads()).map(work, todo))
+    results: dict[int, Result] = {}
+    waiting = deque(enumerate(todo))
+
+    def drain() -> None:
+        _worker.busy = True
+        try:
+            while True:
+                try:
+                    place, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[place] = work(item)
+        finally:
+            _worker.busy = False
+            waiting.clear()  # after a failure, the others stop too
+
+    # The caller works too, since a sleeping thread can take longer to wake than an item takes.
+    pool = _pool(os.getpid(), threads() - 1)
+    others = [pool.submit(drain) for _ in range(min(threads(), len(todo)) - 1)]
+    try:
+        drain()
+    finally:
+        started = [other for other in others if not other.cancel()]
+        wait(started)
+    for other in started:
+        other.result()
+    return [results[place] for place in range(len(todo))]
 
 
 def blocks(count: int, size: int) -> list[slice]:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from swingdesk.desk.deal import Deal
     from swingdesk.desk.result import Result
 
+_LABELS = ("name", "currency", "unit")  # text, even where it looks like a number
 DealFile = Annotated[Path, typer.Argument(metavar="DEAL", help="The deal file (TOML).")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Report = Annotated[
@@ -153,7 +154,7 @@ def _setting(text: str) -> tuple[str, object]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not key or not equals:
         raise InputError(f"--set {text}: write KEY=VALUE, as in --set swing.strike=31.")
-    return key, toml_value(value)
+    return key, value.strip("\"'") if key in _LABELS else toml_value(value)
 
 
 def toml_value(text: str) -> object:

@@ -1,5 +1,6 @@
 """The `swingdesk` command: its subcommands, and how failures become exit statuses."""
 
+import gc
 import sys
 import warnings
 from typing import Annotated
@@ -69,6 +70,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 def main(words: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input and 1 for anything else."""
     show_progress()
+    gc.set_threshold(50_000)  # the imports make no garbage, but would set off hundreds of searches
     with prompt_interrupt(), warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
@@ -79,3 +81,6 @@ def main(words: list[str] | None = None) -> None:
         except (OSError, MemoryError, SolverError) as error:
             _say("Error", error)
             sys.exit(1)
+        finally:
+            if words is None:  # the process is about to end, so spare it the last collection
+                gc.freeze()

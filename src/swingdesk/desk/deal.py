@@ -45,6 +45,8 @@ class Deal(Terms):
     name: str | None = None
     currency: str | None = None
     """A label for results; nothing is converted."""
+    unit: str | None = None
+    """A label for volumes, such as "therm". With power in MW it is MWh."""
     valuation_date: Date
     delivery: Delivery
     swing: Swing | None = None
@@ -65,6 +67,12 @@ class Deal(Terms):
     _origin: Origin = PrivateAttr(default_factory=Origin)
     _heard: list[str] = PrivateAttr(default_factory=list)
     """The warnings of its curve and its fit, which are made once for all its results."""
+
+    @model_validator(mode="after")
+    def _unit_of_power(self) -> Self:
+        if self.unit not in (None, "MWh") and (self.plant or (self.swing and self.swing.power)):
+            raise ValueError(f"unit is '{self.unit}', but power in MW gives MWh. Remove it.")
+        return self
 
     @model_validator(mode="after")
     def _one_contract(self) -> Self:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from swingdesk.base.arrays import Floats
+from swingdesk.base.compiled import in_parallel
 from swingdesk.base.errors import InputError, warn
 from swingdesk.contracts.problem import Problem
 from swingdesk.contracts.swing.counted_rights import CountedRights
@@ -107,6 +108,8 @@ class Valuation(Result):
         cause = (
             "The tree is too coarse for this model. Use the default engine, or"
             if isinstance(self._policy, TreePolicy)
+            else "The grid is too coarse, so"
+            if miss > upper - lower
             else f"That happens by chance in up to {1 - confidence:.1%} of runs. If it does with "
             "another seed too,"
         )
@@ -115,6 +118,15 @@ class Valuation(Result):
             f"{cause} raise engine.refinement."
         )
         return Bounds(lower, upper, confidence)
+
+    def _overlap(self) -> None:
+        """Work out bounds and deltas side by side, for a caller that will read both."""
+        if self._policy.solved:
+            trial = self._trial
+            in_parallel(
+                lambda part: part(),
+                [lambda: trial.gap, lambda: (self._expectations, trial.foresight)],
+            )
 
     def _ceiling(self) -> float:
         """Above the intrinsic value only where `best_schedule` is limited to a grid."""

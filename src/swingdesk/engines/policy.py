@@ -31,6 +31,11 @@ class Policy(ABC):
     def backwards(self) -> Iterator[Continuation]:
         """The same, last to first."""
 
+    @property
+    def solved(self) -> bool:
+        """Whether `expectations` only reads what `value` has left, so that it can use a thread."""
+        return False
+
     def value(self) -> float | None:
         """The engine's own value, unless it has to be sampled."""
         return None

@@ -170,10 +170,11 @@ class Units:
 
     @classmethod
     def of(cls, *deals: Deal) -> Self:
-        """Only power in MW says what a volume is. Otherwise it is whatever prices refer to."""
+        """Without power in MW or a label, a volume is whatever prices refer to."""
         in_megawatts = any(deal.plant or (deal.swing and deal.swing.power) for deal in deals)
         currency = next((deal.currency for deal in deals if deal.currency), "")
-        return cls(currency, "MWh" if in_megawatts else "units")
+        unit = next((deal.unit for deal in deals if deal.unit), "units")
+        return cls(currency, "MWh" if in_megawatts else unit)
 
     @property
     def price(self) -> str:

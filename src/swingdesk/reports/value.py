@@ -26,6 +26,8 @@ def as_json(result: Valuation, scope: Scope) -> dict[str, Any]:
         if scope.wants(name)
     }
     plant = result.plant if deal.plant or energy_curve else None
+    if scope.wants("bounds"):
+        result._overlap()
     months, proof = result.months.set_axis(result.months.index.astype(str)), {}
     if scope.wants("bounds"):
         proof = {
@@ -60,6 +62,8 @@ def describe(result: Valuation, scope: Scope) -> Page:
         extras.append(_rights(result.rights, units))
     if deal.plant or scope.wants("energy_curve"):
         extras[:0] = plant_parts(result.plant, scope, units)
+    if scope.wants("bounds"):
+        result._overlap()
     answer = list(_answer(result, scope, units))
     if scope.wants("thresholds", result):
         extras.append(_thresholds(result.thresholds, units))

@@ -26,6 +26,9 @@ _WITH_CORRECTIONS = (
     0.03,
     [Resolution(2.4, 12, 7.5), Resolution(1.5, 8, 6.5), Resolution(0.8, 5, 5.2)],
 )
+# Thousands of prices put their kinks all over a cell, so what the corrections leave cancels.
+_OF_MANY_PRICES = Resolution(0.8, 3.25, 5, staggered=True)
+_MANY_STAGES, _MANY_PRICES, _MANY_STATES = 180, 4000, 500
 _IN_TWO_FACTORS = (
     0.5,
     [Resolution(1.5, 8, 6.5), Resolution(0.8, 5, 6), Resolution(0.8, 3.5, 5)],
@@ -73,9 +76,20 @@ class LatticePolicy(Policy):
         return float(mesh.counts() @ each) / 1e9
 
     @cached_property
+    def _many_prices(self) -> bool:
+        """Whether this is a long deal in hours with many states."""
+        if not isinstance(self.problem, VolumeProblem) or self.process.dimension > 1:
+            return False
+        free = self.process.timeline.chosen_at[self.problem.widths > self.problem.widths.max() / 4]
+        long = len(free) >= _MANY_PRICES and len(np.unique(free)) >= _MANY_STAGES
+        return bool(long and self._sizes.mean() >= _MANY_STATES)
+
+    @cached_property
     def mesh(self) -> Mesh:
         seconds, resolutions = _WITHOUT_CORRECTIONS
-        if isinstance(self.problem, SmoothProblem):
+        if self._many_prices:
+            resolutions = [_OF_MANY_PRICES]
+        elif isinstance(self.problem, SmoothProblem):
             seconds, resolutions = (
                 _WITH_CORRECTIONS if self.process.dimension == 1 else _IN_TWO_FACTORS
             )
@@ -141,6 +155,10 @@ class LatticePolicy(Policy):
             pass
         return float(self._step_back(0, table)[0, 0])
 
+    @property
+    def solved(self) -> bool:
+        return "_tables" in vars(self) and isinstance(self.problem, SmoothProblem)
+
     def _outlook(self, stage: int, table: Floats, factors: Floats) -> Outlook:
         return Outlook(self.mesh.interpolation(stage, factors), table)
 
@@ -170,7 +188,7 @@ class LatticePolicy(Policy):
                 probabilities = blend.of(probabilities)
             nodes, periods = mesh.nodes(stage), process.timeline.chosen(stage)
             probabilities, taken = problem.push(
-                stage, process.prices(stage, nodes), table, mesh.line(stage), probabilities
+                stage, process.prices(stage, nodes), table, self.mesh.line(stage), probabilities
             )
             volumes[periods] = taken.sum(axis=0)
             deltas[periods] = (taken * process.sensitivities(stage, nodes, periods)).sum(axis=0)

@@ -85,7 +85,7 @@ class Hourly(Model):
         return self._fitted(evidence, days)
 
     def _fitted(self, evidence: Evidence, days: Days) -> Fit:
-        from swingdesk.models import hourly_fit  # it loads the compiler
+        from swingdesk.models.hourly import fit as hourly_fit  # it loads the compiler
 
         assert days.hours is not None
         lows = days.hours.min(axis=1)
