@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from swingdesk.base.arrays import Floats
-from swingdesk.base.compiled import in_parallel
+from swingdesk.base.compiled import in_parallel, serial_blas
 from swingdesk.base.errors import InputError, warn
 from swingdesk.contracts.problem import Problem
 from swingdesk.contracts.swing.counted_rights import CountedRights
@@ -122,11 +122,9 @@ class Valuation(Result):
     def _overlap(self) -> None:
         """Work out bounds and deltas side by side, for a caller that will read both."""
         if self._policy.solved:
-            trial = self._trial
-            in_parallel(
-                lambda part: part(),
-                [lambda: trial.gap, lambda: (self._expectations, trial.foresight)],
-            )
+            jobs = [(self._trial, "gap"), (self, "_expectations"), (self._trial, "foresight")]
+            with serial_blas():
+                in_parallel(lambda job: getattr(*job), jobs)
 
     def _ceiling(self) -> float:
         """Above the intrinsic value only where `best_schedule` is limited to a grid."""

@@ -54,10 +54,11 @@ class Effort:
         back, forward = np.sum([policy.problem.effort(stage) for stage in stages], axis=0)
         back += policy.reading_effort * sum(map(policy.problem.size, stages))
         forward += (60 * policy.reading_effort + 8 * process.shocks) * len(stages)
-        branches = settings.branches or max(affordable(seconds, 24 * back, 8, 32), 8)
-        branches = min(branches, settings.branches or affordable(seconds, 384 * forward, 8, 32))
+        branches = settings.branches or affordable(seconds, max(24 * back, 384 * forward), 8, 32)
         paths = affordable(seconds, forward * (branches + 1), 256, 20_000)
         upper_paths = affordable(seconds, back * (branches + 1), 16, 1000)
+        if policy.solved and not settings.branches and upper_paths <= 24:
+            branches = 4  # even the fewest paths are dear, and a corrected lattice has a small gap
         return cls(settings.paths or paths, settings.upper_paths or upper_paths, branches)
 
 
