@@ -23,14 +23,17 @@ def command(*words):
     """The JSON, wall time and peak megabytes of `swingdesk value`."""
     program = Path(sys.executable).with_name("swingdesk")
     started = time.perf_counter()
-    with subprocess.Popen([program, "value", *words, "--json"], stdout=subprocess.PIPE) as child:
-        result = json.load(child.stdout)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([program, "value", *words, "--json"], **pipes) as child:
+        result, compiled = json.load(child.stdout), b"Compiling" in child.stderr.read()
         usage = os.wait4(child.pid, 0)[2]
+    if compiled:
+        return command(*words)
     return result, time.perf_counter() - started, usage.ru_maxrss / 1e3
 
 
 def show(name, *words):
-    result, seconds, megabytes = min((command(*words) for _ in range(2)), key=lambda run: run[1])
+    result, seconds, megabytes = command(*words)
     lower, upper = result["bounds"]["lower"], result["bounds"]["upper"]
     print(
         f"{name} ({result['engine']}): {lower:,.3f} to {upper:,.3f}, "
