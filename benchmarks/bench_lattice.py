@@ -15,6 +15,7 @@ import swingdesk
 TODAY = ql.Date(3, 1, 2027)
 ql.Settings.instance().evaluationDate = TODAY
 NO_INTEREST = ql.FlatForward(TODAY, 0.0, ql.Actual365Fixed())
+NO_SHAPE = [(day / 365, 0.0) for day in range(33)]
 
 
 def swing(strike, days, least, most):
@@ -39,7 +40,7 @@ def spikes(grid):
     calm = ql.ExtendedOrnsteinUhlenbeckProcess(7, 1.4, 0.0, lambda _: 0.0)
     process = ql.ExtOUWithJumpsProcess(calm, 0.0, 200, 4, 2.5)
     option = swing(1, 31, 0, 10)
-    option.setPricingEngine(ql.FdSimpleExtOUJumpSwingEngine(process, NO_INTEREST, *grid))
+    option.setPricingEngine(ql.FdSimpleExtOUJumpSwingEngine(process, NO_INTEREST, *grid, NO_SHAPE))
     return option
 
 
@@ -59,9 +60,10 @@ def compare(name, exact, tolerance, option, grids, repeats):
             break
     else:
         raise SystemExit(f"{name}: no listed grid of QuantLib reaches {tolerance:g}")
-    if repeats > 1:
-        seconds, _ = best_time(lambda built: built.NPV(), repeats, lambda: option(grid))
-    own_seconds, own_value = ours(name, repeats=40 * repeats)
+    own_seconds, own_value = ours(name, repeats=40)
+    for _ in range(repeats - 1):  # in turns, since a shared machine's speed drifts
+        seconds = min(seconds, best_time(lambda built: built.NPV(), 1, lambda: option(grid))[0])
+        own_seconds = min(own_seconds, ours(name, repeats=40)[0])
     print(
         f"{name}: swingdesk {1e3 * own_seconds:.2f} ms (error {own_value / exact - 1:.0e}), "
         f"QuantLib {1e3 * seconds:,.0f} ms (error {value / exact - 1:.1e}, grid {grid}): "
@@ -79,8 +81,8 @@ def scaling(name, overrides):
 
 if __name__ == "__main__":
     grids = [(steps, nodes) for nodes, steps in product(range(60, 201, 10), (1, 50))]
-    compare("black-100-rights", 442.05927, 1e-4, lambda grid: black(0, grid), grids, 5)
-    compare("black-50-to-100-rights", 229.70962, 1e-4, lambda grid: black(50, grid), grids, 5)
+    compare("black-100-rights", 442.05927, 1e-4, lambda grid: black(0, grid), grids, 15)
+    compare("black-50-to-100-rights", 229.70962, 1e-4, lambda grid: black(50, grid), grids, 15)
     print("black-100-rights at ten times the periods:")
     longer = {"delivery.end": dt.date(2027, 1, 3) + dt.timedelta(3650)}
     for overrides in ({}, longer, longer | {"swing.total.max": 1000}):

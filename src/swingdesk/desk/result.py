@@ -80,9 +80,11 @@ def _listening(compute: Callable[[Any], Any]) -> Callable[[Any], Any]:
 def recorded(question: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
     """Makes the result remember the deals that it was asked about, and the warnings raised."""
 
+    parameters = signature(question)
+
     @wraps(question)
     def ask(*args: Arguments.args, **keys: Arguments.kwargs) -> Answer:
-        named = signature(question).bind(*args, **keys).arguments
+        named = parameters.bind(*args, **keys).arguments
         if "deal" in named and not isinstance(named["deal"], Deal):
             raise InputError(
                 f"{question.__name__} takes a deal, not a {type(named['deal']).__name__}. Read a "

@@ -31,6 +31,7 @@ from swingdesk.models.model import Model
 _ACCURACY = 1e-4  # of the lattice
 _THRESHOLD_COLUMNS = ("taken", "remaining", "start", "full")
 _SECONDS = {"lattice": 0.5, "lsmc": 4.0, "pde": 0.5, "psor": 0.5, "tree": 0.5}  # a sampled result
+_ONE_FACTOR_SECONDS = 1.5  # its bounds are tight on few paths
 _PLANT_SECONDS = 2.0  # on any engine; a plant has more results to share its time with
 
 
@@ -89,6 +90,8 @@ class Valuation(Result):
     def _trial(self) -> Trial:
         settings = self._deal.engine
         seconds = _PLANT_SECONDS if self._deal.plant else _SECONDS[self._policy.engine]
+        if self._policy.process.dimension == 1 and not self._deal.plant:
+            seconds = min(seconds, _ONE_FACTOR_SECONDS)
         effort = Effort.of(self._policy, settings, seconds)
         return Trial(self._policy, effort, settings.seed)
 

@@ -30,7 +30,7 @@ _WITH_CORRECTIONS = (
 _OF_MANY_PRICES = Resolution(0.8, 3.25, 5, staggered=True)
 _MANY_STAGES, _MANY_PRICES, _MANY_STATES = 180, 4000, 500
 _IN_TWO_FACTORS = (
-    0.5,
+    0.15,
     [Resolution(1.5, 8, 6.5), Resolution(0.8, 5, 6), Resolution(0.8, 3.5, 5)],
 )
 _WITHOUT_CORRECTIONS = (
@@ -42,18 +42,18 @@ _WITHOUT_CORRECTIONS = (
 )
 
 
-def _mesh(process: Process, resolution: Resolution) -> Mesh | None:
+def _mesh(process: Process, resolution: Resolution) -> Mesh:
     if process.certain:
         return PointMesh(process)
     if isinstance(process, SpikeProcess):
         return SpikeMesh(process, resolution)
-    if isinstance(process, GaussianProcess) and process.dimension <= 2:
-        return (LineMesh if process.dimension == 1 else PlaneMesh)(process, resolution)
-    return None
+    assert isinstance(process, GaussianProcess)
+    return (LineMesh if process.dimension == 1 else PlaneMesh)(process, resolution)
 
 
 def fits_lattice(process: Process) -> bool:
-    return _mesh(process, Resolution(1, 1, 1)) is not None
+    gaussian = isinstance(process, GaussianProcess) and process.dimension <= 2
+    return gaussian or isinstance(process, SpikeProcess) or process.certain
 
 
 class LatticePolicy(Policy):
@@ -94,12 +94,9 @@ class LatticePolicy(Policy):
                 _WITH_CORRECTIONS if self.process.dimension == 1 else _IN_TWO_FACTORS
             )
         for resolution in resolutions:
-            mesh = _mesh(self.process, resolution)
-            if mesh is None or self._seconds(mesh) <= seconds:
+            if self._seconds(_mesh(self.process, resolution)) <= seconds:
                 break
-        mesh = _mesh(self.process, resolution.refined(self.refinement))
-        assert mesh is not None
-        return mesh
+        return _mesh(self.process, resolution.refined(self.refinement))
 
     @property
     def seconds(self) -> float:

@@ -34,6 +34,7 @@ _LONG = 300  # stages
 _REACH = 4.5  # standard deviations
 _SMALL = 0.2  # of a price's standard deviation on each right
 _FORBIDDEN = -1e150  # finite, since a weight can be zero or slightly negative
+_FAINT = 1e5  # ties: a kink this flat moves volumes, but not the value
 _COSTLY_TAPS = 12  # from here on, noting the choices costs nothing beside the expectations
 _MOST_NOTED = 200e6  # bytes of choices
 
@@ -334,7 +335,7 @@ def _correct(
                 continue
             near = _advantage(held, higher, margins, row, lane) - tie
             far = _advantage(held, higher, margins, row + 1, lane) - tie
-            if (near > 0) == (far > 0):
+            if (near > 0) == (far > 0) or (abs(near - far) < _FAINT * tie and not len(kinks)):
                 continue
             upward = abs(near) < abs(far)
             centre = row + 1 - upward
