@@ -52,7 +52,7 @@ def ours(name, overrides=None, repeats=200):
     return best_time(lambda deal: swingdesk.value(deal).value, repeats, load)
 
 
-def compare(name, exact, tolerance, option, grids, repeats):
+def compare(name, exact, tolerance, option, grids, repeats, overrides=None):
     """`grids` run from cheap to dear."""
     for grid in grids:
         seconds, value = best_time(lambda built: built.NPV(), 1, lambda grid=grid: option(grid))
@@ -60,10 +60,10 @@ def compare(name, exact, tolerance, option, grids, repeats):
             break
     else:
         raise SystemExit(f"{name}: no listed grid of QuantLib reaches {tolerance:g}")
-    own_seconds, own_value = ours(name, repeats=40)
+    own_seconds, own_value = ours(name, overrides, repeats=40)
     for _ in range(repeats - 1):  # in turns, since a shared machine's speed drifts
         seconds = min(seconds, best_time(lambda built: built.NPV(), 1, lambda: option(grid))[0])
-        own_seconds = min(own_seconds, ours(name, repeats=40)[0])
+        own_seconds = min(own_seconds, ours(name, overrides, repeats=40)[0])
     print(
         f"{name}: swingdesk {1e3 * own_seconds:.2f} ms (error {own_value / exact - 1:.0e}), "
         f"QuantLib {1e3 * seconds:,.0f} ms (error {value / exact - 1:.1e}, grid {grid}): "
@@ -88,4 +88,7 @@ if __name__ == "__main__":
     for overrides in ({}, longer, longer | {"swing.total.max": 1000}):
         scaling("black-100-rights", overrides)
     grids = [(62, 50, 25), (124, 100, 50), (124, 100, 100), (248, 100, 100), (248, 200, 100)]
-    compare("spikes-31-days", 1.7928, 2e-3, spikes, grids, 1)
+    coarse = {"engine.refinement": 0.3}  # enough for 1e-3
+    compare("spikes-31-days", 1.7928, 2e-3, spikes, grids, 1, coarse)
+    seconds, value = ours("spikes-31-days", repeats=5)
+    print(f"  at the default refinement: {1e3 * seconds:.0f} ms (error {value / 1.7928 - 1:.0e})")

@@ -16,7 +16,7 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np  # noqa: F401  (loads BLAS before the controller looks for it)
+import numpy as np
 from numba.core import event
 from threadpoolctl import ThreadpoolController
 
@@ -60,6 +60,10 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 
 event.register("numba:compile", _CompileNotice())
+
+# glibc hands freed memory back to the system until it has seen a block of this size go. Without
+# this, every stage's tables would be paged in afresh.
+np.empty(30_000_000, np.uint8)
 
 
 def threads() -> int:

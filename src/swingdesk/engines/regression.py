@@ -51,7 +51,7 @@ class RegressionPolicy(Policy):
         self.cells = sum(problem.size(stage + 1) for stage in stages)
         each = sum(problem.effort(stage)[0] + 60 for stage in stages) + 2.0 * self.cells
         self.branches = 2 if affordable(_SECONDS, 8 * each, 0, 1000) < 1000 else 8
-        most = 2000 if process.dimension == 1 else 8000
+        most = 1000 if process.dimension == 1 else 8000
         usual = (
             affordable(_SECONDS, self.branches * each, 1000, most) if process.branches else 10**6
         )

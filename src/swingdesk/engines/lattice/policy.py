@@ -30,7 +30,7 @@ _WITH_CORRECTIONS = (
 _OF_MANY_PRICES = Resolution(0.8, 3.25, 5, staggered=True)
 _MANY_STAGES, _MANY_PRICES, _MANY_STATES = 180, 4000, 500
 _IN_TWO_FACTORS = (
-    0.15,
+    0.5,
     [Resolution(1.5, 8, 6.5), Resolution(0.8, 5, 6), Resolution(0.8, 3.5, 5)],
 )
 _WITHOUT_CORRECTIONS = (
