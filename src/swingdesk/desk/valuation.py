@@ -31,7 +31,7 @@ from swingdesk.models.model import Model
 _ACCURACY = 1e-4  # of the lattice
 _THRESHOLD_COLUMNS = ("taken", "remaining", "start", "full")
 _SECONDS = {"lattice": 0.5, "lsmc": 4.0, "pde": 0.5, "psor": 0.5, "tree": 0.5}  # a sampled result
-_ONE_FACTOR_SECONDS = 1.25  # its bounds are tight on few paths
+_ONE_FACTOR_SECONDS = 1.5  # its bounds are tight on few paths
 _PLANT_SECONDS = 2.0  # on any engine; a plant has more results to share its time with
 
 
