@@ -45,8 +45,8 @@ class Timeline:
                 "Give the volumes so far as `taken`."
             )
         if reveal == "day" and not notice:
-            days = np.arange(lead, lead + len(delivery.days))
-            return cls(delivery, valuation_date, days / DAYS_PER_YEAR, *[delivery.day_of] * 2)
+            days, stage = np.arange(lead, lead + len(delivery.days)), delivery.day_of
+            return cls(delivery, valuation_date, days / DAYS_PER_YEAR, stage, stage)
         known: Floats = delivery.day_of.astype(float)  # in days from the start of delivery
         if reveal == "period":
             elapsed = delivery.edges[:-1] - delivery.day_edges[delivery.day_of]
