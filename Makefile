@@ -8,8 +8,9 @@ demo: .venv/run
 	$(BIN)/swingdesk init build/demo
 	$(BIN)/swingdesk value build/demo/deal.toml
 
+# glibc then fills fresh memory with junk, which shows up a kernel that reads out of bounds.
 test: .venv/dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
+	MALLOC_PERTURB_=16 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
 
 lint: .venv/dev
 	$(BIN)/ruff check .

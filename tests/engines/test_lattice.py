@@ -76,6 +76,7 @@ def test_the_compiled_shortcut_equals_the_general_lattice(seed, monkeypatch):
         None,
     ]
     arguments |= {"volume": {"min": 0.0, "max": 1.7}, "total": totals[seed % 4]}
+    arguments["notice"] = seed % 3  # the timeline then has more stages than there are periods
     quick = worth(**arguments)
     monkeypatch.setattr(lattice, "rights_value", lambda *_: None)
     assert quick == pytest.approx(worth(**arguments), rel=5e-5)

@@ -166,7 +166,7 @@ def _roll_back(
 
     # A band of weights serves for as long as the step stays the same and it covers the nodes.
     band, band_first = np.ones((rows, pad)), np.zeros(rows, np.int64)
-    band_low, band_rows, band_decay, band_deviation = first[-1], 0, 0.0, 0.0
+    band_low, band_rows, band_decay, band_deviation = first[stages - 1], 0, 0.0, 0.0
     taps, later_first, later_count, later_bottom = 1, 0, 1, 0
     for stage in range(stages - 1, -1, -1):
         spacing, low, nodes = steps[stage, 0], first[stage], count[stage]
