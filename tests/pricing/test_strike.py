@@ -190,9 +190,8 @@ def test_a_key_that_needs_a_tree_gets_one_or_is_refused():
 def test_a_solver_failure_says_so(run, monkeypatch):
     build = LinearProgram.__init__
 
-    def without_pivots(program):
-        build(program)
-        program.highs.setOptionValue("simplex_iteration_limit", 0)
+    def without_pivots(program, *name, **options):
+        build(program, *name, **options, simplex_iteration_limit=0)
 
     monkeypatch.setattr(LinearProgram, "__init__", without_pivots)
     outcome = run("strike", LOWEST)

@@ -13,6 +13,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message says where, why and what to do."""
 
 
+class SolverError(RuntimeError):
+    """The solver gave no answer to a program that should have one."""
+
+
 class InputWarning(UserWarning):
     """Input that was used, but that its owner should look at."""
 

@@ -3,13 +3,21 @@
 Maximise gains · x, with low ≤ x ≤ high for the columns and low ≤ A x ≤ high for the rows.
 """
 
+import math
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.errors import SolverError
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _MOST_NODES = 2000  # of a branch and bound; a time limit would differ between machines
 
@@ -31,15 +39,15 @@ class Solution:
 class LinearProgram:
     """It keeps its basis, so a solve after a small change is quick. Not for several threads."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str = "a linear program", **options: object) -> None:
+        """`name` is for errors, and `options` are HiGHS's own."""
         import highspy
 
-        self._api = highspy
         self.highs: Any = highspy.Highs()
-        self._integer = False
-        options = {"output_flag": False, "mip_rel_gap": 1e-9, "mip_max_nodes": _MOST_NODES}
-        for name, setting in options.items():
-            self.highs.setOptionValue(name, setting)
+        self._name, self._integer = name, False
+        usual = {"output_flag": False, "mip_rel_gap": 1e-9, "mip_max_nodes": _MOST_NODES}
+        for option, setting in (usual | options).items():
+            self.highs.setOptionValue(option, setting)
 
     def add_columns(
         self, low: ArrayLike, high: ArrayLike, gains: ArrayLike = 0.0, *, integer: bool = False
@@ -63,11 +71,18 @@ class LinearProgram:
         count, terms = columns.shape
         low, high, _ = _alike(low, high, np.empty(count))
         entries = np.broadcast_to(np.asarray(weights, float), columns.shape).flatten()
-        rows = int(self.highs.getNumRow()) + np.arange(count, dtype=np.int64)
-        starts, places = np.arange(count, dtype=np.int32) * terms, columns.astype(np.int32).ravel()
-        status = self.highs.addRows(count, low, high, len(entries), starts, places, entries)
-        if status == self._api.HighsStatus.kError:
-            raise RuntimeError("HiGHS refused a block of rows.")
+        return self._add(low, high, np.arange(count) * terms, columns.ravel(), entries)
+
+    def add_matrix(self, low: Floats, high: Floats, rows: "csr_array") -> Ints:
+        """As `add_rows`, for rows of different lengths."""
+        return self._add(low, high, rows.indptr[:-1], rows.indices, rows.data)
+
+    def _add(self, low: Floats, high: Floats, starts: Any, places: Any, entries: Floats) -> Ints:
+        rows = int(self.highs.getNumRow()) + np.arange(len(starts), dtype=np.int64)
+        starts, places = starts.astype(np.int32), places.astype(np.int32)
+        status = self.highs.addRows(len(rows), low, high, len(entries), starts, places, entries)
+        if status.name == "kError":
+            raise self._failure("It refused a block of rows.")
         return rows
 
     def set_gains(self, columns: Ints, gains: ArrayLike) -> None:
@@ -82,18 +97,66 @@ class LinearProgram:
         """Part of a good point, from which an integer search can start."""
         self.highs.setSolution(len(columns), columns.astype(np.int32), values)
 
-    def maximise(self) -> Solution:
+    @property
+    def status(self) -> str:
+        """HiGHS's name for the outcome of the last solve, such as "Optimal"."""
+        return str(self.highs.getModelStatus().name).removeprefix("k")
+
+    def _attempt(self) -> None:
         self.highs.run()
-        status, info = self.highs.getModelStatus(), self.highs.getInfo()
-        statuses = self._api.HighsModelStatus
-        if status == statuses.kInfeasible:
+
+    def run(self, *possible: str) -> str:
+        """Solve, and return the `status`. Any but "Optimal" and those `possible` is tried again."""
+        self._attempt()
+        if self.status not in ("Optimal", *possible):
+            self.highs.clearSolver()  # a basis from an earlier solve can be a bad start
+            self._attempt()
+        return self.status
+
+    def maximise(self, *, proven: bool = False) -> Solution:
+        """The best point. Unless it has to be `proven`, an integer search may stop short of it."""
+        status, info = self.run("Infeasible", "SolutionLimit"), self.highs.getInfo()
+        if status == "Infeasible":
             raise InfeasibleError
-        cut_short = status == statuses.kSolutionLimit and info.primal_solution_status == 2
-        if status != statuses.kOptimal and not cut_short:
-            raise RuntimeError(f"HiGHS stopped with '{self.highs.modelStatusToString(status)}'.")
+        cut_short = status == "SolutionLimit" and info.primal_solution_status == 2
+        if status != "Optimal" and not cut_short:
+            raise self._failure(f"Its status is {status}.")
         found, value = self.highs.getSolution(), -float(info.objective_function_value)
         ceiling = max(-float(info.mip_dual_bound), value) if self._integer else value
+        if proven and ceiling > value + 1e-7 * abs(value) + 1e-6:
+            raise self._failure("Its integer search ended before it had proved an optimum.")
         return Solution(value, np.array(found.col_value), ceiling, -np.array(found.row_dual))
+
+    def _failure(self, cause: str) -> SolverError:
+        return SolverError(
+            f"the solver failed on {self._name}. {cause} Use a smaller deal or tree, or units "
+            "that bring volumes and prices nearer to 1."
+        )
+
+
+class Interruptible(LinearProgram):
+    """For long solves, which give way to Ctrl-C and raise `TimeoutError` after so many `seconds`.
+
+    HiGHS runs on a second thread, and asks at each simplex step whether to stop.
+    """
+
+    def __init__(self, name: str, seconds: float = math.inf, **options: object) -> None:
+        super().__init__(name, **options)
+        self._deadline = time.monotonic() + seconds
+        self._stopped = stopped = threading.Event()
+        self.highs.cbSimplexInterrupt.subscribe(lambda asked: asked.interrupt(stopped.is_set()))
+
+    def _attempt(self) -> None:
+        with ThreadPoolExecutor(1) as worker:
+            try:
+                job = worker.submit(super()._attempt)
+                while time.monotonic() < self._deadline:
+                    if wait([job], 0.05).done:
+                        return job.result()
+                raise TimeoutError
+            except BaseException:
+                self._stopped.set()
+                raise
 
 
 def _alike(*parts: ArrayLike) -> list[Floats]:

@@ -1,7 +1,8 @@
 """Eight doubles at a time, for kernels whose rows are too short for automatic vectorisation.
 
 These are LLVM's portable vectors: it splits them on processors with narrower registers.
-Positions count elements from the start of a C-contiguous array of any shape, unchecked.
+Positions count elements from the start of a C-contiguous array of any shape. Like other
+indices, they are checked only under NUMBA_BOUNDSCHECK.
 """
 
 from collections.abc import Callable
@@ -35,6 +36,9 @@ def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
+    if context.enable_boundscheck:
+        for position in (args[1], builder.add(args[1], args[1].type(LANES - 1))):
+            cgutils.do_boundscheck(context, builder, position, array.nitems)
     return builder.bitcast(builder.gep(array.data, [args[1]]), _LLVM_VECTOR.as_pointer())
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from swingdesk import __version__
-from swingdesk.base.errors import InputError, printable, remember
+from swingdesk.base.errors import InputError, SolverError, printable, remember
 from swingdesk.base.progress import show_progress
 from swingdesk.cli.bid import bid
 from swingdesk.cli.book import book
@@ -21,7 +21,6 @@ from swingdesk.cli.prices import prices
 from swingdesk.cli.risk import risk
 from swingdesk.cli.strike import strike
 from swingdesk.cli.value import value
-from swingdesk.engines.solving import SolverError
 
 app = typer.Typer(
     help="Value, price and hedge flexible energy contracts. Start with `swingdesk init`.",

@@ -16,10 +16,9 @@ from functools import cached_property
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
-from swingdesk.base.errors import InputError
+from swingdesk.base.errors import InputError, SolverError
 from swingdesk.base.limits import require_memory
 from swingdesk.base.linear import InfeasibleError, LinearProgram
-from swingdesk.engines.solving import SolverError, solved
 from swingdesk.pricing.acceptability import Acceptability, mean
 
 
@@ -95,10 +94,13 @@ class StaticHedge:
         """Scaled so that the weights are about one, and so is each row's largest entry."""
         (payoffs, low, high), count = self.instruments.sides, len(self.probabilities)
         require_memory(12.0 * payoffs.size, f"Hedging on {count:,} paths", "Lower engine.paths")
-        used, program = np.flatnonzero(high > 0), LinearProgram()
-        program.highs.setOptionValue("presolve", "off")  # it takes longer than the solve
-        program.highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
-        program.highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+        used = np.flatnonzero(high > 0)
+        program = LinearProgram(
+            "the hedge's program",
+            presolve="off",  # it takes longer than the solve
+            dual_feasibility_tolerance=1e-9,
+            primal_feasibility_tolerance=1e-9,
+        )
         least, most = (count * self.probabilities * bound for bound in self.measure.densities)
         weights = program.add_columns(least, most)
         program.add_rows(count, count, weights[None], 1.0)
@@ -125,7 +127,7 @@ class StaticHedge:
         program, columns, used, sizes = self._program
         program.set_gains(columns, -profits)
         try:
-            solution = solved(program, "the hedge's")
+            solution = program.maximise()
         except InfeasibleError:
             raise instruments.unbounded() from None
         sides = np.zeros(2 * len(instruments.low))

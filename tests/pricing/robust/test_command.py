@@ -9,7 +9,7 @@ import pytest
 from deals import REFERENCE, daily, swing_deal
 
 import swingdesk
-from swingdesk.pricing.robust import interruptible
+from swingdesk.base import linear
 
 EXAMPLE = resources.files("swingdesk") / "examples" / "bid"
 MONTH = REFERENCE / "take-or-pay-month.toml"
@@ -94,13 +94,16 @@ def test_an_interrupt_stops_highs(monkeypatch):
     def pressed(*_):
         raise KeyboardInterrupt
 
-    lp, rng = interruptible.Interruptible(), np.random.default_rng(0)
+    lp, rng = linear.Interruptible("a test"), np.random.default_rng(0)
     columns = lp.add_columns(np.zeros(40), 1.0, rng.random(40))
     lp.add_rows(-np.inf, 1.0, np.tile(columns, (40, 1)), rng.random((40, 40)))
-    monkeypatch.setattr(interruptible, "wait", pressed)
+    monkeypatch.setattr(linear, "wait", pressed)
+    monkeypatch.setattr(  # so that it cannot finish first
+        linear.LinearProgram, "_attempt", lambda lp: (lp._stopped.wait(5), lp.highs.run())
+    )
     with pytest.raises(KeyboardInterrupt):
-        lp._watched(lambda: (lp.stopped.wait(5), lp.highs.run()))  # so it cannot finish first
-    assert lp.highs.getModelStatus().name == "kInterrupt"
+        lp.maximise()
+    assert lp.status == "Interrupt"
 
 
 def test_an_ask_that_misses_a_rare_claim_is_refused():

@@ -48,8 +48,7 @@ def best_changes(terms: Facility, prices: Floats, guide: Floats | None = None) -
             floor[1:-1] = np.maximum(floor[1:-1], first)
             ceiling[1:-1] = np.maximum(np.minimum(ceiling[1:-1], last), floor[1:-1])
 
-    program = LinearProgram()
-    program.highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
+    program = LinearProgram("the storage's best schedule", primal_feasibility_tolerance=1e-8)
     levels = program.add_columns(floor / unit, ceiling / unit)
     into = program.add_columns(0.0, rates[0] / unit, -buy / money)
     out = program.add_columns(0.0, rates[1] / unit, sell / money)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from swingdesk.base.arrays import Floats
-from swingdesk.base.errors import InputError
+from swingdesk.base.errors import InputError, SolverError
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import product_on
 from swingdesk.delivery.profiles import Peak, profile_hours
@@ -17,7 +17,6 @@ from swingdesk.desk.book.memo import overheard
 from swingdesk.desk.book.shocks import Shock, same_sample
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.valuation import Valuation, value
-from swingdesk.engines.solving import SolverError
 
 DELTAS = ("delta", "standard_error", "base", "peak")
 

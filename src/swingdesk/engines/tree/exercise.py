@@ -15,23 +15,20 @@ from swingdesk.base.limits import require_memory
 from swingdesk.base.linear import InfeasibleError, LinearProgram
 from swingdesk.contracts.swing.entitlement import Entitlement
 from swingdesk.contracts.swing.program import Decisions, add_swing
-from swingdesk.engines.solving import solved
 from swingdesk.engines.tree.recursion import Recursion, fits_recursion
 from swingdesk.models.tree.process import SPOT, TreeProcess
 
 _NUMBERS_AN_ENTRY = 30  # of a program's matrix, with the solver's copies and factors
 
 
-def tree_program(tree: TreeProcess, terms_a_period: int) -> LinearProgram:
+def tree_program(whose: str, tree: TreeProcess, terms_a_period: int) -> LinearProgram:
     """An empty program, if one with so many terms a period in each scenario's rows will fit."""
     require_memory(
         _NUMBERS_AN_ENTRY * terms_a_period * tree.scenarios * len(tree.curve),
         f"A linear program on {tree.scenarios:,} scenarios",
         "Use a smaller tree",
     )
-    program = LinearProgram()
-    program.highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
-    return program
+    return LinearProgram(f"the {whose} program", dual_feasibility_tolerance=1e-9)
 
 
 def weight_of(probabilities: Floats) -> float:
@@ -75,7 +72,7 @@ class TreeExercise:
 
     @cached_property
     def _program(self) -> tuple[LinearProgram, Ints, Floats]:
-        program = tree_program(self.tree, len(self.terms.tiers) + 1)
+        program = tree_program("buyer's", self.tree, len(self.terms.tiers) + 1)
         decisions = self.decisions(weight_of(self.layer.probabilities))
         return program, add_swing(program, self.terms, decisions).volumes, decisions.probabilities
 
@@ -83,7 +80,7 @@ class TreeExercise:
         program, columns, weights = self._program
         program.set_gains(columns, weights * margins)
         try:
-            return solved(program, "the buyer's").columns[columns]
+            return program.maximise(proven=True).columns[columns]
         except InfeasibleError:
             raise InputError("swing: no volumes meet all the limits together. Ease one.") from None
 

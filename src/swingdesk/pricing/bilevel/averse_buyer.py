@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from swingdesk.base.arrays import Floats
 from swingdesk.contracts.swing.entitlement import Entitlement
-from swingdesk.engines.solving import solved
 from swingdesk.engines.tree.exercise import tree_program
 from swingdesk.models.tree.process import TreeProcess
 from swingdesk.pricing.acceptability import Acceptability
@@ -25,7 +24,8 @@ class AverseBuyer(TreeBuyer):
         measure: Acceptability,
     ) -> None:
         super().__init__(terms, tree, cost, legs)
-        self._measure, self._program = measure, tree_program(tree, len(terms.tiers) + 3)
+        self._measure = measure
+        self._program = tree_program("buyer's", tree, len(terms.tiers) + 3)
         exposure = terms.exposure[tree.cells.periods]
         profits, bought = Sums(tree.scenarios), Sums(tree.scenarios)
         self._volumes = add_holding(self._program, self.exercise, exposure * self.prices, profits)
@@ -40,7 +40,7 @@ class AverseBuyer(TreeBuyer):
     def _by_program(self, strike: float) -> Floats:
         for row, column in self._entries:
             self._program.highs.changeCoeff(row, column, strike)
-        return solved(self._program, "the buyer's").columns[self._volumes]
+        return self._program.maximise(proven=True).columns[self._volumes]
 
     def _worth(self, profits: Floats) -> float:
         return self._measure.of(profits, self.probabilities)

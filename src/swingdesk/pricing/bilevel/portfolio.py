@@ -16,10 +16,9 @@ from functools import cached_property
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
-from swingdesk.base.errors import warn
+from swingdesk.base.errors import SolverError, warn
 from swingdesk.base.linear import InfeasibleError, Solution
 from swingdesk.contracts.storage.facility import Facility
-from swingdesk.engines.solving import SolverError, solved
 from swingdesk.engines.tree.exercise import TreeExercise, tree_program
 from swingdesk.models.tree.process import SPOT, Layer
 from swingdesk.pricing.acceptability import Acceptability, mean
@@ -39,7 +38,7 @@ class _Program:
     def __init__(self, owner: "Portfolio", held: Holdings, *, elastic: bool = False) -> None:
         self._owner, self._held, self._tree = owner, held, owner.swing.tree
         cells, paths = len(self._tree.cells.periods), self._tree.paths
-        self.program = program = tree_program(self._tree, 8)
+        self.program = program = tree_program("seller's", self._tree, 8)
         self._profits, self._energy = Sums(len(paths)), Sums(cells)
         self.flows: dict[str, Ints] = {}
         """Columns by cell."""
@@ -108,9 +107,9 @@ class _Program:
             needs = self._held.demand + swing.terms.sign * volumes[swing.entries]
             self.program.set_limits(self._needs, needs, needs)
         try:
-            return solved(self.program, "the seller's")
+            return self.program.maximise(proven=True)
         except SolverError:
-            if self.program.highs.getModelStatus().name == "kUnbounded":
+            if self.program.status == "Unbounded":
                 raise self._owner.instruments.unbounded() from None
             raise
 

@@ -17,10 +17,10 @@ import numpy as np
 from scipy import sparse
 
 from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.linear import Interruptible
 from swingdesk.base.progress import track
 from swingdesk.contracts.swing import program as rows
 from swingdesk.contracts.swing.entitlement import FIRM, Entitlement
-from swingdesk.pricing.robust.interruptible import Interruptible
 from swingdesk.pricing.robust.program import Charges, Decisions, Limits, Matrix
 
 
@@ -38,7 +38,7 @@ class Exercise:
 
 
 def intrinsic_schedule(terms: Entitlement, curve: Floats) -> Floats:
-    lp = Interruptible()
+    lp = Interruptible("the intrinsic schedule")
     volumes = rows.add_swing(lp, terms, rows.Decisions.schedule(len(curve))).volumes
     lp.set_gains(volumes, terms.margins(curve, slice(None)))
     return np.clip(lp.maximise().columns[volumes], terms.low, terms.high)
@@ -69,7 +69,7 @@ def cutoff_profiles(
     terms: Entitlement, curve: Floats, intrinsic: Floats, borders: Ints, count: int
 ) -> Floats:
     """From the most that a stage can take to the least. Cut-offs are quantiles of its margins."""
-    lp, path = Interruptible(), rows.Decisions.schedule(len(curve))
+    lp, path = Interruptible("the profiles"), rows.Decisions.schedule(len(curve))
     volumes = rows.add_period_limits(lp, terms, path)
     rows.add_ramp(lp, terms, path, volumes)
     if terms.span is not None:

@@ -14,9 +14,8 @@ from scipy import sparse
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import InputError, number
-from swingdesk.base.linear import LinearProgram
+from swingdesk.base.linear import Interruptible
 from swingdesk.base.progress import track
-from swingdesk.pricing.robust.interruptible import Interruptible
 from swingdesk.pricing.robust.program import Matrix, Program
 
 TOLERANCE = 1e-7  # of a scaled row
@@ -35,13 +34,6 @@ _OPTIONS = {
 }
 
 
-def add_matrix(lp: LinearProgram, rows: Matrix, low: Floats, high: Floats) -> None:
-    starts, places = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
-    status = lp.highs.addRows(rows.shape[0], low, high, rows.nnz, starts, places, rows.data)
-    if status.name == "kError":
-        raise RuntimeError("HiGHS refused a block of rows.")
-
-
 def solve(program: Program, seconds: float) -> Floats:
     """The best coefficients."""
     if not len(program.rule_of):
@@ -57,9 +49,7 @@ def solve(program: Program, seconds: float) -> Floats:
 
 class _Search:
     def __init__(self, program: Program, seconds: float) -> None:
-        self.program, self.lp = program, Interruptible(seconds)
-        for name, setting in _OPTIONS.items():
-            self.lp.highs.setOptionValue(name, setting)
+        self.program, self.lp = program, Interruptible("the bid's program", seconds, **_OPTIONS)
         self.columns = self.lp.add_columns(np.zeros(len(program.rule_of)), 0.0)
         self.lp.add_columns(-np.inf, np.inf, 1.0)
         self.idle = np.empty(0, np.int64)
@@ -120,12 +110,9 @@ class _Search:
                 self.idle = np.delete(self.idle, old)
 
     def _run(self) -> None:
-        if self.lp.run() == "kOptimal":
-            return
-        self.lp.highs.clearSolver()  # a warm basis can decay, so a cold start gets one try
-        if (status := self.lp.run()) != "kOptimal":
+        if (status := self.lp.run()) != "Optimal":
             raise InputError(
-                f"bid: the solver stopped with the status {status[1:]}. Raise bid.samples, or "
+                f"bid: the solver stopped with the status {status}. Raise bid.samples, or "
                 "lower bid.degree or bid.limit."
             )
 
@@ -163,5 +150,5 @@ class _Search:
             self._add(found, limits.low[rows], limits.high[rows])
 
     def _add(self, rows: Matrix, low: Floats, high: Floats) -> None:
-        add_matrix(self.lp, rows, low, high)
+        self.lp.add_matrix(low, high, rows)
         self.idle = np.append(self.idle, np.zeros(len(low), np.int64))

@@ -15,7 +15,6 @@ from swingdesk.base.limits import require_memory
 from swingdesk.base.linear import LinearProgram
 from swingdesk.base.progress import track
 from swingdesk.pricing.robust.program import Matrix, Program
-from swingdesk.pricing.robust.solver import add_matrix
 
 
 def whole(program: Program) -> LinearProgram:
@@ -37,13 +36,13 @@ def whole(program: Program) -> LinearProgram:
     )
     gains = program.rows(Matrix(program.gains / unit), everyone)
     rows = Matrix(sparse.hstack([gains, Matrix(-np.ones((count, 1))), charged]))
-    add_matrix(lp, rows, -program.cash / unit, np.full(count, np.inf))
+    lp.add_matrix(-program.cash / unit, np.full(count, np.inf), rows)
 
     for row, widest in enumerate(program.widest(limits.matrix)):
         scenarios: Ints = everyone if widest > 1 else everyone[:1]
         same = np.full(len(scenarios), row)
         rows = program.rows(limits.matrix[same], scenarios)
-        add_matrix(lp, rows, limits.low[same], limits.high[same])
+        lp.add_matrix(limits.low[same], limits.high[same], rows)
 
     for row in track(range(kinds), "Laying out charges", kinds):
         levels = program.rows(charges.matrix[np.full(count, row)], everyone)
@@ -52,7 +51,7 @@ def whole(program: Program) -> LinearProgram:
             if slope:
                 rows = Matrix(sparse.hstack([-slope * levels, own]))
                 low = np.full(count, -slope * charges.kinks[row])
-                add_matrix(lp, rows, low, np.full(count, np.inf))
+                lp.add_matrix(low, np.full(count, np.inf), rows)
     return lp
 
 
