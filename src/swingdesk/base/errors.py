@@ -43,6 +43,18 @@ def heard(messages: list[str]) -> Iterator[list[str]]:
         _listeners.reset(token)
 
 
+@contextmanager
+def withheld() -> Iterator[list[str]]:
+    """Show none of the warnings raised meanwhile. The list has them once the block has ended."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        try:
+            yield messages
+        finally:
+            messages += dict.fromkeys(str(warning.message) for warning in caught)
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else the whole list."""
     names = list(known)

@@ -72,6 +72,8 @@ class Problem(ABC):
     """By period: the cash that one unit of volume gains when the price rises by one."""
     notes: tuple[str, ...] = ()
     """What the user should know about the grid."""
+    sampling_seconds: float | None = None
+    """The time for each sampled result, where the engine's own does not suit."""
 
     @abstractmethod
     def size(self, stage: int) -> int:

@@ -25,18 +25,11 @@ def load(path: str | PathLike[str], overrides: Mapping[str, object] | None = Non
     `overrides` replaces values by dotted key, as in `{"swing.strike": 31}`.
     """
     file = Path(path)
-    text = read_text(file).replace("\xa0", " ")  # no-break spaces come with pasted text
-    try:
-        tables = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{file}: not valid TOML: {error}. Text and paths need quotes, paths take forward "
-            "slashes, and numbers take a decimal point."
-        ) from None
+    tables = read_tables(file)
     changes = {key: described(value) for key, value in (overrides or {}).items()}
     try:
         for key, value in (overrides or {}).items():
-            _override(tables, key, value)
+            override(tables, key, value)
         with heard([]) as warnings:
             deal = _build(tables, file)
     except InputError as error:
@@ -45,15 +38,28 @@ def load(path: str | PathLike[str], overrides: Mapping[str, object] | None = Non
     return deal
 
 
-def _build(tables: dict[str, Any], file: Path) -> Deal:
+def read_tables(file: Path) -> dict[str, Any]:
+    """The keys of a deal file, or of a part of one, as they are written."""
+    text = read_text(file).replace("\xa0", " ")  # no-break spaces come with pasted text
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{file}: not valid TOML: {error}. Text and paths need quotes, paths take forward "
+            "slashes, and numbers take a decimal point."
+        ) from None
     if "format" not in tables:
-        raise InputError(f"format: is missing. Put `format = {FORMAT}` on the first line.")
+        raise InputError(f"{file}: format: is missing. Put `format = {FORMAT}` on the first line.")
     if tables["format"] != FORMAT:
         raise InputError(
-            f"format: is {tables['format']!r}, but this version reads format {FORMAT}. "
+            f"{file}: format: is {tables['format']!r}, but this version reads format {FORMAT}. "
             f"Write `format = {FORMAT}` without quotes, or upgrade swingdesk for a later format."
         )
-    source = Source(file.parent, _delivery_zone(tables))
+    return tables
+
+
+def _build(tables: dict[str, Any], file: Path) -> Deal:
+    source = Source(file.parent, delivery_zone(tables))
     source.record(file)
     try:
         deal = Deal.model_validate(tables, context=source)
@@ -63,7 +69,7 @@ def _build(tables: dict[str, Any], file: Path) -> Deal:
     return deal
 
 
-def _delivery_zone(tables: dict[str, Any]) -> str | None:
+def delivery_zone(tables: dict[str, Any]) -> str | None:
     """The default zone of the deal's files. A bad one is reported with its own key."""
     try:
         return known_zone(tables["delivery"]["timezone"])
@@ -71,7 +77,8 @@ def _delivery_zone(tables: dict[str, Any]) -> str | None:
         return None
 
 
-def _override(tables: dict[str, Any], key: str, value: object) -> None:
+def override(tables: dict[str, Any], key: str, value: object) -> None:
+    """Set a dotted key."""
     *path, last = key.split(".")
     table = tables
     for depth, name in enumerate(path, start=1):

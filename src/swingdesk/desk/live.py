@@ -18,6 +18,7 @@ from swingdesk.delivery.calendar import Delivery
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import resolve
 from swingdesk.desk.result import Result, recorded
+from swingdesk.desk.valuation import notes_on
 from swingdesk.engines.live import follow
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.solve import solve
@@ -129,7 +130,7 @@ def nominate(deal: Deal, prices: "Prices | None" = None) -> Nomination:
                 break
     columns = ["price", "volume", "trigger_price", "full_price"]
     schedule = pd.DataFrame(rows, delivery.index[: len(rows)], columns)
-    return Nomination(schedule, policy.engine, (*notes, *_notes(deal, policy)), deal)
+    return Nomination(schedule, policy.engine, (*notes, *notes_on(deal, policy)), deal)
 
 
 @recorded
@@ -167,7 +168,7 @@ def backtest(deal: Deal, prices: "Prices | None" = None) -> Backtest:
     columns |= {"static_volume": fixed, "hindsight_volume": best}
     static = intrinsic + float((spots - process.curve) * problem.exposure @ fixed)
     note = f"The curve and the model are those of {deal.valuation_date}, and are never updated."
-    schedule, notes = pd.DataFrame(columns, deal.delivery.index), (note, *_notes(deal, policy))
+    schedule, notes = pd.DataFrame(columns, deal.delivery.index), (note, *notes_on(deal, policy))
     return Backtest(float(realised), static, float(hindsight), schedule, policy.engine, notes, deal)
 
 
@@ -200,7 +201,3 @@ def _policy(deal: Deal, command: str, head_start: int = 0) -> Policy:
             "with the lattice or lsmc engine."
         )
     return solve(problem, process, deal.engine)
-
-
-def _notes(deal: Deal, policy: Policy) -> tuple[str, ...]:
-    return (*deal._curve.notes, *deal._fit.notes, *policy.problem.notes)

@@ -20,19 +20,15 @@ from swingdesk.desk.result import Result, recorded
 from swingdesk.engines.bounds import Bounds, Effort, Trial
 from swingdesk.engines.marginal import rights_table
 from swingdesk.engines.policy import Policy
-from swingdesk.engines.sampling import Estimate, affordable
+from swingdesk.engines.sampling import Estimate
 from swingdesk.engines.settings import MAX_PATHS, Engine
 from swingdesk.engines.simulation import Expectations, sampled_expectations, simulate
 from swingdesk.engines.solve import solve
 from swingdesk.engines.thresholds import thresholds
-from swingdesk.engines.tree.policy import TreePolicy
 from swingdesk.models.model import Model
 
 _ACCURACY = 1e-4  # of the lattice
 _THRESHOLD_COLUMNS = ("taken", "remaining", "start", "full")
-_SECONDS = {"lattice": 0.5, "lsmc": 4.0, "pde": 0.5, "psor": 0.5, "tree": 0.5}  # a sampled result
-_ONE_FACTOR_SECONDS = 1.5  # its bounds are tight on few paths
-_PLANT_SECONDS = 2.0  # on any engine; a plant has more results to share its time with
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +64,7 @@ class Valuation(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """The choices that were made for the user."""
-        deal, policy = self._deal, self._policy
-        about_tree = policy.tree.notes if isinstance(policy, TreePolicy) else ()
-        return (*deal._curve.notes, *deal._fit.notes, *policy.problem.notes, *about_tree)
+        return notes_on(self._deal, self._policy)
 
     @cached_property
     def _best_on_curve(self) -> tuple[float, Floats]:
@@ -89,11 +83,7 @@ class Valuation(Result):
     @cached_property
     def _trial(self) -> Trial:
         settings = self._deal.engine
-        seconds = _PLANT_SECONDS if self._deal.plant else _SECONDS[self._policy.engine]
-        if self._policy.process.dimension == 1 and not self._deal.plant:
-            seconds = min(seconds, _ONE_FACTOR_SECONDS)
-        effort = Effort.of(self._policy, settings, seconds)
-        return Trial(self._policy, effort, settings.seed)
+        return Trial(self._policy, Effort.of(self._policy, settings), settings.seed)
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -101,24 +91,21 @@ class Valuation(Result):
         confidence = self._deal.engine.confidence
         if self._certain:
             return Bounds(self.intrinsic, max(self.intrinsic, self._ceiling()), confidence)
-        if isinstance(self._policy, TreePolicy) and self._policy.process is self._policy.tree:
-            return Bounds(self.value, self._policy.ceiling(), 1.0)
+        if (ceiling := self._policy.ceiling()) is not None:
+            return Bounds(self.value, ceiling, 1.0)
         found = self._trial.bounds(confidence)
         lower, upper = max(found.lower, self.intrinsic), max(found.upper, self.intrinsic)
         miss = max(lower - self.value, self.value - upper)
         if miss <= _ACCURACY * abs(self.value) + 1e-9:
             return Bounds(min(lower, self.value), max(upper, self.value), confidence)
-        cause = (
-            "The tree is too coarse for this model. Use the default engine, or"
-            if isinstance(self._policy, TreePolicy)
-            else "The grid is too coarse, so"
+        cause = self._policy.bias or (
+            "The grid is too coarse, so raise engine.refinement."
             if miss > upper - lower
             else f"That happens by chance in up to {1 - confidence:.1%} of runs. If it does with "
-            "another seed too,"
+            "another seed too, raise engine.refinement."
         )
         warn(
-            f"the value {self.value:.8g} lies outside its bounds, {lower:.8g} to {upper:.8g}. "
-            f"{cause} raise engine.refinement."
+            f"the value {self.value:.8g} lies outside its bounds, {lower:.8g} to {upper:.8g}. {cause}"
         )
         return Bounds(lower, upper, confidence)
 
@@ -166,9 +153,7 @@ class Valuation(Result):
         if exact is not None:
             return Expectations(*exact, *np.zeros((2, groups[-1] + 1)))
         effort = self._trial.effort
-        paths = settings.paths or affordable(
-            1, 1e9 / (effort.paths * effort.branches / 2), 2000, 40_000
-        )
+        paths = settings.paths or min(max(effort.paths * effort.branches // 2, 2000), 40_000)
         return sampled_expectations(policy, paths, settings.seed, groups)
 
     @cached_property
@@ -269,6 +254,10 @@ class Valuation(Result):
             pd.DataFrame(found.volumes.T, index),
             pd.Series(found.cash, name="profit"),
         )
+
+
+def notes_on(deal: Deal, policy: Policy) -> tuple[str, ...]:
+    return (*deal._curve.notes, *deal._fit.notes, *policy.notes)
 
 
 @recorded

@@ -47,9 +47,10 @@ class Effort:
     branches: int
 
     @classmethod
-    def of(cls, policy: Policy, settings: Engine, seconds: float) -> "Effort":
-        """The sample sizes that `settings` leaves out, for about `seconds` on each bound."""
+    def of(cls, policy: Policy, settings: Engine) -> "Effort":
+        """The sample sizes that `settings` leaves out, from an estimate of the work."""
         process = policy.process
+        seconds = policy.problem.sampling_seconds or policy.sampling_seconds
         stages = range(process.timeline.stages)
         back, forward = np.sum([policy.problem.effort(stage) for stage in stages], axis=0)
         back += policy.reading_effort * sum(map(policy.problem.size, stages))
@@ -57,7 +58,7 @@ class Effort:
         branches = settings.branches or affordable(seconds, max(24 * back, 384 * forward), 8, 32)
         paths = affordable(seconds, forward * (branches + 1), 256, 20_000)
         upper_paths = affordable(seconds, back * (branches + 1), 16, 1000)
-        if policy.solved and not settings.branches and upper_paths <= 24:
+        if policy.corrected and not settings.branches and upper_paths <= 24:
             branches = 4  # even the fewest paths are dear, and a corrected lattice has a small gap
         return cls(settings.paths or paths, settings.upper_paths or upper_paths, branches)
 

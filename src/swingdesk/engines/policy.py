@@ -17,6 +17,18 @@ class Policy(ABC):
     engine: str
     problem: Problem
     process: Process
+    bias: str | None = None
+    """A known reason for the engine's own value to lie outside its bounds, and its remedy."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about the numerics."""
+        return self.problem.notes
+
+    @property
+    def sampling_seconds(self) -> float:
+        """Roughly the time to spend on each sampled result."""
+        return 0.5
 
     @property
     @abstractmethod
@@ -32,12 +44,21 @@ class Policy(ABC):
         """The same, last to first."""
 
     @property
+    def corrected(self) -> bool:
+        """Whether its value function is so accurate that the bounds need few branches."""
+        return False
+
+    @property
     def solved(self) -> bool:
         """Whether `expectations` only reads what `value` has left, so that it can use a thread."""
         return False
 
     def value(self) -> float | None:
         """The engine's own value, unless it has to be sampled."""
+        return None
+
+    def ceiling(self) -> float | None:
+        """What no policy exceeds, where that and `value` are proven without sampling."""
         return None
 
     def expectations(self) -> tuple[Floats, Floats] | None:

@@ -57,6 +57,10 @@ class RegressionPolicy(Policy):
         )
         self.paths = settings.fitting_paths or usual
 
+    @property
+    def sampling_seconds(self) -> float:
+        return 1.5 if self.process.dimension == 1 else 4.0  # one factor is tight on few paths
+
     def _walk(self) -> Replay:
         process, opening = self.process, opening_factors(self.process, self.paths, FITTING)
 

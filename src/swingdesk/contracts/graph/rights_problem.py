@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.bisection import last_below
 from swingdesk.base.blend import blended
 from swingdesk.base.compiled import in_shares, inlined, kernel
 from swingdesk.contracts.graph.corridor import Lines
@@ -86,12 +87,11 @@ class RightsProblem(GraphProblem):
 @inlined
 def _cell(points: Floats, first: int, last: int, volume: float) -> tuple[int, int, float]:
     """The states on both sides of a volume, and the weight of the upper one."""
-    while last - first > 1:
-        middle = (first + last) >> 1
-        first, last = (middle, last) if points[middle] <= volume else (first, middle)
     if first == last:
         return first, last, 0.0
-    return first, last, min(max((volume - points[first]) / (points[last] - points[first]), 0), 1)
+    below = last_below(points, first, last, volume)
+    share = (volume - points[below]) / (points[below + 1] - points[below])
+    return below, below + 1, min(max(share, 0), 1)
 
 
 @kernel

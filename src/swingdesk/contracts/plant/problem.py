@@ -27,6 +27,7 @@ _NOTABLE_GAP = 1e-4  # of the value: a search cut short by more than this is rep
 class PlantProblem(Problem):
     """It restricts no schedules."""
 
+    sampling_seconds = 2.0  # on any engine; a plant has more results to share its time with
     peak: Callable[[], Flags]
     """Which periods are peak. Few results need them, and not every time zone tells."""
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swingdesk.base.arrays import Flags, Floats, Ints
+from swingdesk.base.bisection import last_below
 from swingdesk.base.blend import blended
 from swingdesk.base.compiled import in_shares, inlined, kernel
 
@@ -57,18 +58,6 @@ def passages(
     )
     _link(found)
     return found
-
-
-@inlined
-def _below(nodes: Floats, first: int, stop: int, level: float) -> int:
-    """The last of the nodes `first:stop` that is not above a level, or else the first."""
-    while stop - first > 1:
-        middle = (first + stop) >> 1
-        if nodes[middle] <= level:
-            first = middle
-        else:
-            stop = middle
-    return first
 
 
 @inlined
@@ -133,13 +122,13 @@ def _solve(
             if peak + 1 < end and joined[peak]:
                 after = (ahead[peak + 1] - ahead[peak]) / (levels[peak + 1] - level)
             if before >= cost > after:
-                node = _below(idles, first, stop, level)
+                node = last_below(idles, first, stop, level)
                 while node >= first and level - idles[node] <= way.widest[period, 1]:
                     if idles[node] <= level <= reach[node, HIGHEST]:
                         values[node] = max(values[node], ahead[peak] - cost * (level - idles[node]))
                     node -= 1
             if before >= gain > after:
-                node = _below(idles, first, stop, level)
+                node = last_below(idles, first, stop, level)
                 while node < stop and idles[node] - level <= way.widest[period, 0]:
                     if reach[node, LOWEST] <= level <= idles[node]:
                         values[node] = max(values[node], ahead[peak] + gain * (idles[node] - level))
@@ -162,7 +151,7 @@ def _lift(
         for move in range(3 if way.joined[node] else 0):
             start, finish = way.reach[node, move], way.reach[node + 1, move]
             low, high = min(start, finish) + way.tolerance, max(start, finish) - way.tolerance
-            for met in range(_below(way.nodes, there, end, low), end):
+            for met in range(last_below(way.nodes, there, end, low), end):
                 if way.nodes[met] >= high:
                     break
                 if way.nodes[met] > low:
@@ -213,7 +202,7 @@ def step_back(
 @inlined
 def _window(way: Passages, period: int, level: float) -> tuple[float, float, float]:
     """The three levels that an allowed level leads to."""
-    node = _below(way.nodes, way.starts[period], way.starts[period + 1], level + way.tolerance)
+    node = last_below(way.nodes, way.starts[period], way.starts[period + 1], level + way.tolerance)
     share = max(_share(way, node, level), 0.0)
     return (
         _read(way.reach[:, LOWEST], node, share),
@@ -229,15 +218,15 @@ def _choose(
     """The best level to go to, the change that takes, and its continuation. Ties stay idle."""
     first, stop = way.starts[period + 1], way.starts[period + 2]
     low, idle, high = _window(way, period, level)
-    bottom = _below(way.nodes, first, stop, low + way.tolerance)
-    top = _below(way.nodes, first, stop, high + way.tolerance)
+    bottom = last_below(way.nodes, first, stop, low + way.tolerance)
+    top = last_below(way.nodes, first, stop, high + way.tolerance)
     best, chosen, later = -np.inf, np.nan, 0.0
     for place in range(bottom - 3, top + 1):  # the three levels, then the nodes between
         target = idle if place == bottom - 3 else low if place == bottom - 2 else high
         if place >= bottom:
             node, share = place, 0.0 if low <= way.nodes[place] <= high else -1.0
         else:
-            node = _below(way.nodes, bottom, top + 1, target + way.tolerance)
+            node = last_below(way.nodes, bottom, top + 1, target + way.tolerance)
             share = _share(way, node, target)
         if share == 0:
             target = way.nodes[node]
@@ -277,8 +266,8 @@ def decide(
         low, _, high = _window(way, 0, levels[path])
         for grid in range(1, count + 1):
             first, stop = way.starts[grid], way.starts[grid + 1]
-            bottom = _below(way.nodes, first, stop, low)
-            top = min(_below(way.nodes, first, stop, high) + 1, stop - 1)
+            bottom = last_below(way.nodes, first, stop, low)
+            top = min(last_below(way.nodes, first, stop, high) + 1, stop - 1)
             spans[grid, 0], spans[grid, 1] = bottom - first, top + 1 - first
             if grid < count:
                 low = way.reach[bottom, IDLE] - way.widest[grid, 0]

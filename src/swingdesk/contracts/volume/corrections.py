@@ -3,11 +3,12 @@
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.bisection import last_below
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.kinks import exercise_corrections, value_corrections
 from swingdesk.base.simd import LANES, load, multiply_add, splat, store
 from swingdesk.contracts.volume.ladder import Rungs
-from swingdesk.contracts.volume.merge import rank, rung_below
+from swingdesk.contracts.volume.merge import rank
 
 _BATCH = 256  # cells
 _AROUND = 4  # nodes: the two on either side of a kink
@@ -52,7 +53,7 @@ def correct_kinks(
                     count = min(_BATCH, max(ours, theirs) - first)
                     _gains(margins, continuation, inverse, row, period, first, count, fixes)
                     _fixes(fixes, count, moved.size > 0)
-                    rung = rung_below(here, rungs[0], rungs[1] - 1, there[first] - taken - width)
+                    rung = last_below(here, rungs[0], rungs[1], there[first] - taken - width)
                     cell = first
                     while cell < first + count:
                         low, high = there[cell] - taken, there[cell + 1] - taken

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.bisection import last_below
 from swingdesk.base.blend import blended
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.contracts.volume.ladder import Rungs
@@ -51,17 +52,6 @@ def rank(margins: Floats, row: int, order: Ints) -> None:
             order[place] = other
             place -= 1
         order[place] = period
-
-
-@inlined
-def rung_below(volumes: Floats, first: int, last: int, volume: float) -> int:
-    """The highest of the rungs `first` to `last` that is not above `volume`, or else `first`."""
-    count = last - first + 1
-    while count > 1:  # without a branch on the data, which could not be predicted
-        half = count >> 1
-        first += half * int(volumes[np.uint64(first + half)] <= volume)
-        count -= half
-    return first
 
 
 @kernel
@@ -119,13 +109,13 @@ def merge(
                 floor = there[stop] - taken if place < len(order) else -np.inf
                 lowest = rung + 1
                 if rung >= first and here[rung] >= floor:
-                    lowest = rung_below(here, first, rung, floor)
+                    lowest = last_below(here, first, rung + 1, floor)
                     lowest += here[lowest] < floor
                 at, cell = lowest, stop
                 while at <= rung:
                     target = here[at] + taken + tolerance
                     if cell < top and there[cell + 1] <= target:
-                        cell = rung_below(there, cell + 1, top, target)
+                        cell = last_below(there, cell + 1, top + 1, target)
                     if cell == top:
                         values[row, at] = cash + continuation[row, top]
                         at += 1
@@ -223,8 +213,8 @@ def decide(
             target, outlooks[path] = least, blended(rows, weights, table, path, bottom)
         else:
             # Find the last cell that is worth entering.
-            low = rung_below(there, bottom, top - 1, least)
-            high = rung_below(there, low, top - 1, most)
+            low = last_below(there, bottom, top, least)
+            high = last_below(there, low, top, most)
             while True:
                 cell = (low + high + 1) >> 1
                 near = blended(rows, weights, table, path, cell)

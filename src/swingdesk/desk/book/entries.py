@@ -8,8 +8,9 @@ from pathlib import Path
 
 from swingdesk.base.errors import InputError, warn
 from swingdesk.base.terms import LARGEST
-from swingdesk.desk.book.keys import Tables, anchored, merged, nested, read_layer
+from swingdesk.desk.book.keys import Tables, anchored, merged, nested
 from swingdesk.desk.book.sheet import FILE, POSITION, Sheet
+from swingdesk.desk.deal_file import read_tables
 from swingdesk.files.entry import FileEntry
 from swingdesk.files.notes import listed
 
@@ -71,7 +72,7 @@ class Entries:
 
     def _read(self, file: Path) -> Tables:
         self.files.add(file)
-        return read_layer(file)
+        return anchored(read_tables(file), file.parent)
 
     def _fill(self, entry: Entry, cells: dict[str, object], folder: Path) -> None:
         entry.name = str(cells["name"]) if "name" in cells else None

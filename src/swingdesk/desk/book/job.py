@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from swingdesk.base.arrays import Floats
-from swingdesk.base.errors import InputError, SolverError
+from swingdesk.base.errors import InputError, SolverError, withheld
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import product_on
 from swingdesk.delivery.profiles import Peak, profile_hours
-from swingdesk.desk.book.memo import overheard
 from swingdesk.desk.book.shocks import Shock, same_sample
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.valuation import Valuation, value
@@ -29,7 +28,7 @@ class Job:
     shocks: tuple[Shock, ...]
 
     def answer(self) -> dict[str, Any]:
-        with overheard() as doubts:
+        with withheld() as doubts:
             result = value(self.deal)
             deltas = _by_product(result, self.deal, self.peak)
             figures = [result.value, result.standard_error, result.intrinsic]

@@ -1,6 +1,5 @@
 """Deals as plain tables: which keys exist, which of them name files, and how layers combine."""
 
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from os import PathLike
@@ -9,11 +8,9 @@ from typing import Any, get_args
 
 from pydantic import PlainValidator
 
-from swingdesk.base.errors import InputError
 from swingdesk.base.terms import Terms
 from swingdesk.desk.deal import Deal
-from swingdesk.desk.deal_file import FORMAT, _override
-from swingdesk.files.text import read_text
+from swingdesk.desk.deal_file import override
 from swingdesk.market.quote_file import QuoteFile
 
 Tables = dict[str, Any]
@@ -85,22 +82,8 @@ def nested(dotted: Mapping[str, object]) -> Tables:
     tables: Tables = {}
     for key in sorted(dotted):  # a table as a whole first, then its keys
         value = dotted[key]
-        _override(tables, key, with_files(value, lambda _, entry: entry, tuple(key.split("."))))
+        override(tables, key, with_files(value, lambda _, entry: entry, tuple(key.split("."))))
     return tables
-
-
-def read_layer(file: Path) -> Tables:
-    """A deal file, or a part of one."""
-    try:
-        tables = tomllib.loads(read_text(file).replace("\xa0", " "))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{file}: not valid TOML: {error}. Correct that line.") from None
-    if tables.get("format") != FORMAT:
-        raise InputError(
-            f"{file}: format: is {tables.get('format', 'missing')}, but this version reads format "
-            f"{FORMAT}. Put `format = {FORMAT}` on the first line of a deal file."
-        )
-    return anchored(tables, file.parent)
 
 
 def merged(under: Tables, over: Tables, key: Key = ()) -> Tables:

@@ -1,28 +1,14 @@
 """Making a thing once for all the deals that need it, with its warnings and its failure."""
 
-import warnings
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
-from swingdesk.base.errors import InputError, InputWarning, warn
+from swingdesk.base.errors import InputError, warn, withheld
 
 Thing = TypeVar("Thing")
 
 _KEPT = 256  # of each kind, so that deals with a file of their own do not fill the memory
-
-
-@contextmanager
-def overheard() -> Iterator[list[str]]:
-    """The messages of the warnings raised within, once the block has ended."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InputWarning)
-        try:
-            yield messages
-        finally:
-            messages += dict.fromkeys(str(warning.message) for warning in caught)
 
 
 class Memo:
@@ -31,7 +17,7 @@ class Memo:
 
     def get(self, key: Hashable, make: Callable[[], Thing]) -> Thing:
         if key not in self._made:
-            with overheard() as messages:
+            with withheld() as messages:
                 try:
                     made: object = make()
                 except InputError as error:

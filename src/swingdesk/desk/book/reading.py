@@ -16,7 +16,7 @@ from swingdesk.base.terms import explain
 from swingdesk.desk.book.keys import Key, Tables, reader_at, with_files
 from swingdesk.desk.book.memo import Memo
 from swingdesk.desk.deal import Deal
-from swingdesk.desk.deal_file import _delivery_zone
+from swingdesk.desk.deal_file import delivery_zone
 from swingdesk.files.entry import Source
 from swingdesk.files.text import read_bytes
 from swingdesk.market.market import Market
@@ -61,7 +61,7 @@ class Reader:
 
     def deal(self, tables: Tables, folder: Path) -> Deal:
         """Its `_inputs` are any files that `fingerprint` does not see."""
-        source = Source(folder, _delivery_zone(tables))
+        source = Source(folder, delivery_zone(tables))
 
         def read(given: object, key: Key) -> Any:
             return with_files(given, lambda at, entry: self._file(at, entry, source.timezone), key)

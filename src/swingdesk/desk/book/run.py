@@ -10,13 +10,12 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from swingdesk.base.compiled import threads
-from swingdesk.base.errors import InputError, warn
+from swingdesk.base.errors import InputError, warn, withheld
 from swingdesk.base.limits import memory_limit
 from swingdesk.base.progress import track
 from swingdesk.desk.book.entries import Entries, Entry
 from swingdesk.desk.book.job import Job
 from swingdesk.desk.book.keys import with_files
-from swingdesk.desk.book.memo import overheard
 from swingdesk.desk.book.pools import DaskPool, LocalPool, Pool
 from swingdesk.desk.book.reading import Reader, digest
 from swingdesk.desk.book.release import release
@@ -53,7 +52,7 @@ def book(
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers is {workers}. Give a number from 1 to {MAX_WORKERS}.")
     wanted = tuple(dict.fromkeys(map(Shock.of, [shocks] if isinstance(shocks, str) else shocks)))
-    with overheard() as doubts:
+    with withheld() as doubts:
         entries = Entries(FileEntry.of(deals), Path(base) if base else None, overrides or {})
     for doubt in doubts:
         warn(doubt)
@@ -78,7 +77,7 @@ def named_files(
 ) -> set[Path]:
     """Every file that `book` would read, found without valuing anything."""
     files: set[Path] = set()
-    with overheard():  # `book` will raise them
+    with withheld():  # `book` will raise them
         entries = Entries(FileEntry.of(deals), base, overrides)
         for entry in entries:
             with_files(entry.tables, lambda _, named: files.add(Path(named["file"])))
@@ -127,7 +126,7 @@ class _Run:
         if (stored := self._store.get(key)) is not None:
             self.ledger.enter(number, entry, stored, reused=True)
             return None
-        with overheard() as doubts:
+        with withheld() as doubts:
             deal = self.reader.deal(entry.tables, entry.folder)
             fitted = self._shared.fitted(deal, entry.tables)
         known = {

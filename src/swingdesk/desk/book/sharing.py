@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from swingdesk.base.errors import InputError
+from swingdesk.base.errors import InputError, withheld
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product
 from swingdesk.delivery.profiles import Peak, profile_hours, usual_peak
 from swingdesk.desk.book.keys import Tables
-from swingdesk.desk.book.memo import Memo, overheard
+from swingdesk.desk.book.memo import Memo
 from swingdesk.desk.book.reading import Reader
 from swingdesk.desk.deal import Deal
 from swingdesk.market.live_quotes import live_quotes
@@ -88,7 +88,7 @@ def _whole(deal: Deal) -> tuple[Delivery, Curve] | None:
     assert market.quotes is not None
     with suppress(InputError):
         history = market.history_until(deal.delivery, date)
-        with overheard() as doubts:
+        with withheld() as doubts:
             live, _ = live_quotes(market.quotes.quotes, deal.delivery, date, history, market.peak)
             if not live:
                 return None

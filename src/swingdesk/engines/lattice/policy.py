@@ -153,8 +153,12 @@ class LatticePolicy(Policy):
         return float(self._step_back(0, table)[0, 0])
 
     @property
+    def corrected(self) -> bool:
+        return isinstance(self.problem, SmoothProblem)
+
+    @property
     def solved(self) -> bool:
-        return "_tables" in vars(self) and isinstance(self.problem, SmoothProblem)
+        return self.corrected and "_tables" in vars(self)
 
     def _outlook(self, stage: int, table: Floats, factors: Floats) -> Outlook:
         return Outlook(self.mesh.interpolation(stage, factors), table)

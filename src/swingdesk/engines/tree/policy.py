@@ -51,11 +51,16 @@ def tree_for(process: Process, settings: Engine) -> tuple[TreeProcess, list[Char
 class TreePolicy(Policy):
     engine = "tree"
     reading_effort = 2.0
+    bias = "The tree is too coarse for this model. Use the default engine."
 
     def __init__(self, problem: Problem, process: Process, settings: Engine) -> None:
         self.problem, self.process = problem, process
         self.tree, self._charts = tree_for(process, settings)
         self._stages = range(process.timeline.stages)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*super().notes, *self.tree.notes)
 
     def _nodes(self, stage: int) -> Floats:
         return np.arange(len(self.tree.parents[stage]), dtype=np.float64)[:, None]
@@ -123,8 +128,9 @@ class TreePolicy(Policy):
     def expectations(self) -> tuple[Floats, Floats]:
         return self._played[1:]
 
-    def ceiling(self) -> float:
-        """No policy earns more on the tree."""
+    def ceiling(self) -> float | None:
+        if self.process is not self.tree:
+            return None
         if self._exercise is not None:
             return self.value()
         for table in self._induction(self.problem.step_back_above):  # noqa: B007
