@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from deals import QUICK, REFERENCE, TODAY, daily, one_factor, swing_deal
+from scipy.optimize import brentq
 
 import swingdesk
 from swingdesk.desk.position import resolve
@@ -45,6 +46,13 @@ def test_a_table_can_include_days_that_are_nominated_already():
 def test_an_excess_so_far_is_still_charged_with_the_last_period():
     total = {"max": 3, "penalty_above": 1000}
     assert worth(running([1] * 5, total=total)) == pytest.approx(-2000)
+
+
+def test_a_total_may_be_passed_for_a_while_if_volumes_can_be_handed_back():
+    terms = {"volume": {"min": -1, "max": 1}, "model": one_factor(0, 0), "strike": 20.0}
+    assert worth(running([1] * 5, days=8, total={"max": 3}, **terms)) == pytest.approx(-20)
+    with pytest.raises(swingdesk.InputError, match=r"2027-01-02: swing.total passes its max of 1"):
+        worth(running([1] * 5, days=8, total={"max": 1}, **terms))
 
 
 def test_the_ramp_goes_on_from_the_last_volume_and_rights_are_used_up():
@@ -157,6 +165,39 @@ def test_a_nomination_flips_at_its_trigger_price(side, model):
     assert swingdesk.nominate(deal, trigger - sign * 0.01).volumes.item() == 0
 
 
+def gain_from_taking(price, most, model):
+    """On the first of 30 days, from two valuations of the rest on the curve that it implies."""
+    variance, kept = model["volatility"] ** 2 / 365, np.exp(-model["mean_reversion"] / 365)
+    kept = kept ** np.arange(1, 30)
+    curve = 30 * np.exp((np.log(price / 30) + variance / 2) * kept - variance / 2 * kept**2)
+    rests = (
+        swing_deal(29, curve=daily(curve), total={"max": n}, model=model) for n in (most - 1, most)
+    )
+    return price - 30 + worth(next(rests)) - worth(next(rests))
+
+
+@pytest.mark.parametrize(("engine", "error"), [("lattice", 0.01), ("lsmc", 0.3)])
+@pytest.mark.parametrize("price", [None, 18, 60])
+def test_a_nomination_holds_far_beyond_one_day_s_usual_move(engine, error, price):
+    """A day moves the price by 3%, and the trigger is six such moves away."""
+    model = one_factor(2, 0.6)
+    trigger = brentq(gain_from_taking, 30, 60, args=(3, model))
+    deal = swing_deal(30, lead=0, total={"max": 3}, model=model, engine={"kind": engine})
+    result = swingdesk.nominate(deal, price)
+    assert result.trigger_prices.item() == pytest.approx(trigger, abs=error)
+    assert result.volumes.item() == (price == 60)
+
+
+def test_a_trigger_out_of_reach_is_given_only_if_the_outlook_has_no_say():
+    """Without mean reversion and at a negative rate, a lone right is never used early."""
+    still = swing_deal(lead=0, rate=-0.5, total={"max": 1}, model=one_factor(0, 0.3))
+    assert swingdesk.nominate(still).trigger_prices.item() == np.inf
+    free = swing_deal(lead=0, strike=90.0, model=one_factor(2, 0.3))
+    assert swingdesk.nominate(free).trigger_prices.item() == pytest.approx(90, abs=1e-3)
+    with pytest.warns(swingdesk.InputWarning, match="standard deviations from the curve"):
+        swingdesk.nominate(free, 300)
+
+
 @pytest.mark.parametrize("notice", [0, 6])
 def test_the_prices_of_the_valuation_date_move_the_outlook(notice):
     """Without mean reversion tomorrow is as dear as today, so a lone right is worth keeping."""
@@ -201,7 +242,7 @@ def test_an_hourly_nomination_takes_the_dearest_hours_of_a_long_day():
 
 
 def test_a_forced_volume_has_no_trigger_and_notice_takes_no_prices():
-    assert np.isnan(swingdesk.nominate(running(0, total={"min": 15}), 5).trigger_prices.item())
+    assert np.isnan(swingdesk.nominate(running(0, total={"min": 15}), 15).trigger_prices.item())
     with pytest.raises(swingdesk.InputError, match="fixed before its prices are known"):
         swingdesk.nominate(swing_deal(notice=1), 30)
 

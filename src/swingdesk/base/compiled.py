@@ -20,6 +20,8 @@ import numpy as np
 from numba.core import event
 from threadpoolctl import ThreadpoolController
 
+from swingdesk.base.errors import InputError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -69,8 +71,10 @@ np.empty(30_000_000, np.uint8)
 def threads() -> int:
     """The cores that this process may use, or SWINGDESK_THREADS where that is set."""
     wanted = os.environ.get("SWINGDESK_THREADS", "")
-    if wanted.isdigit() and int(wanted) > 0:
+    if wanted.isdecimal() and int(wanted) > 0:
         return int(wanted)
+    if wanted:
+        raise InputError(f"SWINGDESK_THREADS is '{wanted}'. Give a whole number above zero.")
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -1,6 +1,7 @@
 """Refusing a job that would not fit in memory, before it starts."""
 
 import os
+from contextlib import suppress
 
 from swingdesk.base.errors import InputError
 
@@ -10,10 +11,10 @@ _DEFAULT_GB = 8.0
 def memory_limit() -> float:
     """In bytes: 8 GB, or SWINGDESK_MEMORY_GB."""
     given = os.environ.get("SWINGDESK_MEMORY_GB", _DEFAULT_GB)
-    try:
-        return float(given) * 1e9
-    except ValueError:
-        raise InputError(f"SWINGDESK_MEMORY_GB is '{given}'. Give a number.") from None
+    with suppress(ValueError):
+        if float(given) > 0:
+            return float(given) * 1e9
+    raise InputError(f"SWINGDESK_MEMORY_GB is '{given}'. Give a number above zero.")
 
 
 def require_memory(numbers: float, what: str, remedy: str) -> None:

@@ -1,6 +1,7 @@
 """A deal: one contract with its calendar, market and model."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,9 +11,12 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from swingdesk.base.errors import InputError, heard
 from swingdesk.base.terms import Date, Terms
+from swingdesk.contracts.past import Past
+from swingdesk.contracts.plant.rest import rest_of_plant
 from swingdesk.contracts.plant.terms import Plant
-from swingdesk.contracts.rest import RESTS, Past
+from swingdesk.contracts.storage.rest import rest_of_storage
 from swingdesk.contracts.storage.terms import Storage
+from swingdesk.contracts.swing.rest import rest_of_swing
 from swingdesk.contracts.swing.terms import Swing
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.desk.provenance import described
@@ -25,6 +29,12 @@ from swingdesk.models.model import Evidence, Fit
 from swingdesk.models.tree.model import Tree
 from swingdesk.pricing.bilevel.seller import Seller
 from swingdesk.pricing.robust.terms import Bid
+
+_RESTS: dict[str, Callable[[Any, Past], Any]] = {
+    "swing": rest_of_swing,
+    "storage": rest_of_storage,
+    "plant": rest_of_plant,
+}
 
 
 @dataclass(frozen=True)
@@ -100,7 +110,7 @@ class Deal(Terms):
 
     @cached_property
     def _remainder(self) -> "Deal":
-        contracts = {key: getattr(self, key) for key in RESTS if getattr(self, key) is not None}
+        contracts = {key: getattr(self, key) for key in _RESTS if getattr(self, key) is not None}
         if contracts and self.taken is None and self.valuation_date <= self.delivery.end:
             raise InputError(
                 f"taken: is missing, but valuation_date {self.valuation_date} is after "
@@ -111,7 +121,7 @@ class Deal(Terms):
             past = Past.of(
                 0.0 if self.taken is None else self.taken, self.delivery, self.valuation_date
             )
-            rests = {key: RESTS[key](terms, past) for key, terms in contracts.items()}
+            rests = {key: _RESTS[key](terms, past) for key, terms in contracts.items()}
         rest = self.replace(taken=None, delivery=past.rest, **rests)
         notice = getattr(self.swing or self.storage, "notice", 0)
         rest._inputs, rest._heard = self._inputs, self._heard

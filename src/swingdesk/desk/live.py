@@ -19,7 +19,7 @@ from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import resolve
 from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.valuation import notes_on
-from swingdesk.engines.live import follow
+from swingdesk.engines.live import follow, prepare
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.solve import solve
 from swingdesk.files.entry import Source, varying
@@ -114,20 +114,20 @@ def nominate(deal: Deal, prices: "Prices | None" = None) -> Nomination:
     else:
         deal, spots[: day.periods] = _laid(deal, prices, day)
     # A model holds today's prices to the curve. From yesterday, it can learn from them.
-    early = prices is not None and deal.valuation_date == delivery.start
+    early = notice < day.periods and deal.valuation_date == delivery.start
     policy = _policy(deal, "nominate", head_start=int(early))
     if prices is not None and _has_modelled_cost(policy.process):
         notes.append(
             "The strike or the fuel follows a modelled price, which is taken at what the model "
             "expects given these prices. If the day's own is known, give it as a certain price."
         )
-    timeline, rows = policy.process.timeline, []
+    stages, rows = int(policy.process.timeline.chosen_at[day.periods - 1]) + 1, []
     with serial_blas():
-        for decision, _, move in follow(policy, spots, deal.engine.seed):
+        ranges = prepare(policy, spots, stages, deal.engine.seed)
+        steps = follow(policy, spots, deal.engine.seed)
+        for valid, (decision, _, move) in zip(ranges, steps, strict=False):
             for column, volume in enumerate(move.volumes[0]):
-                rows.append((decision.price(column), volume, *decision.triggers(column)))
-            if decision.stage == timeline.chosen_at[day.periods - 1]:
-                break
+                rows.append((decision.price(column), volume, *decision.triggers(column, valid)))
     columns = ["price", "volume", "trigger_price", "full_price"]
     schedule = pd.DataFrame(rows, delivery.index[: len(rows)], columns)
     return Nomination(schedule, policy.engine, (*notes, *notes_on(deal, policy)), deal)

@@ -104,9 +104,8 @@ class Valuation(Result):
             else f"That happens by chance in up to {1 - confidence:.1%} of runs. If it does with "
             "another seed too, raise engine.refinement."
         )
-        warn(
-            f"the value {self.value:.8g} lies outside its bounds, {lower:.8g} to {upper:.8g}. {cause}"
-        )
+        span = f"{lower:.8g} to {upper:.8g}"
+        warn(f"the value {self.value:.8g} lies outside its bounds, {span}. {cause}")
         return Bounds(lower, upper, confidence)
 
     def _overlap(self) -> None:

@@ -30,8 +30,8 @@ class Basis:
     """Of each spline."""
 
     @classmethod
-    def over(cls, process: Process, stage: int, factors: Floats) -> Self:
-        """The basis that suits a sample of the factors."""
+    def over(cls, process: Process, stage: int, factors: Floats, finer: int = 1) -> Self:
+        """The basis that suits a sample of the factors. `finer` multiplies the splines' cells."""
         raw, features = _variables(process, stage, factors)
         tail = max(_TAIL, min(5 / len(raw), 0.1))
         low, high = np.quantile(raw[:2000], [tail, 1 - tail], axis=0)
@@ -39,7 +39,7 @@ class Basis:
         low, high = np.where(rare, raw.min(axis=0), low), np.where(rare, raw.max(axis=0), high)
         varies = high - low > 1e-12 * (np.abs(low) + np.abs(high))
         scales = np.where(varies, 2 / np.where(varies, high - low, 1), 0)
-        cells = int(np.clip(len(raw) // 100, 1, 9 if features == 1 else 4))
+        cells = int(np.clip(len(raw) // 100, 1, finer * (9 if features == 1 else 4)))
         return cls(process, stage, (low + high) / 2, scales, features, cells)
 
     @property

@@ -11,6 +11,9 @@ Continuation = Callable[[Floats], Outlook]
 """From the factors at one stage, the expected value of each state after it."""
 
 
+USUAL_REACH = 3.0  # deviations of the factors, within which any engine's outlook holds
+
+
 class Policy(ABC):
     """The holder takes the volumes that maximise the stage's cash plus its continuation."""
 
@@ -52,6 +55,9 @@ class Policy(ABC):
     def solved(self) -> bool:
         """Whether `expectations` only reads what `value` has left, so that it can use a thread."""
         return False
+
+    def widen(self, stage: int, reach: float) -> None:  # noqa: B027
+        """Before any work: make the outlooks up to `stage` hold out to so many deviations."""
 
     def value(self) -> float | None:
         """The engine's own value, unless it has to be sampled."""

@@ -20,7 +20,7 @@ from swingdesk.base.progress import track
 from swingdesk.base.replay import Replay
 from swingdesk.contracts.problem import Outlook, Problem
 from swingdesk.engines.basis import Basis
-from swingdesk.engines.policy import Continuation, Policy
+from swingdesk.engines.policy import USUAL_REACH, Continuation, Policy
 from swingdesk.engines.sampling import FITTING, affordable, branch, generator, opening_factors
 from swingdesk.engines.settings import Engine
 from swingdesk.models.process import Process
@@ -56,6 +56,12 @@ class RegressionPolicy(Policy):
             affordable(_SECONDS, self.branches * each, 1000, most) if process.branches else 10**6
         )
         self.paths = settings.fitting_paths or usual
+        self._widenings, self._finer = np.full(len(stages), _WIDENING), 1
+
+    def widen(self, stage: int, reach: float) -> None:
+        self._widenings[: stage + 1] *= reach / USUAL_REACH
+        if reach > 2 * USUAL_REACH:  # or the wider sample would blur the centre
+            self.paths, self._finer = 2 * self.paths, 2
 
     @property
     def sampling_seconds(self) -> float:
@@ -63,10 +69,11 @@ class RegressionPolicy(Policy):
 
     def _walk(self) -> Replay:
         process, opening = self.process, opening_factors(self.process, self.paths, FITTING)
+        widenings = self._widenings
 
         def advance(stage: int, factors: Floats) -> Floats:
             rng = generator(self.seed, FITTING, stage)
-            normals = _WIDENING * rng.standard_normal((len(factors), process.shocks))
+            normals = widenings[stage] * rng.standard_normal((len(factors), process.shocks))
             return process.advance(stage, factors, normals, rng)
 
         stages = process.timeline.stages
@@ -87,8 +94,8 @@ class RegressionPolicy(Policy):
         return fits[::-1]
 
     def _fit(self, stage: int, factors: Floats, later: _Fit | None) -> _Fit:
-        basis, size = Basis.over(self.process, stage, factors), self.problem.size(stage + 1)
-        design = basis(factors)
+        basis = Basis.over(self.process, stage, factors, self._finer)
+        design, size = basis(factors), self.problem.size(stage + 1)
         if later is None:
             coefficients = np.zeros((design.shape[1], size))
             coefficients[:1] = self.problem.final_values(1)

@@ -23,6 +23,8 @@ class Resolution:
     """How many standard deviations the nodes cover on each side."""
     staggered: bool = False
     """Shift the nodes from stage to stage, so that errors at uncorrected kinks cancel."""
+    leeway: tuple[int, float] = (0, 0.0)
+    """A stage, and how many more of its deviations the nodes cover."""
 
     def refined(self, factor: float) -> Self:
         """A step needs half a node per deviation, or interpolation would have to carry it."""
@@ -60,7 +62,8 @@ class Axis:
         # Closer where the factor has not spread yet, in a few sizes so that weights are reused.
         excess = np.maximum(resolution.per_spread * spacing / np.where(still, np.inf, spread), 1)
         spacing *= np.exp2(-np.round(4 * np.log2(excess)) / 4)
-        span = resolution.reach * spread
+        stage, more = resolution.leeway
+        span = resolution.reach * spread + more * np.minimum(spread, spread[stage])
         low = np.floor((np.minimum(tilt, 0) - span) / spacing)
         high = np.ceil((np.maximum(tilt, 0) + span) / spacing)
         count = (high - low + 1).astype(np.int64)

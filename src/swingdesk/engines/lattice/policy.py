@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from swingdesk.engines.lattice.axis import Resolution
 from swingdesk.engines.lattice.mesh import LineMesh, Mesh, PlaneMesh, PointMesh
 from swingdesk.engines.lattice.rights_kernel import RightsValue, rights_value
 from swingdesk.engines.lattice.spike_mesh import SpikeMesh
-from swingdesk.engines.policy import Continuation, Policy
+from swingdesk.engines.policy import USUAL_REACH, Continuation, Policy
 from swingdesk.models.gaussian import GaussianProcess
 from swingdesk.models.process import Process
 from swingdesk.models.spikes.process import SpikeProcess
@@ -61,7 +62,11 @@ class LatticePolicy(Policy):
 
     def __init__(self, problem: Problem, process: Process, refinement: float = 1.0) -> None:
         self.problem, self.process, self.refinement = problem, process, refinement
-        self.stages = process.timeline.stages
+        self.stages, self._leeway = process.timeline.stages, (0, 0.0)
+
+    def widen(self, stage: int, reach: float) -> None:
+        self._leeway = stage, reach - USUAL_REACH
+        vars(self).pop("mesh", None)  # the choice of engine may have looked at it
 
     @cached_property
     def _sizes(self) -> Floats:
@@ -96,7 +101,9 @@ class LatticePolicy(Policy):
         for resolution in resolutions:
             if self._seconds(_mesh(self.process, resolution)) <= seconds:
                 break
-        return _mesh(self.process, resolution.refined(self.refinement))
+        return _mesh(
+            self.process, replace(resolution.refined(self.refinement), leeway=self._leeway)
+        )
 
     @property
     def seconds(self) -> float:
