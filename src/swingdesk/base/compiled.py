@@ -2,7 +2,7 @@
 
 Kernels release the GIL and are run from a plain pool, because numba's own `parallel=True`
 does not survive a fork. numba rebuilds a cached kernel only when that kernel's own file
-changes, so run `make clean` after editing a helper that other files compile in.
+changes, so the Makefile drops the cache when a helper that other files compile in has changed.
 """
 
 import os
