@@ -309,6 +309,15 @@ def test_both_commands_read_a_price_file(run, tmp_path):
     assert run("backtest", words[0]).status == 2
 
 
+def test_the_example_can_be_replayed_and_nominated(run, tmp_path):
+    run("init", tmp_path)
+    replay = run("backtest", tmp_path / "backtest.toml", "--json").json
+    assert 0 < replay["realised"] <= replay["hindsight"]
+    words = "nominate", tmp_path / "backtest.toml", "--prices"
+    assert len(run(*words, tmp_path / "made-up-history.csv", "--json").json["volumes"]) == 24
+    assert "decimal point" in run(*words, "150,5").err
+
+
 def test_a_shape_that_the_model_rules_out_does_not_move_the_slow_factor():
     """The model's one daily shock is a hump, and the real days have a dip beside it."""
     hump = (200 + 300 * np.sin(np.arange(24) * np.pi / 24)).tolist()
