@@ -1,7 +1,7 @@
 """A new user's slips get a remedy, not a traceback."""
 
 import pytest
-from deals import swing_deal
+from deals import daily, one_factor, swing_deal
 
 import swingdesk
 
@@ -27,3 +27,73 @@ def test_a_simulation_takes_whole_numbers(paths, seed, clue):
 def test_a_number_in_text_is_not_taken_for_a_file(text):
     with pytest.raises(swingdesk.InputError, match=r"swing\.strike: is the text.*without quotes"):
         swing_deal(strike=text)
+
+
+@pytest.mark.parametrize(
+    ("changes", "clue"),
+    [
+        ({"strike": 3000.0}, "swing.strike is about 3000, but the forward prices are about 30"),
+        ({"strike": 0.3}, "swing.strike is about 0.3"),
+        ({"volume": {"max": 2400}, "total": {"min": 0.8}}, "total.min comes to 0.8.*not a share"),
+        ({"volume": {"max": 2400}, "total": {"max": 100}}, "total.max comes to 100"),
+        ({"model": one_factor(5, 0.8, "normal")}, "0.8 hardly moves prices of about 30"),
+    ],
+)
+def test_a_number_in_the_wrong_unit_gets_a_warning(changes, clue):
+    with pytest.warns(swingdesk.InputWarning, match=clue):
+        swingdesk.value(swing_deal(days=2, **changes))
+
+
+def test_a_heat_rate_in_the_wrong_unit_gets_a_warning():
+    plant = {"power": {"max": 5}, "fuel": {"price": 3, "heat_rate": 7000, "volatility": 0}}
+    with pytest.warns(swingdesk.InputWarning, match="fuel and carbon is about 2.1e.04"):
+        swingdesk.value(
+            swing_deal(2, period="hour", model=one_factor(0, 0)).replace(swing=None, plant=plant)
+        )
+
+
+@pytest.mark.filterwarnings("error")
+def test_usual_terms_get_no_warning():
+    swingdesk.value(swing_deal(2, strike=0.0, total={"max": 1}))
+    swingdesk.value(swing_deal(2, curve=3.0, strike=3.0, model=one_factor(5, 0.8, "normal")))
+
+
+def test_a_sold_deal_says_whose_value_it_is():
+    sold = swing_deal(2).replace(risk={"position": -1})
+    assert "holder of one contract" in swingdesk.value(sold).notes[0]
+    assert not any("holder of one" in note for note in swingdesk.risk(sold).notes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "clue"),
+    [
+        ({"volume": 2400}, r"swing\.volume: is 2400.*Its keys are min, max\."),
+        ({"notice": "1d"}, r"swing\.notice: is '1d'\. Write a number without a unit"),
+        ({"model": one_factor(5, "80%")}, r"0\.8 for 80%"),
+    ],
+)
+def test_a_value_of_the_wrong_shape_is_told_the_right_one(changes, clue):
+    with pytest.raises(swingdesk.InputError, match=clue):
+        swing_deal(**changes)
+
+
+def test_a_book_takes_no_list_of_deals():
+    with pytest.raises(swingdesk.InputError, match="not a list"):
+        swingdesk.book([swing_deal()])
+
+
+@pytest.mark.parametrize("name", ["SWINGDESK_THREADS", "SWINGDESK_MEMORY_GB"])
+@pytest.mark.parametrize("text", ["0", "nan", "many"])
+def test_a_bad_limit_in_the_environment_is_not_ignored(monkeypatch, name, text):
+    monkeypatch.setenv(name, text)
+    with pytest.raises(swingdesk.InputError, match=f"{name} is '{text}'"):
+        swingdesk.value(swing_deal(2)).simulate(2)
+
+
+def test_deals_with_series_can_be_compared():
+    deal = swing_deal(2, curve=daily([30.0, 31.0]))
+    swingdesk.value(deal)
+    assert deal == swing_deal(2, curve=daily([30.0, 31.0]))
+    assert deal != swing_deal(2, curve=daily([30.0, 32.0]))
+    assert deal != swing_deal(2)
+    assert swing_deal(2) != deal

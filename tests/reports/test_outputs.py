@@ -1,9 +1,11 @@
 import datetime as dt
 import errno
+import json
 import os
 import re
 import stat
 import zipfile
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
@@ -44,8 +46,15 @@ def test_the_workbook_and_the_csv_hold_the_numbers_of_the_json(run, folder):
     assert book["Schedule"][1][:2] == [dt.date(2027, 1, 27), 19]
     result = swingdesk.value(swingdesk.load("deal.toml"))
     swingdesk.save(result, "a.csv", bounds=False)
-    table = pd.read_csv("a.csv", index_col="time", dtype=str).map(float)
-    assert table.to_numpy().tolist() == result.schedule.to_numpy().tolist()
+    table = pd.read_csv("a.csv", index_col="time", dtype=str)
+    record = json.loads(table.pop("provenance").dropna().item())
+    assert record == asdict(result.provenance) | {"warnings": []}
+    swingdesk.save(result, "a.json", bounds=False)
+    assert (
+        json.loads(Path("a.json").read_text())
+        == run("value", "deal.toml", "--json", "--no-bounds").json
+    )
+    assert table.map(float).to_numpy().tolist() == result.schedule.to_numpy().tolist()
 
 
 def test_a_result_with_no_main_table_lists_its_figures(run, folder):

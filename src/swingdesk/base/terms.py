@@ -5,6 +5,7 @@ One class serves both as a table of the deal file and as its Python counterpart.
 
 import datetime as dt
 from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 
 import numpy as np
@@ -14,6 +15,7 @@ from pydantic_core import ErrorDetails
 from swingdesk.base.errors import InputError, suggest
 
 LARGEST = 1e15  # beyond this a float no longer holds whole units
+_KEYS_LISTED = 8
 
 
 def _plain_number(given: object) -> object:
@@ -69,6 +71,11 @@ class Terms(BaseModel, metaclass=_Explained):
             for key in given:
                 if key not in cls.model_fields:
                     raise ValueError(f"unknown key '{key}'. {cls._remedy_for(str(key))}")
+        elif isinstance(given, int | float | str) and len(cls.model_fields) <= _KEYS_LISTED:
+            raise ValueError(
+                f"is {given!r}, but must be a table, written {{ key = value }}. Its keys are "
+                f"{', '.join(cls.model_fields)}."
+            )
         return given
 
     @classmethod
@@ -78,10 +85,30 @@ class Terms(BaseModel, metaclass=_Explained):
                 return f"It belongs under '{name}'."
         return suggest(key, cls.model_fields)
 
+    def __eq__(self, other: object) -> bool:
+        """By their fields alone. Pydantic's own test fails on a series."""
+        return type(other) is type(self) and all(
+            _same(getattr(self, name), getattr(other, name)) for name in type(self).model_fields
+        )
+
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
         kept = {name: getattr(self, name) for name in self.model_fields_set}
         return type(self)(**(kept | changes))
+
+
+def _same(one: Any, other: Any) -> bool:
+    if hasattr(one, "equals"):  # pandas
+        return bool(one.equals(other))
+    if type(one) is not type(other) and hasattr(other, "shape"):
+        return False
+    if is_dataclass(one) and type(one) is type(other):
+        return all(_same(getattr(one, f.name), getattr(other, f.name)) for f in fields(one))
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_same(one[key], other[key]) for key in one)
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) == len(other) and all(map(_same, one, other))
+    return bool(np.array_equal(one, other) if isinstance(one, np.ndarray) else one == other)
 
 
 def _tables_in(annotation: object) -> Iterator[type[Terms]]:
@@ -126,6 +153,9 @@ def _cause(finding: ErrorDetails) -> str:
         return f"unknown kind '{context['tag']}'. {suggest(context['tag'], known)}"
     if kind in ("model_type", "model_attributes_type", "dict_type"):
         return f"is {given!r}, but must be a table of keys, written {{ key = value }}."
+    if kind in ("float_parsing", "int_parsing"):
+        example = "0.8 for 80%" if kind == "float_parsing" else "24"
+        return f"is {given!r}. Write a number without a unit or separators, such as {example}."
     if kind.startswith("date_"):
         return f"is {given}. Write a date as 2027-01-31, with no time of day."
     shown = repr(given) if isinstance(given, str) else str(given)

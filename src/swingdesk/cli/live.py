@@ -1,5 +1,6 @@
 """`swingdesk nominate` and `swingdesk backtest`, which take real prices."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,6 +23,8 @@ Column = Annotated[str | None, typer.Option(metavar="NAME", help="Their column i
 
 def _prices(shared: Shared, given: str | None, column: str | None) -> Any:
     entry = None if given is None else toml_value(given)
+    if re.fullmatch(r"-?\d+,\d+", given or ""):
+        raise InputError(f"--prices {given}: write a number with a decimal point and no commas.")
     if not isinstance(entry, int | float | dict | None):
         entry = {"file": given}
     if isinstance(entry, dict):

@@ -20,6 +20,7 @@ from swingdesk.contracts.swing.rest import rest_of_swing
 from swingdesk.contracts.swing.terms import Swing
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.desk.provenance import described
+from swingdesk.desk.slips import doubt_volatility
 from swingdesk.engines.settings import Engine
 from swingdesk.files.entry import Varying
 from swingdesk.hedging.terms import Risk
@@ -156,4 +157,6 @@ class Deal(Terms):
     def _fit(self) -> Fit:
         model = self.model.seeded(self.engine.seed) if isinstance(self.model, Tree) else self.model
         with heard(self._heard):
-            return (model or default_model(self._evidence)).fit(self._evidence)
+            fit = (model or default_model(self._evidence)).fit(self._evidence)
+            doubt_volatility(fit, self._curve.prices)
+        return fit

@@ -48,17 +48,25 @@ def read_tables(file: Path) -> dict[str, Any]:
             f"{file}: not valid TOML: {error}. Text and paths need quotes, paths take forward "
             "slashes, and numbers take a decimal point."
         ) from None
-    if "format" not in tables:
-        raise InputError(f"{file}: format: is missing. Put `format = {FORMAT}` on the first line.")
-    if tables["format"] != FORMAT:
-        raise InputError(
-            f"{file}: format: is {tables['format']!r}, but this version reads format {FORMAT}. "
-            f"Write `format = {FORMAT}` without quotes, or upgrade swingdesk for a later format."
-        )
+    try:
+        _require_format(tables)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
     return tables
 
 
+def _require_format(tables: dict[str, Any]) -> None:
+    if "format" not in tables:
+        raise InputError(f"format: is missing. Put `format = {FORMAT}` on the first line.")
+    if tables["format"] != FORMAT:
+        raise InputError(
+            f"format: is {tables['format']!r}, but this version reads format {FORMAT}. "
+            f"Write `format = {FORMAT}` without quotes, or upgrade swingdesk for a later format."
+        )
+
+
 def _build(tables: dict[str, Any], file: Path) -> Deal:
+    _require_format(tables)
     source = Source(file.parent, delivery_zone(tables))
     source.record(file)
     try:

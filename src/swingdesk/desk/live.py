@@ -18,7 +18,7 @@ from swingdesk.delivery.calendar import Delivery
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import resolve
 from swingdesk.desk.result import Result, recorded
-from swingdesk.desk.valuation import notes_on
+from swingdesk.desk.valuation import holder_notes
 from swingdesk.engines.live import follow, prepare
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.solve import solve
@@ -130,7 +130,7 @@ def nominate(deal: Deal, prices: "Prices | None" = None) -> Nomination:
                 rows.append((decision.price(column), volume, *decision.triggers(column, valid)))
     columns = ["price", "volume", "trigger_price", "full_price"]
     schedule = pd.DataFrame(rows, delivery.index[: len(rows)], columns)
-    return Nomination(schedule, policy.engine, (*notes, *notes_on(deal, policy)), deal)
+    return Nomination(schedule, policy.engine, (*notes, *holder_notes(deal, policy)), deal)
 
 
 @recorded
@@ -168,7 +168,10 @@ def backtest(deal: Deal, prices: "Prices | None" = None) -> Backtest:
     columns |= {"static_volume": fixed, "hindsight_volume": best}
     static = intrinsic + float((spots - process.curve) * problem.exposure @ fixed)
     note = f"The curve and the model are those of {deal.valuation_date}, and are never updated."
-    schedule, notes = pd.DataFrame(columns, deal.delivery.index), (note, *notes_on(deal, policy))
+    schedule, notes = (
+        pd.DataFrame(columns, deal.delivery.index),
+        (note, *holder_notes(deal, policy)),
+    )
     return Backtest(float(realised), static, float(hindsight), schedule, policy.engine, notes, deal)
 
 

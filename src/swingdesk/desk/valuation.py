@@ -64,7 +64,7 @@ class Valuation(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """The choices that were made for the user."""
-        return notes_on(self._deal, self._policy)
+        return holder_notes(self._deal, self._policy)
 
     @cached_property
     def _best_on_curve(self) -> tuple[float, Floats]:
@@ -257,6 +257,16 @@ class Valuation(Result):
 
 def notes_on(deal: Deal, policy: Policy) -> tuple[str, ...]:
     return (*deal._curve.notes, *deal._fit.notes, *policy.notes)
+
+
+def holder_notes(deal: Deal, policy: Policy) -> tuple[str, ...]:
+    """For a result that takes no account of the position held."""
+    position = deal.risk.position if deal.risk else 1
+    note = (
+        "The figures are for the holder of one contract. Only `risk` and `book` apply "
+        f"risk.position = {position:g}."
+    )
+    return (*[note] * (position != 1), *notes_on(deal, policy))
 
 
 @recorded

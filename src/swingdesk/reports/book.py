@@ -52,7 +52,10 @@ def describe(result: Book, scope: Scope) -> Page:
             headline=True,
         )
     stored = f"{int(deals['reused'].sum()):,} from the store"
-    faults = [Fact(_called(place, name), error) for place, name, error, _ in failed.itertuples()]
+    faults = [
+        Fact(_called(place, name), error.replace("\n", " "))
+        for place, name, error, _ in failed.itertuples()
+    ]
     if deals["standard_error"].any() or result.deltas["standard_error"].any():
         notes.append("Beside a sum, the standard error is the most that it can be.")
     return Page(

@@ -2,12 +2,16 @@
 
 import csv
 import io
+import json
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from itertools import chain, repeat
 
 import pandas as pd
 
+from swingdesk.desk.result import Result
 from swingdesk.reports.figures import Figure, one_line
 from swingdesk.reports.page import Cell, Facts, Page, Table
 from swingdesk.reports.records import label
@@ -17,7 +21,7 @@ _FORMULA = re.compile(r"""(^|;)(?=[\s"]*[=+\-@＝＋－＠])""")
 _FIGURES = ("table", "row", "column", "value", "standard_error", "unit")
 
 
-def as_csv(page: Page) -> bytes:
+def as_csv(page: Page, result: Result) -> bytes:
     """With UTC offsets and every digit, so that it reads back as the same numbers."""
     rows: list[Sequence[object]]
     if page.csv is None:
@@ -25,6 +29,10 @@ def as_csv(page: Page) -> bytes:
     else:
         table = page.csv().reset_index()
         rows = [list(table.columns), *table.itertuples(index=False, name=None)]
+    if not page.is_series:  # a last column keeps the table one that any program can read
+        record = json.dumps(asdict(result.provenance) | {"warnings": result._warnings})
+        cells = chain(["provenance", record], repeat(None))
+        rows = [[*row, cell] for row, cell in zip(rows, cells, strict=False)]
     stream = io.StringIO()
     csv.writer(stream, lineterminator="\n").writerows(map(_written, row) for row in rows)
     text = stream.getvalue()

@@ -58,6 +58,7 @@ def describe(curve: ForwardCurve, scope: Scope) -> Page:
         charts=lambda: _charts(curve, unit),
         data=lambda: {"Curve": curve.prices.to_frame()},
         csv=curve.prices.to_frame,
+        is_series=True,
     )
 
 

@@ -121,6 +121,8 @@ class Page:
     """A workbook's further sheets, by name."""
     csv: Callable[[], pd.DataFrame] | None = None
     """The one table that is the result. Without it, CSV lists every figure shown."""
+    is_series: bool = False
+    """Whether that table is times and values, to be read back as a deal's input."""
     model: Facts | None = None
     """The model in force, unless it is the answer itself or there is none."""
     closing: str = ""

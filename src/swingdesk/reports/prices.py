@@ -61,6 +61,7 @@ def describe(result: Prices, scope: Scope) -> Page:
         result.notes,
         data=lambda: {"Values": series.to_frame()},
         csv=series.to_frame,
+        is_series=True,
     )
 
 

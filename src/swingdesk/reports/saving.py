@@ -1,5 +1,6 @@
 """Any result as JSON, on a page, in a file or in a notebook."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from importlib import import_module
@@ -89,17 +90,21 @@ def _rendered(page: Page, result: Result, ending: str) -> bytes:
         case _:
             from swingdesk.reports.csv import as_csv
 
-            return as_csv(page)
+            return as_csv(page, result)
 
 
 def save(result: Result, path: str | PathLike[str], **options: bool) -> None:
-    """Write a result as a report (.html), a workbook (.xlsx) or a table (.csv).
+    """Write a result as a report (.html), a workbook (.xlsx), a table (.csv) or JSON (.json).
 
     `options` are the command's own flags, as in `bounds=False` or `thresholds=True`.
     """
     _scope(result, options)
     file = Path(path).expanduser()
-    if file.suffix.lower() not in (".html", ".xlsx", ".csv"):
-        raise InputError(f"{file}: the format is unknown. End the name with .html, .xlsx or .csv.")
+    if file.suffix.lower() not in (".html", ".xlsx", ".csv", ".json"):
+        raise InputError(f"{file}: unknown format. End the name with .html, .xlsx, .csv or .json.")
     check_writable(file, result._files)
-    write(page_of(result, options), result, file)
+    if file.suffix.lower() == ".json":
+        text = json.dumps(json_of(result, options), indent=2, allow_nan=False)
+        write_whole(file, f"{text}\n".encode(), result._files)
+    else:
+        write(page_of(result, options), result, file)

@@ -47,6 +47,11 @@ def book(
     `base` is a deal file with what the deals leave out. `shocks` are such as "price=-10%".
     `store` is the folder for finished results: True for the usual one, False for none.
     """
+    if not isinstance(deals, str | PathLike | Mapping):
+        raise InputError(
+            f"book takes a folder of deal files or a table of deals, not a {type(deals).__name__}. "
+            "For deals built in Python, use `value` on each, or `risk` on them together."
+        )
     if workers is not None and scheduler is not None:
         raise InputError("--workers is for this machine, and --scheduler for Dask. Keep one.")
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
@@ -62,6 +67,8 @@ def book(
     with closing(pool):
         for _ in track(run.steps(entries, pool), "Valuing the book", len(entries)):
             pass
+    if base is None and run.ledger.lacks("valuation_date"):
+        warn("Deals can take the keys that they share from a deal file. Name it with --base.")
     inputs = dict(run.reader.hashes)
     for file in entries.files:
         with suppress(InputError):  # its deal is listed as failed

@@ -107,6 +107,10 @@ class Ledger:
             for text in dict.fromkeys(texts):
                 self._said[bool(doubt), text].append(number)
 
+    def lacks(self, key: str) -> bool:
+        """Whether a deal failed for want of that key."""
+        return any(f"{key}: is missing" in error for _, _, error, _ in self._failed.values())
+
     def book(self, doubts: Sequence[str], inputs: dict[Path, str], record: Provenance) -> Book:
         """`doubts` were raised while the book itself was read."""
         lines = [self._lines[number] for number in sorted(self._lines)]

@@ -15,7 +15,7 @@ from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.risk import greeks
 from swingdesk.desk.risk.control import Caps, Search, SwingHedge, policy_search, swing_hedge
 from swingdesk.desk.risk.portfolio import Portfolio
-from swingdesk.desk.valuation import Valuation
+from swingdesk.desk.valuation import Valuation, notes_on
 from swingdesk.engines.sampling import Estimate
 from swingdesk.hedging import tails
 from swingdesk.hedging.common_market import market_of
@@ -320,7 +320,9 @@ class RiskProfile(Result):
     def notes(self) -> tuple[str, ...]:
         """The choices that were made for the user."""
         portfolio = self._portfolio
-        notes = [note for found in self._valuations for note in found.notes]
+        notes = [
+            note for found in self._valuations for note in notes_on(found._deal, found._policy)
+        ]
         notes += portfolio.products.notes
         for strips, hedger, kept in (
             (portfolio.products, portfolio.hedger, "keeps closest to the expected volumes"),
