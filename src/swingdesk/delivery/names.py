@@ -51,8 +51,8 @@ _PERIOD_WORD = (
 _OTHER_PRODUCT = r"\d+x\d+|spread|block|night|super|superpeak|solar|call|put|option"
 _PROFILES: dict[str, Profile] = {
     **dict.fromkeys(("base", "7x24", "atc", "rtc", "grundlast", "bl"), "base"),
-    **dict.fromkeys(("peak", "onpeak", "5x16", "6x16", "spitzenlast", "pk", "pl"), "peak"),
-    **dict.fromkeys(("offpeak", "wrap", "op"), "off-peak"),
+    **dict.fromkeys(("peak", "onpeak", "5x16", "6x16", "hlh", "spitzenlast", "pk", "pl"), "peak"),
+    **dict.fromkeys(("offpeak", "wrap", "llh", "op"), "off-peak"),
 }
 _EXAMPLES = "Jan-27, Q1-27, Sum-27, Win-27, Cal-27, W05-27 or Day 2027-01-15"
 

@@ -15,12 +15,13 @@ from swingdesk.delivery.alignment import TimeSeries
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product
 from swingdesk.delivery.profiles import Peak
-from swingdesk.market.checks import reconciled, require_cover, warn_if_implausible
+from swingdesk.market.checks import reconciled, require_cover, warn_if_implausible, warn_of_slips
 from swingdesk.market.live_quotes import LiveQuote, live_quotes
 from swingdesk.market.quotes import Strip, some_of
 from swingdesk.market.shape import Shape
 from swingdesk.market.smoothing import Smoother
 from swingdesk.market.strip_hours import StripHours
+from swingdesk.market.trading_days import checked_days
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class CurveBuilder:
         live, notes = live_quotes(
             given.quotes, delivery, self.valuation_date, self.history, self.peak
         )
+        traded = checked_days(given, self.valuation_date)
         live.sort(key=lambda q: (q.product.start, q.product.end, q.product.profile))
         strip = self._laid_out(live)
         require_cover(strip, delivery, notes)
@@ -71,12 +73,14 @@ class CurveBuilder:
         means = fixed + strip.means(prices)
         notes += reconciled(strip, delivery, quotes, means - quotes, self.tolerance)
         days = Product("delivery", delivery.start, delivery.end).days(strip.span)
+        warn_of_slips(strip.products, quotes)
         warn_if_implausible(delivery, level[days], quotes)
         repriced = (
             Repriced(quote.product, float(hours), quote.price, float(mean))
             for quote, hours, mean in zip(live, strip.totals, means, strict=True)
         )
-        return Curve(self._cut(strip.span, prices, days), (*given.notes, *notes), tuple(repriced))
+        notes = [*given.notes, *traded, *notes]
+        return Curve(self._cut(strip.span, prices, days), tuple(notes), tuple(repriced))
 
     def _laid_out(self, live: list[LiveQuote]) -> StripHours:
         delivery, products = self.delivery, [quote.product for quote in live]

@@ -1,25 +1,27 @@
 """Quotes from a table as an exchange or a broker lays it out."""
 
+import datetime as dt
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 
 import numpy as np
 from pydantic import ValidationInfo
 
-from swingdesk.base.errors import InputError
-from swingdesk.delivery.names import profile_of, read_name
+from swingdesk.base.errors import InputError, warn
+from swingdesk.delivery.names import profile_of
+from swingdesk.files.dates import dates_within, readings
 from swingdesk.files.entry import FileEntry, Source
+from swingdesk.files.notes import listed, quoted
+from swingdesk.files.numerals import is_missing
+from swingdesk.files.stamps import is_stamp
 from swingdesk.files.table import Table, read_table
+from swingdesk.files.words import folded
+from swingdesk.market.quote_columns import QuoteColumns, profiles_in
 from swingdesk.market.quotes import QuoteRow, Strip, strip_from_rows, strip_of, unpriced_note
 
-_PRODUCT = r"(product|contract|instrument)( name)?|produkt"
-_PROFILE = r"(load )?(profile?|shape)|load( type)?"
-_START = r"(delivery |contract )?(start|begin|from)( date| day)?|first delivery( day| date)?"
-_END = r"(delivery |contract )?(end|to|until)( date| day)?|last delivery( day| date)?"
-# In order of preference: a settlement covers every product at one moment, a last trade does not.
-_PRICES = (r"price|preis", r"(?!.*(prev|prior|date|change|type)).*settle.*", r".*(price|preis).*")
+_NO_FUTURE = re.compile(r"(call|put|option|spread)s?", re.IGNORECASE)
 
 
 class QuoteFile(FileEntry):
@@ -39,116 +41,98 @@ def read_quotes(given: object, info: ValidationInfo) -> Strip:
     source, entry = Source.of(info), QuoteFile.of(given)
     path = source.locate(entry.file)
     table = read_table(entry.replace(file=path))
-    return replace(_strip_in(table, entry), sources=source.record(path))
+    return replace(_strip_in(table, entry.product), sources=source.record(path))
 
 
-def _strip_in(table: Table, entry: QuoteFile) -> Strip:
-    product = _column(table, _PRODUCT, _is_product)
-    profile = _column(table, _PROFILE, lambda cell: profile_of(cell) is not None)
-    start, end = _column(table, _START), _column(table, _END)
-    if product is None and (start is None or end is None):
+def _strip_in(table: Table, wanted: str | None) -> Strip:
+    columns = QuoteColumns.of(table)
+    blank = [""] * len(table)
+    names, profiles = (
+        blank if at is None else table.text(at) for at in (columns.product, columns.profile)
+    )
+    starts, ends, traded = (
+        blank if at is None else table.dates(at).tolist()
+        for at in (columns.start, columns.end, columns.traded)
+    )
+    rows = [row for row, name in enumerate(names) if folded(wanted or "") in folded(name)]
+    if not rows:
         raise InputError(
-            f"{table.path}: none of the columns {_listed(table.headers)} holds products such as "
-            "Jan-27 or Q1-27. Name one 'product', or give the columns 'start' and 'end'."
+            f"{table.path}: no product's name contains '{wanted}'. They begin with "
+            f"{listed(names[:3])}. Correct `product`."
         )
-    blank = [""] * len(table.lines)
-    names, profiles = (blank if at is None else table.text(at) for at in (product, profile))
-    starts, ends = (blank if at is None else table.dates(at).tolist() for at in (start, end))
-    wanted = " ".join((entry.product or "").casefold().split())
-    rows = [row for row, name in enumerate(names) if wanted in " ".join(name.casefold().split())]
-    if wanted and not rows:
-        raise InputError(
-            f"{table.path}: no product's name contains '{entry.product}'. They begin with "
-            f"{_listed(names[:3])}. Correct `product`."
-        )
-    columns, notes = _price_columns(table, entry, {product, profile, start, end})
-    quotes, unpriced = [], []
-    for column in columns:
-        prices, heading = table.numbers(column), _heading_profile(table.headers[column])
+    priced, notes = columns.prices(table)
+    quotes, used, unpriced = [], [], []
+    for column in priced:
+        prices = table.numbers(column)
+        heading = next(iter(profiles_in(table.headers[column])), None)
         for row in rows:
+            profile = profiles[row] or heading or _sheet_profile(table.blocks[row].grid.sheet)
             if np.isnan(prices[row]):
-                name = names[row] or table.place(row)
-                unpriced.append(f"{name} {profiles[row] or heading or ''}".strip())
+                unpriced.append(f"{names[row] or table.place(row)} {profile or ''}".strip())
                 continue
             try:
                 written = QuoteRow(
                     product=names[row] or None,
-                    profile=profiles[row] or heading,
+                    profile=profile,
                     start=starts[row] or None,
                     end=ends[row] or None,
                     price=prices[row],
                 )
-                quotes.append(written.quote())
+                quotes.append(replace(written.quote(), traded=traded[row] or None))
             except InputError as error:
                 raise table.fault(row, str(error)) from None
+            used.append(row)
+    kept = table.select(used)
+    _require_one_market(kept, columns)
     try:
-        return strip_of(quotes, notes + unpriced_note(unpriced))
+        strip = strip_of(quotes, notes + unpriced_note(unpriced))
     except InputError as error:
         raise InputError(f"{table.path}: {error}") from None
+    _warn_of_peak_title(kept, strip)
+    return strip if columns.traded is not None else replace(strip, dated=_date(kept, columns))
 
 
-def _price_columns(
-    table: Table, entry: QuoteFile, taken: set[int | None]
-) -> tuple[list[int], list[str]]:
-    """The column of prices, or one for each profile, and a note if there was a choice."""
-    if entry.column is not None:
-        return [table.find(entry.column)], []
-    free = [at for at in range(len(table.headers)) if at not in taken and any(table.text(at))]
-    if by_profile := [at for at in free if _heading_profile(table.headers[at])]:
-        return by_profile, []
-    found = next(filter(None, (_headed(table, pattern, free) for pattern in _PRICES)), free)
-    if len(found) != 1:
-        raise InputError(
-            f"{table.path}: cannot tell which of the columns {_listed(table.headers)} holds the "
-            'prices. Name it, as in { file = "...", column = "Settlement" }.'
-        )
-    header = table.headers[found[0]]
-    note = f"The quotes are the column '{header}'. Set `column` to take another."
-    return found, [note] if len(free) > 1 and _bare(header) != "price" else []
+def _sheet_profile(sheet: str | None) -> str | None:
+    named = sheet and len(sheet) > 2 and profile_of(sheet)  # PL is also Poland
+    return sheet if named in ("peak", "off-peak") else None
 
 
-def _column(table: Table, header: str, holds: Callable[[str], bool] | None = None) -> int | None:
-    """The column with such a header, or else the first that mostly holds such cells."""
-    columns = range(len(table.headers))
-    found = _headed(table, header, columns)
-    if len(found) > 1:
-        raise InputError(
-            f"{table.path}: the columns {_listed(table.headers[at] for at in found)} mean the "
-            "same. Remove or rename all but one."
-        )
-    if found or holds is None:
-        return next(iter(found), None)
-    for at in columns:
-        cells = [cell for cell in table.text(at)[:200] if cell]
-        if 2 * sum(map(holds, cells)) > len(cells):
-            return at
-    return None
+def _require_one_market(table: Table, columns: QuoteColumns) -> None:
+    """Two markets need not quote the same product, so they would not always clash."""
+    for at in columns.markets:
+        cells = [cell for cell in table.text(at) if not is_missing(cell)]
+        if len(set(map(folded, cells))) > 1:
+            raise InputError(
+                f"{table.path}: the quotes differ in {quoted(table.name(at))}: {listed(cells)}. "
+                f'Keep one, as in where = {{ "{table.name(at)}" = "{cells[0]}" }}.'
+            )
+    for row, cells in enumerate(table.rows):
+        for cell in filter(_NO_FUTURE.fullmatch, map(str.strip, cells)):
+            raise table.fault(
+                row,
+                f"is no forward price, going by {quoted(cell)}. Delete the row, or keep the "
+                'others with where = { COLUMN = "VALUE" }.',
+            )
 
 
-def _heading_profile(header: str) -> str | None:
-    """The word for a profile in the header of a price column, as in "Off-peak price (EUR)"."""
-    words = _bare(header).split()
-    runs = (" ".join(words[at : at + length]) for length in (2, 1) for at in range(len(words)))
-    return next((run for run in runs if len(run) > 2 and profile_of(run)), None)
+def _warn_of_peak_title(table: Table, strip: Strip) -> None:
+    if any(quote.product.profile != "base" for quote in strip.quotes):
+        return
+    for title in (*table.blocks[0].titles, table.blocks[0].grid.sheet or ""):
+        named = set(map(profile_of, profiles_in(title)))
+        if named and "base" not in named:
+            warn(
+                f"{table.path}: is headed {quoted(title)}, but its quotes are read as base. If "
+                "they are not, give their profile in a column 'profile'."
+            )
 
 
-def _is_product(cell: str) -> bool:
-    try:
-        # A bare number could be a year, but as well a volume.
-        return any(map(str.isalpha, cell)) and read_name(cell).product is not None
-    except InputError:
-        return False
-
-
-def _headed(table: Table, pattern: str, columns: Iterable[int]) -> list[int]:
-    return [at for at in columns if re.fullmatch(pattern, _bare(table.headers[at]))]
-
-
-def _bare(header: str) -> str:
-    """In lower-case words, without a unit: "deliveryStart (CET)" gives "delivery start"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub(r"[(\[].*", "", header))
-    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
-
-
-def _listed(names: Iterable[str]) -> str:
-    return ", ".join(f"'{name}'" for name in names)
+def _date(table: Table, columns: QuoteColumns) -> tuple[dt.date, ...]:
+    """What the table's date can mean, if it bears just one."""
+    texts = table.blocks[0].titles
+    if columns.dated is not None:
+        texts = list(filter(is_stamp, set(table.text(columns.dated))))
+    found = {date for text in texts for date in dates_within(text)}
+    meanings = readings(found.pop()) if len(found) == 1 else {}
+    orders = [table.entry.date_order] if table.entry.date_order else meanings
+    return tuple(sorted({meanings[order] for order in orders if order in meanings}))

@@ -25,6 +25,7 @@ class Quote:
     """The words of its name that are neither period nor profile; None if dates give the period."""
     peak: str | None = None
     """The peak that it is named after, such as "5x16"."""
+    traded: dt.date | None = None
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Strip:
 
     quotes: tuple[Quote, ...]
     notes: tuple[str, ...] = ()
+    dated: tuple[dt.date, ...] = ()
+    """The readings of a date in their file that is probably, but not surely, the trading day."""
     sources: dict[Path, str] = field(default_factory=dict, compare=False, repr=False)
     """The SHA-256 of the file that they were read from."""
 
@@ -107,13 +110,17 @@ def strip_of(quotes: Iterable[Quote], notes: Iterable[str] = ()) -> Strip:
     by_product: dict[object, Quote] = {}
     for quote in quotes:
         product = quote.product
-        first = by_product.setdefault((product.start, product.end, product.profile), quote)
+        key = product.start, product.end, product.profile
+        first = by_product.setdefault(key, quote)
         if first.price != quote.price:
             raise InputError(
                 f"{product} is quoted twice, at {number(first.price)} and {number(quote.price)}. "
                 "Keep one. If a file holds several markets or trading days, pick one with "
                 'where = { COLUMN = "VALUE" }.'
             )
+        if quote.traded and quote.traded > (first.traded or dt.date.min):
+            by_product[key] = quote
+    _refuse_shared_days([quote.product for quote in by_product.values()])
     if len(by_product) > MAX_QUOTES:
         raise InputError(
             f"there are {len(by_product):,} quotes, above the limit of {MAX_QUOTES:,}. "
@@ -122,6 +129,20 @@ def strip_of(quotes: Iterable[Quote], notes: Iterable[str] = ()) -> Strip:
     if any(markets) and all(quote.product.profile == "base" for quote in quotes):
         notes = [*notes, f"The quotes named '{markets[0]}' are taken to be base products."]
     return Strip(tuple(by_product.values()), tuple(notes))
+
+
+def _refuse_shared_days(products: list[Product]) -> None:
+    """Ranges that end on the day on which the next starts were written with open ends."""
+    # Only products that are given by their dates are named after them.
+    ranges = [p for p in products if p.start < p.end and p.name.startswith(str(p.start))]
+    starts = {(product.start, product.profile): product for product in ranges}
+    for product in ranges:
+        if following := starts.get((product.end, product.profile)):
+            raise InputError(
+                f"{product} and {following} share a day, as the end is the last delivery day, "
+                f"included. Write {product.end - dt.timedelta(1)} for the first, and likewise "
+                "for the others."
+            )
 
 
 def some_of(names: list[str], most: int = 8) -> str:
