@@ -119,7 +119,8 @@ def _read(given: object, source: Source) -> TimeSeries:
     if isinstance(given, pd.Series):
         return _checked(given)
     if not isinstance(given, str | PathLike | Mapping | FileEntry):
-        raise InputError(f"is {given!r}, but must be a number, a file or a pandas series.")
+        shown = repr(given) if len(repr(given)) <= 60 else f"a {type(given).__name__}"
+        raise InputError(f"is {shown}, but must be a number, a file or a pandas series.")
     from swingdesk.files.series import read_series  # it imports FileEntry
 
     entry = FileEntry.of(given)
@@ -127,7 +128,11 @@ def _read(given: object, source: Source) -> TimeSeries:
     reading = read_series(entry.replace(file=path), source.timezone)
     series = _checked(reading.series)
     series.attrs["sources"] = source.record(path)
-    series.attrs |= {"file": str(entry.file), "coverage": reading.coverage}
+    series.attrs |= {
+        "file": str(entry.file),
+        "coverage": reading.coverage,
+        "ranges": reading.ranges,
+    }
     return series
 
 
@@ -137,6 +142,8 @@ def _checked(given: "pd.Series[Any]") -> TimeSeries:
         index = index.to_timestamp()
     if index.inferred_type not in ("datetime64", "datetime", "date") or index.hasnans:
         raise InputError("the series needs an index of dates or times, with none missing.")
+    if pd.api.types.infer_dtype(given) in ("boolean", "datetime64", "timedelta64"):
+        raise InputError(f"the series holds {given.dtype} values. Give numbers.")
     try:
         series = pd.Series(given.to_numpy(dtype=float, copy=True), pd.DatetimeIndex(index))
     except (TypeError, ValueError):

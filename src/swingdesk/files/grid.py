@@ -12,8 +12,8 @@ from swingdesk.base.errors import InputError
 from swingdesk.files.dates import DATE, starts_with_date
 from swingdesk.files.entry import FileEntry
 from swingdesk.files.numerals import is_number
-from swingdesk.files.text import decode, guess_note, read_bytes
-from swingdesk.files.workbook import is_workbook, read_sheets
+from swingdesk.files.text import decode, guess_note, is_workbook, read_bytes
+from swingdesk.files.workbook import read_sheets
 
 # Full-width letters and digits become ASCII, and invisible marks go.
 _PLAIN_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys(

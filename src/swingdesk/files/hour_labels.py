@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from swingdesk.base.arrays import Dates, Flags
+from swingdesk.base.arrays import Dates, Flags, Ints
 from swingdesk.files import words
 from swingdesk.files.clocks import DAY, HOUR, count_of, span_of
 from swingdesk.files.notes import Doubt, quoted
@@ -33,7 +33,7 @@ def within_days(
             )
     if not numbered:
         clocks = [clock for clock in map(span_of, texts) if clock]
-        return _past_midnight(at_clocks(days, clocks, codes), table.notes)
+        return past_midnight(at_clocks(days, clocks, codes), table.notes)
     counts = [count for count in map(count_of, texts) if count]
     said = words.words_of(f"{header} {counts[0].word}")
     if any(re.match(r"(?i)gas[ _]?(day|tag)", name) for name in table.headers):
@@ -58,6 +58,7 @@ def within_days(
                     "list it after its twin."
                 )
             )
+    _refuse_rotated(days, numbers, filled, fault)
     return Numbered(
         days,
         numbers,
@@ -68,7 +69,23 @@ def within_days(
     )
 
 
-def _past_midnight(stamps: Stamps, notes: list[str]) -> Stamps:
+def _refuse_rotated(days: Dates, numbers: Ints, filled: Flags, fault: Fault) -> None:
+    """Hours that run 1 to 23 and then 0, or 7 to 24 and then 1 to 6, span two dates."""
+    rows = np.flatnonzero(filled)
+    opens = np.flatnonzero(days[rows][1:] != days[rows][:-1]) + 1
+    for day in np.split(rows, opens):
+        if len(day) < 12 or numbers[day[-1]] >= numbers[day[0]]:
+            continue
+        if len(drops := np.flatnonzero(np.diff(numbers[day]) < 0)) == 1:
+            before, row = day[drops[0] : drops[0] + 2]
+            raise fault(
+                row,
+                f"{numbers[row]} follows {numbers[before]} under one date, so it may belong to "
+                "the next. Number each date's hours in order from midnight, or give times of day.",
+            )
+
+
+def past_midnight(stamps: Stamps, notes: list[str]) -> Stamps:
     """Under one date, times that run from 06:00 round to 05:00 reach into a second day."""
     opens = np.append(True, stamps.days[1:] != stamps.days[:-1])
     day = np.cumsum(opens) - 1

@@ -1,5 +1,6 @@
 """When each record starts and ends: as dates for daily data, else as instants."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,9 @@ from swingdesk.files.stamps import Stamps
 from swingdesk.files.zones import localise, offsets_at, shown
 
 _MAX_DAYS = 2_000_000
+_ENDING = re.compile(
+    r"(hour|interval|period)[ -]ending(?!:? ?\d)|end of (each|the) (hour|interval)", re.I
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,8 @@ class Intervals:
     """Seconds since 1970 UTC; for daily data, the date's midnight."""
     ends: Ints | None = None
     """Where the file states them."""
-    daily: bool = False
+    assumed: bool = False
+    """Whether nothing said that the times are starts."""
 
 
 def as_days(records: Records, notes: list[str]) -> Intervals | None:
@@ -60,7 +65,7 @@ def as_days(records: Records, notes: list[str]) -> Intervals | None:
             f"Rows are a day apart, from {shown(stamps.wall[0])}, and are read as gas days."
         )
     within = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
-    return Intervals(np.repeat(every, count), (np.repeat(first, count) + within) * DAY, daily=True)
+    return Intervals(np.repeat(every, count), (np.repeat(first, count) + within) * DAY)
 
 
 def _includes_end(first: Ints, last: Ints, notes: list[str]) -> bool:
@@ -88,21 +93,24 @@ def as_instants(records: Records, zone: str, notes: list[str]) -> Intervals:
     starts, exists = localise(stamps, filled, zone, notes, records.fault)
     rows = np.flatnonzero(kept & exists)
     if stamps.until is None:
-        return Intervals(rows, starts[rows])
+        return Intervals(rows, starts[rows], assumed=_stated_side(records) is None)
     length = _true_lengths(starts, stamps.until - stamps.wall, np.isnan(stamps.offsets), zone)
     for record in rows[length[rows] <= 0]:
         raise records.fault(record, "does not end after it starts. Correct the times.")
     return Intervals(rows, starts[rows], (starts + length)[rows])
 
 
+def _stated_side(records: Records) -> str | None:
+    """The end of its interval that a time marks, by an option or the header."""
+    said = words.words_of(records.heading)
+    ends, starts = bool(said & words.END - {"to"}), bool(said & words.START)
+    return records.table.entry.stamps or (None if ends == starts else "end" if ends else "start")
+
+
 def _marks_ends(records: Records, stamps: Stamps) -> bool:
     """Whether each time is the end of its interval. A file that looks so but is silent must ask."""
-    if records.table.entry.stamps:
-        return records.table.entry.stamps == "end"
-    said = words.words_of(records.heading)
-    ends = bool(said & words.END - {"to"})
-    if ends != bool(said & words.START):
-        return ends
+    if side := _stated_side(records):
+        return side == "end"
     times = np.unique(stamps.wall)
     if stamps.seconds.max() == DAY and stamps.seconds.min() > 0:
         return True  # 01:00 to 24:00
@@ -113,13 +121,37 @@ def _marks_ends(records: Records, stamps: Stamps) -> bool:
     whole_days = step <= HOUR and opening % HOUR == 0 and (times[-1] - opening) % DAY == 0
     from_utc_midnight = (stamps.wall - stamps.offsets).min() % DAY == 0
     suspect = whole_days and (step < HOUR or opening % DAY == 0) and not from_utc_midnight
-    if suspect or "settlementdate" in said:
+    hinted = any(map(_ENDING.search, records.table.remarks))
+    if suspect or hinted or "settlementdate" in words.words_of(records.heading):
         raise InputError(
             f"{records.table.path}: the times in {records.layout} run from {shown(times[0])} to "
             f"{shown(times[-1])} and may mark the end of each interval, but the file does not "
             f"say. Give {option('stamps', 'end')} or {option('stamps', 'start')}."
         )
     return False
+
+
+def doubt_of_side(records: Records, starts: Ints, zone: str) -> list[Doubt]:
+    """Times show that they are starts by meeting a midnight, as written or in the zone."""
+    assert isinstance(records.times, Stamps)
+    if len(starts) > 1 and np.diff(starts).min() > HOUR:
+        return []
+    steps, written, ends = row_lengths(starts)[[0, -1]], records.times.wall, starts[[0, -1]]
+    # The first and the last time on either clock, and the span that they have as starts.
+    clocks = np.array([[written.min(), written.max()], ends + offsets_at(ends, zone)])
+    spans = clocks + np.array([0, steps[1]])
+    # Whole days from another hour are gas days, or the days of a market in another zone.
+    slack = HOUR * (zone == "UTC")  # that market's clocks may have changed
+    whole = ((np.diff(spans) + slack) % DAY <= 2 * slack).any() and ((spans - steps) % DAY).all()
+    if whole or (spans % DAY == 0).any():
+        return []
+    return [
+        Doubt(
+            "The times neither start nor end a day, so nothing shows which end of its interval "
+            f"each marks. They are read as starts. Give {option('stamps', 'start')} or "
+            f"{option('stamps', 'end')}."
+        )
+    ]
 
 
 def _on_the_new_clock(stamps: Stamps, filled: Flags, zone: str) -> Stamps:

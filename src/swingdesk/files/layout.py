@@ -41,13 +41,13 @@ class Block:
 
     grid: Grid
     titles: list[str]
+    footers: list[str]
     headers: list[str]
     """Empty if the file has none."""
     labels: list[str]
     """Each header with what stands directly above and below it, such as its unit."""
     body: list[int]
     """Positions in the grid's rows."""
-    dated: bool
     notes: list[str]
 
 
@@ -116,6 +116,19 @@ def _is_units(row: Sequence[str]) -> bool:
         and 2 * sum(bool(_UNIT.fullmatch(c)) for c in cells) >= len(cells)
         and any(_UNIT.fullmatch(cell) and cell != "-" for cell in cells)
         and not any(re.search(r"\d\d", cell) for cell in cells)
+    )
+
+
+def _labels_figures(row: Sequence[str], profile: _Profile) -> bool:
+    """Whether a row has words over the figures and nothing else, as units of any kind have."""
+    cells = _cells(row)
+    words_at = [at for at, cell in enumerate(cells) if _kind(cell) and not _UNIT.fullmatch(cell)]
+    return bool(profile.typed and words_at) and all(
+        at > 0
+        and profile.kinds.get(at) != "text"
+        and _kind(cells[at]) == "text"
+        and not re.search(r"\.\w", cells[at])  # a book's row can name a file
+        for at in words_at
     )
 
 
@@ -199,6 +212,7 @@ def find_block(grid: Grid) -> Block:
         above, start = header, header + 1
         while start < len(rows) and (
             _is_units(rows[start])
+            or (start == header + 1 and _labels_figures(rows[start], profile))
             or not re.search(r"[^-=_+: ]", "".join(rows[start]))  # a rule
             or (
                 profile.dated
@@ -233,11 +247,12 @@ def find_block(grid: Grid) -> Block:
         headers[0] = headers[0].removeprefix("#").strip()
     labels = [tidy(" ".join(column)) for column in zip_longest(*heading, fillvalue="")]
     titles = [" ".join(_filled(row)) for row in rows[:above]]
+    footers = [" ".join(_filled(row)) for row in rows[end:]]
     notes = []
-    if end < len(rows):
-        footer = quoted(" ".join(_filled(rows[end])))
-        notes.append(f"Left out as a footer: {counted(len(rows) - end, 'line')}, from {footer}.")
+    if footers:
+        lines = counted(len(footers), "line")
+        notes.append(f"Left out as a footer: {lines}, from {quoted(footers[0])}.")
     if len(body) < end - start:
         skipped = counted(end - start - len(body), "line")
         notes.append(f"Left out as comments or repeated headers: {skipped}.")
-    return Block(grid, titles, headers, labels, body, profile.dated, notes)
+    return Block(grid, titles, footers, headers, labels, body, notes)

@@ -92,6 +92,12 @@ def _fills_lost_hour(wall: Ints, filled: Flags, day: Ints, zone: str) -> Flags:
 
 def first_number(rows: Numbered, length: Ints, fault: Fault) -> int:
     if rows.numbers.min() == 0:
+        if rows.first and rows.step:
+            raise fault(
+                int(rows.numbers.argmin()),
+                "the hours are said to be ends, but hour 0 can end the day before or its own. "
+                f"Number them from 1 to 24, or give {option('stamps', 'start')}.",
+            )
         return 0
     last_hour = rows.step is not None and (rows.numbers * rows.step >= length).any()
     if last_hour or rows.step is None:

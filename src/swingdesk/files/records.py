@@ -12,7 +12,7 @@ from swingdesk.base.errors import InputError
 from swingdesk.files import words
 from swingdesk.files.clocks import OFFSETS, count_of, span_of
 from swingdesk.files.dates import dates_within, readings
-from swingdesk.files.hour_labels import with_parts, within_days
+from swingdesk.files.hour_labels import past_midnight, with_parts, within_days
 from swingdesk.files.layout import SUMMARY
 from swingdesk.files.notes import counted, option, quoted
 from swingdesk.files.numbered import Numbered
@@ -95,6 +95,8 @@ def _listed(table: Table, every_column: bool) -> Records:
             table,
             table.fault,
         )
+    elif columns.end is None and isinstance(times, Stamps):
+        times = past_midnight(times, table.notes)
     if columns.part is not None and isinstance(times, Numbered):
         times = with_parts(times, table, columns.part)
     if isinstance(times, Stamps):

@@ -15,7 +15,7 @@ from swingdesk.files.clocks import DAY, HOUR, ZoneLabel, zone_label
 from swingdesk.files.date_order import OrderUnsettled
 from swingdesk.files.dates import ORDERS
 from swingdesk.files.entry import FileEntry
-from swingdesk.files.intervals import Intervals, as_days, as_instants
+from swingdesk.files.intervals import Intervals, as_days, as_instants, doubt_of_side
 from swingdesk.files.notes import Doubt, announce, counted, listed, option, quoted, time_label
 from swingdesk.files.numbered import Numbered
 from swingdesk.files.numerals import is_number
@@ -32,6 +32,8 @@ class Reading:
     frame: pd.DataFrame
     """Every row with a time, sorted, on the starts of its intervals or on plain dates."""
     coverage: Coverage
+    ranges: bool
+    """Whether some row was a range of dates, and now stands once for each."""
     form: str
     """The kind of file, and its encoding and separator or its sheets."""
     layout: str
@@ -97,7 +99,7 @@ def _in_best_zone(records: Records, default: str | None) -> Reading:
     label = zone_label(records.heading)
     if label is None and given is None:
         # A zone beside a time of day is that of the export.
-        titles = [title for title in table.blocks[0].titles if not re.search(r"\d:\d", title)]
+        titles = [title for title in table.remarks if not re.search(r"\d:\d", title)]
         labels = {zone_label(title, title=True) for title in titles} - {None}
         label = labels.pop() if len(labels) == 1 else None
 
@@ -115,9 +117,12 @@ def _in_best_zone(records: Records, default: str | None) -> Reading:
                 f"they are written in, such as {option('timezone', 'Europe/Berlin')} or UTC."
             )
         return read(zone)
-    if given and _goes_with(label, given):
-        return read(given)
     stated = f"The file states its times in {label.text}."
+    if given and label.fixed and _goes_with(label, given):
+        # UTC+1 is often written for the civil clock too, but it does say otherwise.
+        if label.civil or given == label.fixed:
+            return read(given)
+        return _civil_or_fixed(lambda zone: read(zone, stated), label.text, given, label.fixed)
     civil = label.civil or (default if default and _goes_with(label, default) else None)
     if not (civil and label.fixed):
         return read(civil or label.fixed or "UTC", stated)
@@ -214,12 +219,15 @@ def _reading(
         notes.append(
             "Rows are more than an hour apart and state no ends, so each counts as an hour."
         )
+    if intervals.assumed and zone and read_in:
+        notes += doubt_of_side(records, starts[~repeated], zone)
     frame = pd.DataFrame(values[~repeated], index, records.names)
     coverage = Coverage(index, ~blank[~repeated], ends)
     return Reading(
         table.path,
         frame,
         coverage,
+        len(np.unique(sources)) < len(sources),
         _form(table),
         records.layout,
         read_in,
@@ -247,7 +255,7 @@ def _clash(
     keys = [at for at in differing if not is_number(table.text(at)[rows[0]])] or [
         at
         for at in differing
-        if table.text(at)[rows[0]].isdecimal() and 2 * len(set(table.text(at))) <= len(table)
+        if all(map(str.isdecimal, table.text(at))) and 2 * len(set(table.text(at))) <= len(table)
     ]
     sheets = [table.blocks[row].grid.sheet for row in rows]
     if keys:

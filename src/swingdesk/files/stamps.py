@@ -1,8 +1,10 @@
 """A column of dates, times or ranges, taken apart but not yet placed in a zone."""
 
+import datetime as dt
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -122,6 +124,8 @@ def _points(cells: Sequence[str], order: Order) -> Stamps:
     known = {text: readings(text).get(chosen) for text in dated}
     # A month among days is a slip, or a date that a spreadsheet has mangled.
     found = [known.get(text) if dated else month_of(text) for text in texts]
+    if not dated and _lack_years(texts, found):
+        found = [None] * len(found)
     days = np.array(found, dtype="datetime64[D]")[day_codes]
     days[np.array([clock is None for clock in clocks], dtype=bool)[clock_codes]] = np.datetime64(
         "NaT", "D"
@@ -132,6 +136,13 @@ def _points(cells: Sequence[str], order: Order) -> Stamps:
         closing = np.nan_to_num(-stamps.offsets).astype(np.int64)
         return ending_at(replace(stamps, offsets=np.full(len(days), np.nan)), closing)
     return stamps
+
+
+def _lack_years(texts: Sequence[str], months: Sequence[dt.date | None]) -> bool:
+    """Whether Jan-01, Jan-02, Jan-03 are days, which would pass for one month of many years."""
+    short = [m for text, m in zip(texts, months, strict=True) if m and str(m.year) not in text]
+    steps = [a.month == b.month for a, b in pairwise(short)]
+    return 2 * sum(steps) > max(len(steps), 6)
 
 
 def _serials(cells: Sequence[str]) -> Stamps:

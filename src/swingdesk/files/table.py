@@ -22,6 +22,8 @@ from swingdesk.files.notes import Doubt, announce, counted, listed, option, quot
 from swingdesk.files.stamps import Stamps, read_stamps
 from swingdesk.files.words import folded
 
+_REMARKS = re.compile(r"|(note|remark|comment)s?", re.IGNORECASE)
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -44,6 +46,11 @@ class Table:
     @property
     def path(self) -> Path:
         return self.entry.file
+
+    @property
+    def remarks(self) -> list[str]:
+        """What stands above the table and below it."""
+        return [*self.blocks[0].titles, *self.blocks[0].footers]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -115,6 +122,7 @@ class Table:
         cells = self.text(at)
         if marks := self.entry.missing:
             cells = ["" if cell in marks else cell for cell in cells]
+        self._refuse_split(at, cells)
         mark = self._decimal_mark(at, cells)
         values, junk = numerals.parse(cells, mark)
         for marker in filter(numerals.is_number, marks or ()):
@@ -181,6 +189,21 @@ class Table:
         texts = {found[1] for cell in cells for found in DATE.finditer(cell)}
         return {text for text in texts if readings(text)}
 
+    def _refuse_split(self, at: int, cells: list[str]) -> None:
+        """An unquoted 1,234.5 fits the table if a column of remarks is there to take its tail."""
+        spare = any(self.headers) and any(
+            _REMARKS.fullmatch(header) for header in self.headers[at + 1 : at + 2]
+        )
+        if not (spare and self.rows and self.blocks[0].grid.separator == ","):
+            return
+        for row, written in enumerate(map(",".join, zip(cells, self.text(at + 1), strict=True))):
+            if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}(\.\d+)?", written):
+                raise self.fault(
+                    row,
+                    f"{quoted(written)} may be one number that its comma has split. Write it "
+                    "without the comma, or give the next column a name.",
+                )
+
     def _decimal_mark(self, at: int, cells: list[str]) -> str:
         if self.entry.decimal:
             return self.entry.decimal
@@ -239,6 +262,7 @@ def load_table(entry: FileEntry) -> Table:
         unfiltered=rows,
     )
     _check_widths(table)
+    _check_later_headers(table)
     for column, value in entry.where.items():
         table = table.select(_matching(table, table.find(column), value))
     return table
@@ -300,6 +324,25 @@ def _check_widths(table: Table) -> None:
                 f"has {counted(len(cells), 'cell')}, but the table has {counted(width, 'column')}."
             )
             raise table.fault(row, f"{cause} {remedy}")
+
+
+def _check_later_headers(table: Table) -> None:
+    """Exports that were joined end to end need not have their columns in one order."""
+    names = [folded(header) for header in table.headers]
+    at = next((at for at, name in enumerate(names) if name and not numerals.is_number(name)), None)
+    if at is None:
+        return
+    cells = table.text(at)
+    again = {cell for cell in set(cells) if cell.lstrip("# ").casefold() == names[at]}
+    for row in (row for row, cell in enumerate(cells) if cell in again) if again else ():
+        found = [folded(tidy(cell)) for cell in table.rows[row]]
+        for name, other in zip(names[at + 1 :], found[at + 1 :], strict=False):
+            if other != name and not any(map(numerals.is_number, set(found) - set(names))):
+                raise table.fault(
+                    row,
+                    f"is a second header, with {quoted(other)} in place of {quoted(name)}. Save "
+                    "each table as a file of its own; `history` takes a list of files.",
+                )
 
 
 def _matching(table: Table, at: int, value: str) -> list[int]:

@@ -9,6 +9,7 @@ from swingdesk.base.errors import InputError
 from swingdesk.files.notes import Doubt, announce, option
 
 MAX_BYTES = 100_000_000
+ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,10 +24,17 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5", "cp12
 
 def read_text(path: Path) -> str:
     """The text of a file, with plain line ends and no byte-order mark."""
-    text, encoding, guessed = decode(path, read_bytes(path))
+    content = read_bytes(path)
+    if is_workbook(content):
+        raise InputError(f"{path}: is a workbook or an archive. Give a text file.")
+    text, encoding, guessed = decode(path, content)
     if guessed:
         announce(path, [Doubt(f"is not UTF-8 and was read as {encoding}. Save it as UTF-8.")])
     return text
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((ZIP, _XLS))
 
 
 def read_bytes(path: Path) -> bytes:

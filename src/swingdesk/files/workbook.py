@@ -12,22 +12,17 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from swingdesk.base.errors import InputError
 from swingdesk.files.notes import listed
 from swingdesk.files.numerals import Exact
+from swingdesk.files.text import ZIP
 from swingdesk.files.words import folded
 
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_CELLS = 30_000_000
 
-_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-
-
-def is_workbook(content: bytes) -> bool:
-    return content.startswith((_ZIP, _XLS))
-
 
 def read_sheets(path: Path, content: bytes, wanted: str | int | None) -> dict[str, list[list[str]]]:
     """The rows of the wanted sheet, or else of every visible one."""
     try:
-        if content.startswith(_ZIP):
+        if content.startswith(ZIP):
             _check_size(path, content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
