@@ -93,3 +93,11 @@ def test_a_bad_option_exits_with_status_2(flawed, run, options, message):
     outcome = run("prices", flawed, *options.split())
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_out_writes_the_series_but_never_over_the_file(saved, run, tmp_path):
+    file = saved(["Datum;Preis", "31.01.2027;1.234,5", "01.02.2027;7,25"]).file
+    clean, report = tmp_path / "clean.csv", tmp_path / "prices.html"
+    assert run("prices", file, "--out", clean, "--report", report).status == 0
+    assert clean.read_text().split()[1:] == ["2027-01-31,1234.5", "2027-02-01,7.25"]
+    assert "is an input" in run("prices", file, "--out", file).err

@@ -11,22 +11,31 @@ from swingdesk.base.errors import InputError, printable, suggest
 from swingdesk.cli.common import Json, print_json
 from swingdesk.files.writing import write_whole
 
-_COMMANDS = {"bid": "bid", "gas-strike": "strike", "power-strike": "strike"}
+_NEXT = {
+    "swing": "value {deal}",
+    "storage": "value {deal}",
+    "plant": "value {deal}",
+    "book": "book {book} --base {deal}",
+    "bid": "bid {deal} --no-ask",
+    "power-strike": "strike {deal}",
+    "gas-strike": "strike {deal}",
+}
 
 
 def init(
     folder: Annotated[
-        Path, typer.Argument(metavar="[FOLDER]", help="Where to put it; created if need be.")
+        Path, typer.Argument(metavar="FOLDER", help="Where to put it; created if need be.")
     ] = Path(),
-    example: Annotated[str, typer.Option(metavar="NAME", help="Which example.")] = "swing",
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of {', '.join(_NEXT)}.")
+    ] = "swing",
     json: Json = False,
 ) -> None:
     """Copy a commented example deal, with made-up data, into a folder."""
-    shipped = resources.files("swingdesk").joinpath("examples").iterdir()
-    examples = {entry.name: entry for entry in shipped if entry.joinpath("deal.toml").is_file()}
-    if example not in examples:
-        raise InputError(f"unknown example '{example}'. {suggest(example, sorted(examples))}")
-    files = {folder / file.name: file for file in examples[example].iterdir() if file.is_file()}
+    if example not in _NEXT:
+        raise InputError(f"unknown example '{example}'. {suggest(example, sorted(_NEXT))}")
+    shipped = resources.files("swingdesk") / "examples" / example
+    files = {folder / file.name: file for file in shipped.iterdir() if file.is_file()}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         taken = sorted(path.name for path in files if path.exists() or path.is_symlink())
@@ -47,4 +56,5 @@ def init(
         return
     names = ", ".join(sorted(path.name for path in files))
     print(printable(f"Copied {names} to {folder.resolve()}. The prices in them are made up."))
-    print(printable(f"Next: swingdesk {_COMMANDS.get(example, 'value')} {shlex.quote(deal)}"))
+    paths = {"deal": shlex.quote(deal), "book": shlex.quote(str(folder / "book.csv"))}
+    print(printable(f"Next: swingdesk {_NEXT[example].format(**paths)}"))

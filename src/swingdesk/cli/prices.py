@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from swingdesk.base.errors import InputError
-from swingdesk.cli.common import Json, Shared
+from swingdesk.cli.common import Json, Out, Report, Shared
 
 
 def _option(metavar: str, meaning: str) -> Any:
@@ -39,10 +39,14 @@ def prices(
     ] = None,
     encoding: Annotated[str | None, _option("NAME", "The code page, as in cp1250.")] = None,
     as_json: Json = False,
+    report: Report = None,
+    out: Out = None,
 ) -> None:
     """Show how a price file is read, with its gaps, duplicates and outliers."""
     from swingdesk.desk import prices as desk
 
+    shared = Shared(as_json, report, out)
+    shared.spare([file])
     result = desk.prices(
         file,
         column,
@@ -56,7 +60,7 @@ def prices(
         missing=missing or None,
         encoding=encoding,
     )
-    Shared(json=as_json).deliver(result)
+    shared.deliver(result)
 
 
 def _filters(texts: list[str]) -> dict[str, str]:
