@@ -74,3 +74,9 @@ def test_periods_are_those_of_a_pandas_range(start, days, period, zone, opening)
 def test_an_impossible_calendar_is_explained(changes, message):
     with pytest.raises(InputError, match=message):
         berlin("2027-01-01", "2027-01-31").replace(**changes)
+
+
+def test_the_start_of_the_day_needs_no_leading_zero():
+    assert berlin("2027-01-01", "2027-01-01", day_starts="6:00").day_starts == dt.time(6)
+    with pytest.raises(InputError, match='such as "06:00"'):
+        berlin("2027-01-01", "2027-01-01", day_starts="6 am")

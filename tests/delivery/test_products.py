@@ -109,7 +109,7 @@ def test_hours_do_not_depend_on_the_period(period, day_starts):
 def test_only_hours_within_the_delivery_count():
     winter = parse_product("Win-27")
     assert winter.hours(YEAR).sum() == 2209
-    assert winter.hours(winter.whole(YEAR)).sum() == 4392
+    assert winter.hours(YEAR.replace(start=winter.start, end=winter.end)).sum() == 4392
     assert not np.any(parse_product("Cal-26").hours(YEAR) + parse_product("Cal-28").hours(YEAR))
 
 
@@ -129,4 +129,5 @@ def test_hours_are_those_that_pxe_lists(market_data):
             timezone="Europe/Prague", day_starts="06:00" if name[0] == "G" else "00:00"
         )
         product = parse_product(name)
-        assert product.hours(product.whole(clock)).sum() == int(row["Contract Volume"]), name
+        whole = clock.replace(start=product.start, end=product.end)
+        assert product.hours(whole).sum() == int(row["Contract Volume"]), name

@@ -115,3 +115,17 @@ def test_the_ttf_strip_gives_a_curve_with_its_conflicts_reported(run, market_dat
     fit = run("curve", "deal.toml", "--json", "--set", "market.quote_tolerance=5").json
     assert 1 < np.abs([quote["residual"] for quote in fit["quotes"]]).max() < 5
     assert any("conflict" in note for note in fit["notes"])
+
+
+def test_init_knows_every_example_and_its_first_command(run):
+    for folder in (ROOT / "src" / "swingdesk" / "examples").glob("*/deal.toml"):
+        assert run("init", folder.parent.name, "--example", folder.parent.name).status == 0
+    assert (
+        "swingdesk book b/book.csv --base b/deal.toml" in run("init", "b", "--example", "book").out
+    )
+
+
+def test_a_delivery_up_to_the_first_of_a_month_gives_a_warning(run):
+    Path("deal.toml").write_text(DEAL + "curve = 90")
+    assert not run("curve", "deal.toml").err
+    assert "write 2027-10-31" in run("curve", "deal.toml", "--set", "delivery.end=2027-11-01").err

@@ -15,11 +15,9 @@ import pandas as pd
 
 from swingdesk.base.arrays import Flags, Floats, Ints
 from swingdesk.base.errors import InputError
-from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.calendar import DAY, HOUR, Delivery
 
 TimeSeries: TypeAlias = "pd.Series[float]"
-
-_HOUR, _DAY = 3600, 86_400
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +31,14 @@ class Coverage:
     filled: Flags
     ends: Ints | None = None
     """When each row ends, in seconds since 1970 UTC, where the source says so."""
+
+    @classmethod
+    def of(cls, series: TimeSeries) -> Self:
+        """That of a sorted series. One that was cut or resampled has only its own rows."""
+        index, own = pd.DatetimeIndex(series.index), series.attrs.get("coverage")
+        if isinstance(own, cls) and own.index[own.filled].equals(index):
+            return own
+        return cls(index, np.ones(len(index), dtype=np.bool_))
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # pandas copies attrs at every operation
@@ -79,7 +85,12 @@ def by_period(
     if missing.size:
         first, last = (str(stamp).removesuffix(" 00:00:00") for stamp in index[[0, -1]])
         remedy = "Add the missing rows or change the dates."
-        if dates is None and len(index) > 1 and np.diff(epoch_seconds(index)).min() > _HOUR:
+        if dates is not None and first <= delivery.label(missing[0]) <= last:
+            remedy = (
+                "A date covers one day, or its month if all are the 1st, and nothing is carried "
+                "over a weekend or a gap. Add the missing rows, or give columns start and end."
+            )
+        elif dates is None and len(index) > 1 and np.diff(epoch_seconds(index)).min() > HOUR:
             remedy = (
                 "A row lasts an hour at most, unless it is a plain date, starts a delivery day "
                 f"({delivery.day_starts:%H:%M}) or has its end in the file. Give one of these."
@@ -100,13 +111,13 @@ def row_lengths(starts: Ints) -> Ints:
     a whole day: a few long steps among short ones are missing rows.
     """
     gaps = np.diff(starts)
-    lengths = np.full(len(starts), math.gcd(int(starts[0]), _HOUR), dtype=np.int64)
+    lengths = np.full(len(starts), math.gcd(int(starts[0]), HOUR), dtype=np.int64)
     if not gaps.size:
         return lengths
     runs = list(pairwise([0, *(np.flatnonzero(np.diff(gaps)) + 1).tolist(), len(gaps)]))
-    settled = [_HOUR % gaps[a] == 0 and gaps[a] * (b - a + 1) >= 23 * _HOUR for a, b in runs]
+    settled = [HOUR % gaps[a] == 0 and gaps[a] * (b - a + 1) >= 23 * HOUR for a, b in runs]
     opening = runs[settled.index(True) if any(settled) else -1]
-    step = math.gcd(_HOUR, int(np.gcd.reduce(gaps[: opening[1]])))
+    step = math.gcd(HOUR, int(np.gcd.reduce(gaps[: opening[1]])))
     for (first, end), is_settled in zip(runs, settled, strict=True):
         step = int(gaps[first]) if is_settled else math.gcd(step, int(gaps[first]))
         lengths[first : end + 1] = step
@@ -117,13 +128,13 @@ def row_ends(index: pd.DatetimeIndex, day_starts: dt.time = dt.time(0)) -> Ints:
     """When each row ends. Among shorter rows, those that start three days running last a day."""
     starts, wall = epoch_seconds(index), epoch_seconds(index.tz_localize(None))
     ends = starts + row_lengths(starts)
-    opens = wall % _DAY == day_starts.hour * _HOUR + day_starts.minute * 60
-    daily = opens[:-1] & (np.diff(wall) == _DAY)
+    opens = wall % DAY == day_starts.hour * HOUR + day_starts.minute * 60
+    daily = opens[:-1] & (np.diff(wall) == DAY)
     daily &= np.append(daily[1:], False) | np.append(False, daily[:-1])
     ends[:-1][daily] = starts[1:][daily]
     # The last row of such a run is a day too, unless shorter rows follow within that day.
     for row in np.flatnonzero(daily & ~np.append(daily[1:], False)) + 1:
-        if row + 1 == len(wall) or wall[row + 1] > wall[row] + _DAY:
+        if row + 1 == len(wall) or wall[row + 1] > wall[row] + DAY:
             ends[row] = int((index[int(row)].to_pydatetime() + dt.timedelta(days=1)).timestamp())
     return ends
 
@@ -133,13 +144,9 @@ def _all_rows(given: TimeSeries, name: str) -> tuple[pd.DatetimeIndex, Floats, I
     if given.empty or given.index.has_duplicates:
         raise InputError(f"{name} is empty or has two rows for one time. Give one for each.")
     series = given.sort_index()
-    index, values = pd.DatetimeIndex(series.index), np.asarray(series, dtype=np.float64)
-    coverage = given.attrs.get("coverage")
-    # A series that was cut or resampled still carries the attrs of its origin.
-    if not isinstance(coverage, Coverage) or not coverage.index[coverage.filled].equals(index):
-        return index, values, None
+    coverage = Coverage.of(series)
     padded = np.full(len(coverage.index), np.nan)
-    padded[coverage.filled] = values
+    padded[coverage.filled] = np.asarray(series, dtype=np.float64)
     return coverage.index, padded, coverage.ends
 
 

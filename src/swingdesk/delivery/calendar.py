@@ -2,18 +2,20 @@
 
 import datetime as dt
 import zoneinfo
+from contextlib import suppress
 from functools import cache, cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator, field_validator, model_validator
+from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
 
 from swingdesk.base.arrays import Dates, Floats, Ints
-from swingdesk.base.errors import InputError, suggest
+from swingdesk.base.errors import InputError, suggest, warn
 from swingdesk.base.terms import Date, Terms
 
-PERIOD_SECONDS = {"15min": 900, "hour": 3600, "day": 86_400}
+HOUR, DAY = 3600, 86_400  # seconds
+PERIOD_SECONDS = {"15min": 900, "hour": HOUR, "day": DAY}
 MAX_PERIODS = 1_100_000  # thirty years of quarter-hours
 
 
@@ -50,7 +52,10 @@ class Delivery(Terms):
     @field_validator("day_starts", mode="before")
     @classmethod
     def _clock_time(cls, given: object) -> object:
-        if not isinstance(given, str | dt.time):
+        if isinstance(given, str) and ":" in given:
+            with suppress(ValueError):
+                given = dt.time.fromisoformat(given.zfill(5))
+        if not isinstance(given, dt.time):
             raise ValueError(f'is {given}. Write a time of day in quotes, such as "06:00".')
         return given
 
@@ -68,10 +73,20 @@ class Delivery(Terms):
             )
         return self
 
+    @model_validator(mode="after")
+    def _end_as_meant(self, info: ValidationInfo) -> Self:
+        # Only what was read from a file has a context; parts cut from a delivery can end anywhere.
+        if info.context and self.start < self.end and self.start.day == self.end.day == 1:
+            warn(
+                f"delivery.end is the last delivery day, so {self.end} is delivered too. For a "
+                f"delivery up to the start of that day, write {self.end - dt.timedelta(1)}."
+            )
+        return self
+
     @property
     def periods_per_day(self) -> int:
         """On a day without a clock change."""
-        return 86_400 // PERIOD_SECONDS[self.period]
+        return DAY // PERIOD_SECONDS[self.period]
 
     @property
     def periods(self) -> int:
@@ -120,7 +135,7 @@ class Delivery(Terms):
     @cached_property
     def hours(self) -> Floats:
         """Each period's length, which turns MW into MWh."""
-        return np.diff(self.edges) / 3600
+        return np.diff(self.edges) / HOUR
 
     @cached_property
     def starts(self) -> pd.DatetimeIndex:

@@ -46,10 +46,7 @@ class Product:
         return slice(min(max(first, 0), count), min(max(last + 1, 0), count))
 
     def hours(self, delivery: Delivery, peak: Peak | None = None) -> Floats:
-        """The MWh that 1 MW of the product delivers in each period of `delivery`.
-
-        Hours outside the delivery are not counted: use `hours(whole(delivery))` for those too.
-        """
+        """The MWh that 1 MW of the product delivers in each period of `delivery`."""
         days = self.days(delivery)
         inside = slice(delivery.day_offsets[days.start], delivery.day_offsets[days.stop])
         hours = np.zeros(delivery.periods)
@@ -59,10 +56,6 @@ class Product:
     def periods(self, delivery: Delivery, peak: Peak | None = None) -> Ints:
         """The positions of the periods in which the product delivers anything."""
         return np.flatnonzero(self.hours(delivery, peak))
-
-    def whole(self, delivery: Delivery) -> Delivery:
-        """The product's own span, with the clock and the periods of `delivery`."""
-        return delivery.replace(start=self.start, end=self.end)
 
 
 def products_over(delivery: Delivery, tenor: Tenor, profile: Profile = "base") -> list[Product]:

@@ -12,13 +12,13 @@ import pandas as pd
 
 from swingdesk.base.arrays import Ints
 from swingdesk.delivery.alignment import TimeSeries, epoch_seconds, is_daily, is_monthly, row_ends
+from swingdesk.delivery.calendar import DAY, HOUR
 from swingdesk.desk.result import Result, recorded
 from swingdesk.files.entry import FileEntry, Source
 from swingdesk.files.series import Reading, read_series
 
 OUTLIER_SPREADS = 8
 """How far from the median of its month an outlier lies, in robust standard deviations."""
-_DAY = 86_400
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +62,10 @@ class Prices(Result):
             rows = [(self._index[0], self._calendar, len(self.series))]
         else:
             # A day of 23 or 25 hours is no change of resolution.
-            lengths = np.where(np.abs(self._lengths - _DAY) <= 3600, _DAY, self._lengths)
+            lengths = np.where(np.abs(self._lengths - DAY) <= HOUR, DAY, self._lengths)
             firsts = np.flatnonzero(np.diff(lengths, prepend=0))
             counts = np.diff(firsts, append=len(lengths))
-            names = {3600: "hour", _DAY: "day"}
+            names = {HOUR: "hour", DAY: "day"}
             rows = [
                 (self._index[at], names.get(lengths[at], f"{lengths[at] / 60:g}min"), int(count))
                 for at, count in zip(firsts.tolist(), counts, strict=True)
@@ -149,9 +149,9 @@ class Prices(Result):
         """The seconds that each value stands for."""
         coverage = self.reading.coverage
         if self._calendar == "month":
-            return self._index.days_in_month.to_numpy().astype(np.int64) * _DAY
+            return self._index.days_in_month.to_numpy().astype(np.int64) * DAY
         if is_daily(self.series):
-            return np.full(len(self.series), _DAY)
+            return np.full(len(self.series), DAY)
         ends = row_ends(coverage.index) if coverage.ends is None else coverage.ends
         return (ends - epoch_seconds(coverage.index))[coverage.filled]
 

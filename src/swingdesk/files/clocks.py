@@ -5,7 +5,7 @@ import zoneinfo
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-HOUR, DAY = 3600, 86_400
+from swingdesk.delivery.calendar import DAY, HOUR
 
 # For each civil clock: its offset in winter, its names in winter, in summer and all year round.
 _CLOCKS = {

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from swingdesk.base.arrays import Dates, Flags, Ints
+from swingdesk.delivery.calendar import DAY, HOUR
 from swingdesk.files import words
-from swingdesk.files.clocks import DAY, HOUR, count_of, span_of
+from swingdesk.files.clocks import count_of, span_of
 from swingdesk.files.notes import Doubt, quoted
 from swingdesk.files.numbered import Fault, Numbered, first_number
 from swingdesk.files.stamps import Stamps, at_clocks, distinct

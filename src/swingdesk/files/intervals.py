@@ -8,8 +8,8 @@ import numpy as np
 from swingdesk.base.arrays import Flags, Ints
 from swingdesk.base.errors import InputError
 from swingdesk.delivery.alignment import row_lengths
+from swingdesk.delivery.calendar import DAY, HOUR
 from swingdesk.files import words
-from swingdesk.files.clocks import DAY, HOUR
 from swingdesk.files.notes import Doubt, option
 from swingdesk.files.numbered import Numbered, numbered_stamps
 from swingdesk.files.records import Records

@@ -13,7 +13,7 @@ import pandas as pd
 from swingdesk.base.arrays import Dates, Flags, Ints
 from swingdesk.base.errors import InputError
 from swingdesk.delivery.alignment import epoch_seconds
-from swingdesk.files.clocks import DAY, HOUR
+from swingdesk.delivery.calendar import DAY, HOUR
 from swingdesk.files.notes import option
 from swingdesk.files.stamps import Stamps
 

@@ -11,7 +11,8 @@ import pandas as pd
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.delivery.alignment import Coverage, TimeSeries, epoch_seconds
-from swingdesk.files.clocks import DAY, HOUR, ZoneLabel, zone_label
+from swingdesk.delivery.calendar import DAY, HOUR
+from swingdesk.files.clocks import ZoneLabel, zone_label
 from swingdesk.files.date_order import OrderUnsettled
 from swingdesk.files.dates import ORDERS
 from swingdesk.files.entry import FileEntry

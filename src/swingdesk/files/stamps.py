@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from swingdesk.base.arrays import Dates, Flags, Floats, Ints
-from swingdesk.files.clocks import DAY, Clock, clock_of
+from swingdesk.delivery.calendar import DAY
+from swingdesk.files.clocks import Clock, clock_of
 from swingdesk.files.dates import DATE, month_of, readings, starts_with_date
 
 Order = Callable[[Sequence[str], bool], str]

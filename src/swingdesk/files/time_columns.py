@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from swingdesk.base.errors import InputError
+from swingdesk.delivery.calendar import DAY
 from swingdesk.files import words
-from swingdesk.files.clocks import DAY, count_of, span_of, zone_label
+from swingdesk.files.clocks import count_of, span_of, zone_label
 from swingdesk.files.dates import DATE, month_of, starts_with_date
 from swingdesk.files.notes import Doubt, option, quoted
 from swingdesk.files.stamps import is_serial, is_stamp, read_stamps

@@ -5,7 +5,8 @@ import pandas as pd
 
 from swingdesk.base.arrays import Flags, Ints
 from swingdesk.delivery.alignment import epoch_seconds
-from swingdesk.files.clocks import DAY, HOUR, fixed_zone
+from swingdesk.delivery.calendar import DAY, HOUR
+from swingdesk.files.clocks import fixed_zone
 from swingdesk.files.notes import Doubt, counted, option
 from swingdesk.files.numbered import Fault
 from swingdesk.files.stamps import Stamps

@@ -9,12 +9,20 @@ import pandas as pd
 from pydantic import ValidationInfo
 
 from swingdesk.base.arrays import Dates, Floats, Ints
-from swingdesk.base.errors import InputError, number
-from swingdesk.delivery.alignment import TimeSeries, is_daily
+from swingdesk.base.errors import InputError, number, warn
+from swingdesk.delivery.alignment import (
+    Coverage,
+    TimeSeries,
+    epoch_seconds,
+    is_daily,
+    row_ends,
+    with_zone,
+)
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.files.entry import FileEntry, time_series
 
 _ROUNDING = 0.00501  # one export can round to cents what another does not
+_OTHER_SIZE = 5  # ct/kWh against EUR/MWh is a factor of ten, less what the market has moved
 _ENTRY = (str, PathLike, dict, FileEntry, pd.Series)
 
 
@@ -56,22 +64,36 @@ def _joined(parts: list[TimeSeries]) -> TimeSeries:
         )
     joined = rows[~again]
     sources = {file: sha for part in parts for file, sha in part.attrs.get("sources", {}).items()}
-    joined.attrs = {"file": ", ".join(names), "sources": sources}
+    coverage = _joined_coverage(parts, pd.DatetimeIndex(joined.index))
+    joined.attrs = {"file": ", ".join(names), "sources": sources, "coverage": coverage}
     return joined
+
+
+def _joined_coverage(parts: list[TimeSeries], index: pd.DatetimeIndex) -> Coverage:
+    """Each row lasts as long as it did in its own part, whatever the other parts hold."""
+    owns = [Coverage.of(part) for part in parts]
+    if index.tz is None or all(own.ends is None and _days_apart(own.index) for own in owns):
+        every = index
+        for own in owns:
+            every = every.union(own.index if index.tz is None else own.index.tz_convert(index.tz))
+        return Coverage(every, np.asarray(every.isin(index)))
+    starts = np.concatenate([epoch_seconds(own.index)[own.filled] for own in owns])
+    ends = np.concatenate(
+        [(row_ends(own.index) if own.ends is None else own.ends)[own.filled] for own in owns]
+    )
+    firsts = np.unique(starts, return_index=True)[1]
+    return Coverage(index, np.ones(len(index), dtype=np.bool_), ends[firsts])
+
+
+def _days_apart(index: pd.DatetimeIndex) -> bool:
+    return len(index) < 2 or (index[1:] - index[:-1]).min() >= pd.Timedelta(hours=23)
 
 
 def until(history: TimeSeries, delivery: Delivery, valuation_date: dt.date) -> TimeSeries:
     """The rows of delivery days before the valuation date: dates, or the delivery's local times."""
     index = pd.DatetimeIndex(history.index)
     if not index.is_normalized:
-        try:
-            zoned = index if index.tz else index.tz_localize(delivery.timezone)
-        except ValueError:
-            raise InputError(
-                "market.history has times without a zone around a clock change in "
-                f"{delivery.timezone}. Give the series a time zone."
-            ) from None
-        index = zoned.tz_convert(delivery.timezone)
+        index = with_zone(index, delivery, "market.history").tz_convert(delivery.timezone)
     if index.is_normalized:  # one price a day, at midnight in its own zone or the delivery's
         index, cut = index.tz_localize(None), pd.Timestamp(valuation_date)
     else:
@@ -82,7 +104,28 @@ def until(history: TimeSeries, delivery: Delivery, valuation_date: dt.date) -> T
             f"market.history starts on {index[0].date()}, so none of it was known on the "
             f"valuation_date {valuation_date}. Give earlier prices, or correct the date."
         )
+    own = Coverage.of(history)
+    if (own.index.tz is None) == (index.tz is None):
+        rows = own.index if index.tz is None else own.index.tz_convert(index.tz)
+        kept = rows < cut
+        ends = None if own.ends is None else own.ends[kept]
+        known.attrs["coverage"] = Coverage(rows[kept], own.filled[kept], ends)
     return known
+
+
+def warn_if_other_size(history: TimeSeries, valuation_date: dt.date, prices: Floats) -> None:
+    """A volatility in price units is fitted to the history and then applied to the curve."""
+    days = pd.DatetimeIndex(history.index).tz_localize(None)
+    known = days < pd.Timestamp(valuation_date)
+    if not known.any():
+        return
+    recent = known & (days > days[known].max() - pd.Timedelta(days=365))
+    past, ahead = np.abs(history.to_numpy()[recent]).mean(), np.abs(prices).mean()
+    if max(past, ahead) > _OTHER_SIZE * min(past, ahead):
+        warn(
+            f"Prices are about {past:.4g} in the last year of market.history, but {ahead:.4g} on "
+            "the forward curve. Check that both are of one market and in one unit."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +149,7 @@ def clock_slots(times: pd.DatetimeIndex, delivery: Delivery) -> tuple[Dates, Int
 def price_grid(known: TimeSeries, delivery: Delivery) -> PriceGrid:
     """Lay out what `until` returns."""
     index, prices = pd.DatetimeIndex(known.index), known.to_numpy()
-    daily = len(index) < 2 or (index[1:] - index[:-1]).min() >= pd.Timedelta(hours=23)
+    daily = _days_apart(index)
     if daily:
         dates = index.tz_localize(None).to_numpy().astype("datetime64[D]")
         slots = np.zeros(len(index), dtype=np.int64)

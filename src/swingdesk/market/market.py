@@ -15,7 +15,7 @@ from swingdesk.delivery.profiles import Peak, describe_peak, usual_peak
 from swingdesk.files.entry import Varying
 from swingdesk.market.curve import Curve as Curve
 from swingdesk.market.curve import CurveBuilder
-from swingdesk.market.history import price_grid, read_history, until
+from swingdesk.market.history import price_grid, read_history, until, warn_if_other_size
 from swingdesk.market.quote_file import read_quotes
 from swingdesk.market.quotes import Strip
 from swingdesk.market.shape import DAYS_NEEDED, Shape
@@ -64,7 +64,14 @@ class Market(Terms):
 
     def forward_curve(self, delivery: Delivery, valuation_date: dt.date) -> Curve:
         if self.curve is not None:
-            return Curve(by_period(self.curve, delivery, "market.curve"))
+            curve = Curve(by_period(self.curve, delivery, "market.curve"))
+        else:
+            curve = self._from_quotes(delivery, valuation_date)
+        if self.history is not None:
+            warn_if_other_size(self.history, valuation_date, curve.prices)
+        return curve
+
+    def _from_quotes(self, delivery: Delivery, valuation_date: dt.date) -> Curve:
         if self.quotes is None:
             raise InputError("market: there are no forward prices. Add curve or quotes.")
         for named in {quote.peak for quote in self.quotes.quotes if quote.peak}:

@@ -51,7 +51,7 @@ def _strip_in(table: Table, wanted: str | None) -> Strip:
         blank if at is None else table.text(at) for at in (columns.product, columns.profile)
     )
     starts, ends, traded = (
-        blank if at is None else table.dates(at).tolist()
+        [None] * len(table) if at is None else table.dates(at).tolist()
         for at in (columns.start, columns.end, columns.traded)
     )
     rows = [row for row, name in enumerate(names) if folded(wanted or "") in folded(name)]
@@ -74,11 +74,11 @@ def _strip_in(table: Table, wanted: str | None) -> Strip:
                 written = QuoteRow(
                     product=names[row] or None,
                     profile=profile,
-                    start=starts[row] or None,
-                    end=ends[row] or None,
+                    start=starts[row],
+                    end=ends[row],
                     price=prices[row],
                 )
-                quotes.append(replace(written.quote(), traded=traded[row] or None))
+                quotes.append(replace(written.quote(), traded=traded[row]))
             except InputError as error:
                 raise table.fault(row, str(error)) from None
             used.append(row)
@@ -106,8 +106,8 @@ def _require_one_market(table: Table, columns: QuoteColumns) -> None:
                 f"{table.path}: the quotes differ in {quoted(table.name(at))}: {listed(cells)}. "
                 f'Keep one, as in where = {{ "{table.name(at)}" = "{cells[0]}" }}.'
             )
-    for row, cells in enumerate(table.rows):
-        for cell in filter(_NO_FUTURE.fullmatch, map(str.strip, cells)):
+    for row, written in enumerate(table.rows):
+        for cell in filter(_NO_FUTURE.fullmatch, map(str.strip, written)):
             raise table.fault(
                 row,
                 f"is no forward price, going by {quoted(cell)}. Delete the row, or keep the "
