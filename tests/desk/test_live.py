@@ -43,6 +43,12 @@ def test_a_table_can_include_days_that_are_nominated_already():
     assert worth(running([1, 0, 1, 1, 0, 1], total=TOTAL, notice=1)) == pytest.approx(worth(rest))
 
 
+def test_a_range_of_dates_is_not_taken_on_each_of_its_days(tmp_path):
+    (tmp_path / "taken.csv").write_text("start,end,taken\n2026-12-29,2027-01-02,1\n")
+    with pytest.raises(swingdesk.InputError, match="rows that span several periods"):
+        worth(running(tmp_path / "taken.csv"))
+
+
 def test_an_excess_so_far_is_still_charged_with_the_last_period():
     total = {"max": 3, "penalty_above": 1000}
     assert worth(running([1] * 5, total=total)) == pytest.approx(-2000)

@@ -37,8 +37,8 @@ def test_a_written_curve_reads_back_as_the_same_curve(run, period, day_starts):
     assert written["mean"] == pytest.approx(90)
     assert Path("curve.csv").read_text().startswith("time,price\n2027-10-01")
     read = run("curve", "given.toml", "--json", *keys).json
-    assert read["time"] == written["time"]
-    assert read["price"] == pytest.approx(written["price"], rel=1e-14)
+    assert read["times"] == written["times"]
+    assert read["prices"] == pytest.approx(written["prices"], rel=1e-14)
 
 
 def test_the_report_shows_months_quotes_and_notes(run):

@@ -3,7 +3,9 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
+from deals import swing_deal
 
+import swingdesk
 from swingdesk import Delivery, InputError, InputWarning, Market
 from swingdesk.delivery.alignment import by_period
 
@@ -57,3 +59,24 @@ def test_a_history_in_another_unit_gives_a_warning():
     Market(curve=20, history=history).forward_curve(DAY, dt.date(2027, 1, 1))
     with pytest.warns(InputWarning, match="about 9 in the last year"):
         Market(curve=90, history=history).forward_curve(DAY, dt.date(2027, 1, 1))
+
+
+@pytest.mark.parametrize(("step", "zone"), [("D", None), ("h", "Europe/Berlin")])
+def test_history_start_gives_the_curve_and_fit_of_a_shorter_history(step, zone):
+    times = pd.date_range("2026-01-01", "2027-01-02 23:00", freq=step, tz=zone)
+    history = pd.Series(30 + np.random.default_rng(0).normal(size=len(times)), times)
+    history[:"2026-05-31"] *= 3
+
+    def deal(**market):
+        quoted = {"quotes": {"Jan-27": 30}} | market
+        return swing_deal(lead=0, model={"kind": "one-factor"}).replace(market=quoted)
+
+    cut, short = (
+        deal(history=history, history_start="2026-06-01"),
+        deal(history=history["2026-06":]),
+    )
+    assert swingdesk.curve(cut).prices.tolist() == swingdesk.curve(short).prices.tolist()
+    assert swingdesk.fit(cut).model == swingdesk.fit(short).model
+    assert swingdesk.fit(cut).model != swingdesk.fit(deal(history=history)).model
+    with pytest.raises(swingdesk.InputError, match="no price from history_start 2027-02-01"):
+        swingdesk.fit(deal(history=history, history_start="2027-02-01"))

@@ -123,14 +123,14 @@ def _covered(taken: TimeSeries, delivery: Delivery) -> int:
 def _table(taken: TimeSeries, delivery: Delivery, count: int) -> Floats:
     if not count:
         raise InputError(f"taken: has no row from delivery.start {delivery.start} on. Correct it.")
-    span = delivery.replace(end=delivery.dates[count - 1])
+    span, ranges = delivery.replace(end=delivery.dates[count - 1]), taken.attrs.get("ranges")
     if count < span.periods:  # fill the open day, so that only real gaps are reported
         zoned = taken.set_axis(with_zone(pd.DatetimeIndex(taken.index), span, "taken"))
         taken = pd.concat([zoned.tz_convert(span.timezone), pd.Series(0.0, span.starts[count:])])
     rows = by_period(
         pd.Series(np.arange(len(taken), dtype=float), taken.index), span, "taken", average=False
     )
-    if len(np.unique(rows)) < len(rows):
+    if ranges or len(np.unique(rows)) < len(rows):
         raise InputError("taken: has rows that span several periods. Give one for each period.")
     return by_period(taken, span, "taken", average=False)[:count]
 

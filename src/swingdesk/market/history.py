@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationInfo
 
-from swingdesk.base.arrays import Dates, Floats, Ints
+from swingdesk.base.arrays import Dates, Flags, Floats, Ints
 from swingdesk.base.errors import InputError, number, warn
 from swingdesk.delivery.alignment import (
     Coverage,
@@ -89,16 +89,29 @@ def _days_apart(index: pd.DatetimeIndex) -> bool:
     return len(index) < 2 or (index[1:] - index[:-1]).min() >= pd.Timedelta(hours=23)
 
 
-def until(history: TimeSeries, delivery: Delivery, valuation_date: dt.date) -> TimeSeries:
+def until(
+    history: TimeSeries, delivery: Delivery, valuation_date: dt.date, start: dt.date | None = None
+) -> TimeSeries:
     """The rows of delivery days before the valuation date: dates, or the delivery's local times."""
     index = pd.DatetimeIndex(history.index)
     if not index.is_normalized:
         index = with_zone(index, delivery, "market.history").tz_convert(delivery.timezone)
     if index.is_normalized:  # one price a day, at midnight in its own zone or the delivery's
-        index, cut = index.tz_localize(None), pd.Timestamp(valuation_date)
-    else:
-        cut = delivery.replace(start=valuation_date, end=valuation_date).starts[0]
-    known = history.set_axis(index)[index < cut]
+        index = index.tz_localize(None)
+
+    def opening(day: dt.date) -> pd.Timestamp:
+        return delivery.replace(start=day, end=day).starts[0] if index.tz else pd.Timestamp(day)
+
+    def wanted(times: pd.DatetimeIndex) -> Flags:
+        before = times < opening(valuation_date)
+        return before if start is None else before & (times >= opening(start))
+
+    known = history.set_axis(index)[wanted(index)]
+    if known.empty and index[0] < opening(valuation_date):
+        raise InputError(
+            f"market.history has no price from history_start {start} up to the valuation_date "
+            f"{valuation_date}. Give an earlier start."
+        )
     if known.empty:
         raise InputError(
             f"market.history starts on {index[0].date()}, so none of it was known on the "
@@ -107,7 +120,7 @@ def until(history: TimeSeries, delivery: Delivery, valuation_date: dt.date) -> T
     own = Coverage.of(history)
     if (own.index.tz is None) == (index.tz is None):
         rows = own.index if index.tz is None else own.index.tz_convert(index.tz)
-        kept = rows < cut
+        kept = wanted(rows)
         ends = None if own.ends is None else own.ends[kept]
         known.attrs["coverage"] = Coverage(rows[kept], own.filled[kept], ends)
     return known

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import PlainValidator, field_validator, model_validator
 
 from swingdesk.base.errors import InputError, number
-from swingdesk.base.terms import NonNegative, Number, Terms
+from swingdesk.base.terms import Date, NonNegative, Number, Terms
 from swingdesk.delivery.alignment import TimeSeries, by_period
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.holidays import NO_HOLIDAYS, Calendar, usual_calendar
@@ -35,6 +35,8 @@ class Market(Terms):
     """Prices of traded products, from which the curve is built instead."""
     history: History | None = None
     """Spot prices. They shape a curve built from quotes, and models are fitted to them."""
+    history_start: Date | None = None
+    """The first day of the history to use, where its earlier years are of another market."""
     rate: Number = 0.0
     """Continuously compounded, per year, as a fraction."""
     holidays: Calendar | None = None
@@ -58,6 +60,8 @@ class Market(Terms):
     def _one_source(self) -> Self:
         if self.curve is not None and self.quotes is not None:
             raise ValueError("has both curve and quotes. Keep one.")
+        if self.history_start is not None and self.history is None:
+            raise ValueError("has history_start but no history. Remove it, or add one.")
         if self.quote_tolerance is not None and self.quotes is None:
             raise ValueError("has quote_tolerance but no quotes. Remove it, or add them.")
         return self
@@ -92,7 +96,9 @@ class Market(Terms):
 
     def history_until(self, delivery: Delivery, valuation_date: dt.date) -> "TimeSeries | None":
         """The spot prices of the days before the valuation date, by date or by local time."""
-        return None if self.history is None else until(self.history, delivery, valuation_date)
+        if self.history is None:
+            return None
+        return until(self.history, delivery, valuation_date, self.history_start)
 
     def holiday_calendar(self, delivery: Delivery) -> str:
         """`holidays`, or else the calendar of the delivery's time zone."""

@@ -19,8 +19,8 @@ def as_json(curve: ForwardCurve, scope: Scope) -> dict[str, Any]:
         "months": records(curve.months),
         "quotes": curve.quotes.astype({"start": str, "end": str}).to_dict("records"),
         "notes": list(curve.notes),
-        "time": list(map(label, curve.prices.index)),
-        "price": curve.prices.tolist(),
+        "times": list(map(label, curve.prices.index)),
+        "prices": curve.prices.tolist(),
     }
 
 

@@ -39,7 +39,7 @@ class Shared:
         if deal.market.curve is not None or deal.market.quotes is not None:
             curve = self._curve(deal, prices, span)
             vars(deal)["_curve"] = replace(curve, notes=(*deal._notes, *curve.notes))
-        past = part("history", "holidays"), day
+        past = part("history", "history_start", "holidays"), day
         model = self._reader.fingerprint(tables.get("model"), ("model",))
         origin = getattr(deal.model, "source", None) or deal.model
         if getattr(origin, "kind", None) in _FITTED_TO_HISTORY:
