@@ -1,5 +1,6 @@
 """The result of `nominate`."""
 
+from functools import partial
 from typing import Any
 
 from swingdesk.desk.live import Nomination
@@ -23,9 +24,10 @@ def as_json(result: Nomination, scope: Scope) -> dict[str, Any]:
 
 def describe(result: Nomination, scope: Scope) -> Page:
     deal, table, units = result._deal, result.schedule, Units.of(result._deal)
+    volume = partial(Figure, decimals=2 if result.volumes.abs().max() >= 1 else 4)
     columns = {
         "price": Column("Price", units.price),
-        "volume": Column("Volume", units.volume, cell=Figure),
+        "volume": Column("Volume", units.volume, cell=volume),
         "trigger_price": Column("Starts at", units.price, cell=_trigger),
         "full_price": Column("Full at", units.price, cell=_trigger),
     }
@@ -33,7 +35,7 @@ def describe(result: Nomination, scope: Scope) -> Page:
         "Nomination",
         deal.name,
         [
-            Fact("Volume", Figure(result.volumes.sum()), units.volume, headline=True),
+            Fact("Volume", volume(result.volumes.sum()), units.volume, headline=True),
             Fact("Engine", result.engine),
         ],
         [Table.of("Volumes and trigger prices", "Time", table, columns)],
