@@ -14,8 +14,8 @@ from swingdesk.engines.policy import USUAL_REACH, Continuation, Policy
 from swingdesk.engines.sampling import generator
 from swingdesk.models.observer import Observer
 
-_OFFSETS = np.sinh(np.linspace(-8, 8, 65)) / 20  # of trial prices, in units of the price level
-_TRIALS, _ROUNDS = 16, 6
+_OFFSETS = np.sinh(np.linspace(-8, 8, 33)) / 20  # of trial prices, in units of the price level
+_PRECISION = 1e-6  # of the price level
 _PATHS = 2048
 _WANTED_MOVE = 0.6  # of the price level: triggers this far off are worth solving for
 _WANTED_REACH, _MOST_REACH = 15.0, 30.0  # deviations
@@ -154,17 +154,18 @@ class Decision:
         least, span = tried.min(), np.ptp(tried)
         if span <= 1e-9 * np.abs(tried).max():
             return np.full(2, np.nan)
-        found = []
-        for volume in (least + 1e-6 * span, least + (1 - 1e-6) * span):
-            switches = np.flatnonzero(np.diff(tried > volume))
+        marks, brackets = least + span * np.array([1e-6, 1 - 1e-6]), []
+        for mark in marks:
+            switches = np.flatnonzero(np.diff(tried > mark))
             nearest = switches[np.abs(offsets[switches] + offsets[switches + 1]).argmin()]
-            low, high = offsets[nearest : nearest + 2]
-            for _ in range(_ROUNDS):
-                between = np.linspace(low, high, _TRIALS + 1)
-                switch = np.diff(volumes(between) > volume).argmax()
-                low, high = between[switch : switch + 2]
-            found.append((low + high) / 2)
-        return np.array(found)
+            brackets.append((*offsets[nearest : nearest + 2], tried[nearest] > mark))
+        low, high, above = np.transpose(brackets)
+        while (high - low).max() > _PRECISION * level:
+            middle = (low + high) / 2
+            distinct, own = np.unique(middle, return_inverse=True)  # all or nothing is usual
+            as_low = (volumes(distinct)[own] > marks) == above
+            low, high = np.where(as_low, middle, low), np.where(as_low, high, middle)
+        return np.asarray((low + high) / 2)
 
 
 def follow(policy: Policy, spots: Floats, seed: int) -> Iterator[tuple[Decision, Floats, Move]]:
