@@ -103,6 +103,17 @@ def test_a_storage_goes_on_from_its_inventory_and_keeps_its_target(taken):
     assert worth(deal) == pytest.approx(worth(rest))
 
 
+def test_a_storage_may_inject_at_the_full_rate_from_just_under_a_ratchet():
+    stepped = STORAGE | {"injection": {"rate": 1, "ratchets": [[0, 1], [4, 0.5]]}}
+    rest = swing_deal(days=15, lead=0).replace(
+        swing=None, storage=stepped | {"opening": 5.5, "closing": 2}
+    )
+    deal = running([-1, -0.9999999, -1, -0.5, 0]).replace(swing=None, storage=stepped)
+    assert worth(deal) == pytest.approx(worth(rest))
+    with pytest.raises(swingdesk.InputError, match="2027-01-01: the inventory moves by 1,"):
+        worth(deal.replace(taken=daily([-1, -1, -1, -1, 0], -5)))
+
+
 def test_a_plant_goes_on_from_its_running_state_with_the_energy_left():
     plant = {"power": {"min": 2, "max": 5}, "min_up_hours": 12, "variable_cost": 40}
     deal = swing_deal(days=2, lead=-1, period="hour", model=one_factor(0, 0))

@@ -49,7 +49,9 @@ class Valuation(Result):
         self._certain = policy.process.certain
         self.engine: str = "intrinsic" if self._certain else policy.engine
         own = self.intrinsic if self._certain else policy.value()
-        self.value: float = max(self._trial.earned.mean, self.intrinsic) if own is None else own
+        self.value: float = self._trial.earned.mean if own is None else own
+        if not policy.corrected:  # a sample, or a grid of volumes, can miss the best fixed schedule
+            self.value = max(self.value, self.intrinsic)
         self.standard_error: float = self._trial.earned.standard_error if own is None else 0.0
         """Of a sampled value; zero for the lattice."""
 

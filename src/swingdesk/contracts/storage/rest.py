@@ -25,13 +25,14 @@ def rest_of_storage(storage: Storage, past: Past) -> Storage:
     else:
         volumes = past.whole_days("a storage with losses" if past.volumes is None else "a storage")
         changes, levels = plan.changes(volumes, given), np.empty(past.periods)
-        reach, level, checked = np.empty((past.periods, 3)), storage.opening, given
+        wrong, level, checked = np.zeros(past.periods, bool), storage.opening, given
         for period, change in enumerate(changes):
             # A rounded inventory can fall on either side of a ratchet's step.
-            near = plan.reach(period, level + np.array([-slack, slack]))
-            reach[period] = near[:, 0].min(), near[0, 1], near[:, 2].max()
+            lowest, idle, highest = plan.reach(period, level + np.array([-slack, slack])).T
+            wrong[period] = (
+                not (lowest - idle).min() - slack <= change <= (highest - idle).max() + slack
+            )
             levels[period] = level = plan.kept * level + change
-        wrong = (levels < reach[:, 0]) | (levels > reach[:, 2])
         breaches = [
             (at, f"the inventory moves by {number(changes[at])}, which is more than the rate")
             for at in np.flatnonzero(wrong).tolist()
