@@ -56,8 +56,7 @@ def test_both_upper_bounds_are_close_above_what_the_policy_earns(energy, lattice
     few = {"upper_paths": 24, "paths": 200}
     result = swingdesk.value(plant_deal(WEEK, engine=few, energy=energy, starts={"max": 3}))
     gap = result._trial.gap
-    one_run = result.value / 3  # of which the tangents can lose a part
-    assert -3 * gap.standard_error < gap.mean < (0.02 * result.value if lattice else one_run)
+    assert -3 * gap.standard_error < gap.mean < (0.02 if lattice else 0.06) * result.value
     assert result.intrinsic < result.value < result.hindsight
 
 

@@ -5,9 +5,10 @@ whole steps within it, with outputs between in proportion. Cash stays true and c
 never more than the real one, so no schedule is lost. All moves now end on whole steps, so between
 two of them the best value is convex in energy, and lies below its chord: the sweep is a ceiling.
 
-By tangents, where that lattice is too large. The charge is made linear in energy around the
-policy's own, which only changes the margins, and the limits are priced by a multiplier λ.
-Every λ gives a ceiling. What it loses is part of one run, which is little in a long delivery.
+By tangents, where that lattice is too large. The charge is made linear in energy, which only
+changes the margins, and the limits are priced by a multiplier λ. Every λ gives a ceiling. It is
+close if the tangents touch near the energies that hindsight reaches. So they touch at the
+policy's own energy, less that of a run for each further start in hand.
 """
 
 import math
@@ -29,6 +30,7 @@ from swingdesk.contracts.problem import Hindsight
 _PROHIBITIVE = 1e200  # a fine that makes the minimum firm
 _MOST_STEPS = 60  # in a period's full output
 _UNDERCOUNT = 0.01  # of the full output: the most by which the minimum may be rounded down
+_RUNS = (0.0, 0.5, 1.0)  # what a start in hand may stand for, in shortest runs at full output
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -109,7 +111,7 @@ def on_lattice(lattice: EnergyGrid, grid: EnergyGrid, stages: Iterable[Hindsight
 
 @dataclass(frozen=True, eq=False)
 class _Tangent:
-    """A stage's charge: `levels[path, layer, mode]` + `slopes[path]` × the energy so far."""
+    """A stage's charge: `levels[run, path, layer, mode]` + `slopes[path]` × the energy so far."""
 
     stage: int
     margins: Floats
@@ -117,34 +119,50 @@ class _Tangent:
     slopes: Floats
 
 
-def _tangent(grid: EnergyGrid, known: Hindsight) -> _Tangent:
+def _tangent(grid: EnergyGrid, known: Hindsight, runs: Floats) -> _Tangent:
+    """`runs` are energies that a start in hand may stand for."""
     unit, frame, rules = grid.unit, grid.frame(known.stage), grid.rules
     energies, modes = known.states[:, ENERGY], known.states[:, MODE].astype(np.int64)
     owed = rules.low * np.clip(np.arange(unit.modes) - rules.down, 0, frame.left)
-    levels = read(frame, known.surprises, energies[:, None, None] + owed)
     in_hand = rules.starts - rules.spent * known.states[:, STARTS].astype(np.int64)
-    own = known.surprises[np.arange(len(modes)), np.minimum(in_hand, frame.layers - 1), modes]
+    # Without a start, energy is worth nothing, and hindsight could keep it free of charge.
+    own = known.surprises[np.arange(len(modes)), np.clip(in_hand, 1, frame.layers - 1), modes]
     # A chord over one run, since the slope between two rungs wavers with the runs that fit.
     reach, centre = max(rules.high * rules.up / 2, frame.spacing), energies + owed[modes]
     lower, upper = centre - reach, np.minimum(centre + reach, rules.most)
     lower = np.minimum(np.maximum(lower, 0), upper - frame.spacing)
     slopes = (read(frame, own, upper) - read(frame, own, lower)) / (upper - lower)
+
+    further = np.arange(frame.layers) - np.minimum(in_hand, frame.layers - 1)[:, None]
+    touches = np.clip(energies[:, None] - runs[:, None, None] * further, 0, rules.most)[..., None]
+    levels = [
+        read(frame, known.surprises, at + owed) - slopes[:, None, None] * at for at in touches
+    ]
     margins = unit.margins(unit.timeline.chosen(known.stage), known.prices)
-    return _Tangent(known.stage, margins, levels - (slopes * energies)[:, None, None], slopes)
+    return _Tangent(known.stage, margins, np.array(levels), slopes)
 
 
 def by_tangents(grid: EnergyGrid, stages: Iterable[Hindsight]) -> Floats:
     """As `on_lattice`. Without limits on energy it is exact."""
     unit, rules = grid.unit, grid.rules
-    tangents = [_tangent(grid, known) for known in stages]
-    paths = len(tangents[0].slopes)
+    runs = rules.high * rules.up * np.array(_RUNS if unit.limited and rules.spent else [0.0])
+    tangents = [_tangent(grid, known, runs) for known in stages]
+    found = np.array([_priced(unit, tangents, run) for run in range(len(runs))])
+    # The other paths choose a path's charge: its own choice would see the future.
+    chosen = (found.sum(axis=1, keepdims=True) - found).argmin(axis=0)
+    return np.asarray(found[chosen, np.arange(len(chosen))])
+
+
+def _priced(unit: Unit, tangents: list[_Tangent], run: int) -> Floats:
+    """By path, the lowest ceiling over the multipliers."""
+    rules, paths = unit.rules, len(tangents[0].slopes)
 
     def ceiling(multipliers: Floats) -> Floats:
         values, charge = np.zeros((paths, 1, unit.modes)), multipliers
         for known in tangents:
             costs = unit.switching(unit.timeline.chosen(known.stage))
             margins, layers = known.margins - charge[:, None], unit.layers(known.stage)
-            values = values_back(rules, margins, costs, values, layers) - known.levels
+            values = values_back(rules, margins, costs, values, layers) - known.levels[run]
             charge = charge + known.slopes
         limits = np.where(multipliers > 0, rules.most, rules.least)
         return np.asarray(values[:, -1, unit.opening] + multipliers * limits)
