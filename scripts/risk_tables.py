@@ -260,7 +260,7 @@ def plant():
         print(
             f"\nThe plant is worth {result.value / 1e3:,.0f} and produces "
             f"{result.volume_delta:,.0f} MWh on average. The heuristic's distance from the full "
-            f"search is {found.distance:.1%} ± {found.distance_standard_error:.1%}."
+            f"search is {found.distance:z.1%} ± {found.distance_standard_error:.1%}."
         )
 
 

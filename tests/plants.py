@@ -20,6 +20,14 @@ THESIS = {
 }
 NORMAL = {"kind": "one-factor", "distribution": "normal", "mean_reversion": 100, "volatility": 300}
 CERTAIN = NORMAL | {"volatility": 0}
+HOURLY = {
+    "kind": "hourly",
+    "distribution": "normal",
+    "slow": {"mean_reversion": 3, "volatility": 40},
+    "mean_reversion": 200,
+    "weekday": [[300.0] * 24, list(np.linspace(-200, 200, 24))],
+    "weekend": [[250.0] * 24],
+}
 QUICK = {"paths": 400, "upper_paths": 64, "fitting_paths": 1000, "branches": 8}
 
 

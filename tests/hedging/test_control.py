@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from deals import QUICK, REFERENCE, one_factor, swing_deal
+from plants import HOURLY, calendar, plant_deal
 
 import swingdesk
 
@@ -81,21 +82,37 @@ def plant(**terms):
 
 
 def test_a_swing_hedges_a_fully_flexible_plant_perfectly():
-    with pytest.warns(swingdesk.InputWarning, match="blocks move together"):
-        found = swingdesk.risk(plant(power={"max": 50})).swing_hedge.hedges
+    hedge = swingdesk.risk(plant(power={"max": 50})).swing_hedge
+    found = hedge.hedges
+    assert hedge.distance == pytest.approx(0, abs=1e-6)
     assert found.loc["forward", "deviation"] > 1000
     for name in ("volume rule", "spot deltas", "full search"):
         assert found.loc[name, ["rights", "size"]].tolist() == pytest.approx([96, 50])
         assert found.loc[name, "deviation"] < 1e-6
 
 
-@pytest.mark.filterwarnings("ignore:under this model")
+@pytest.mark.filterwarnings("ignore:the swing chosen")
 def test_a_swing_takes_most_of_a_limited_plants_risk():
     deal = plant(power={"min": 20, "max": 50}, min_up_hours=6, start_cost=300, energy={"max": 2400})
     found = swingdesk.risk(deal).swing_hedge.hedges
     assert found.loc["volume rule", ["rights", "size"]].tolist() == [(2400 - 20 * 48) // 30, 30]
     assert found.loc["full search", "rights"] == pytest.approx(48, abs=6)
     assert found.loc["full search", "deviation"] < 0.3 * found.loc["forward", "deviation"]
+
+
+def limited(days, first):
+    delivery = calendar(days, start=dt.date(2027, 3, first))
+    deal = plant_deal(delivery, model=HOURLY, lead=10, energy={"max": 160 * delivery.periods})
+    return swingdesk.risk(deal.replace(risk=FEW | {"paths": 1000}))
+
+
+def test_spot_deltas_come_near_the_search_under_a_limit_on_energy():
+    assert abs(limited(4, first=1).swing_hedge.distance) < 0.1
+
+
+def test_a_weekend_needs_no_blocks_and_a_notable_distance_gets_a_warning():
+    with pytest.warns(swingdesk.InputWarning, match="more risk than the full search"):
+        assert limited(2, first=6).swing_hedge.distance > 0.1
 
 
 def test_a_plants_fuel_is_part_of_its_risk():

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from swingdesk.hedging import tails
 from swingdesk.hedging.futures import Hedger
 from swingdesk.hedging.quantile_regression import loss, polynomial_quantile
-from swingdesk.hedging.swing_hedge import SwingSale, by_search, by_spot_deltas
+from swingdesk.hedging.swing_hedge import SwingSale, by_search, matching_sizes
 
 
 def market(seed, paths=400, count=3):
@@ -91,11 +91,11 @@ def test_whole_lots_match_trying_every_combination(seed, alpha):
     assert risk(hedger.in_lots(profits, best, 0.8, alpha)) == pytest.approx(min(map(risk, every)))
 
 
-def test_the_spot_delta_rule_takes_the_median_of_the_closest_ratios():
-    swings = np.array([[0.0, 1.0, 2.0, 4.0], [1.0, 3.0, 4.1, 4.0], [1.0, 2.0, 5.8, 4.0]])
-    assert by_spot_deltas(np.array([100.0, 200.0, 300.0]), swings, lambda _: 0) == SwingSale(
-        2, 50.0
-    )
+def test_the_size_by_spot_deltas_weighs_each_block_by_its_risk():
+    """The last block is tiny, so its ratio has no say. A swing that is never used gets no size."""
+    swings = np.array([[0.0, 2.0, 1.0], [0.0, 4.0, 1.0], [0.0, 0.1, 9.0]])
+    sizes = matching_sizes(np.array([100.0, 200, 300]), swings, np.diag([1, 1, 1e-12]))
+    assert sizes == pytest.approx([0, 50, 150])
 
 
 def test_the_search_finds_the_swing_that_replicates_a_plant():

@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 import pytest
-from plants import CERTAIN, NORMAL, audited, calendar, plant_deal
+from plants import CERTAIN, HOURLY, NORMAL, audited, calendar, plant_deal
 from scipy.stats import norm
 
 import swingdesk
@@ -14,14 +14,6 @@ from swingdesk.engines.solve import solve
 
 WEEK, DAYS = calendar(6), calendar(3)
 FREE = {"power": {"max": 530}, "min_up_hours": 0, "min_down_hours": 0, "start_cost": 0}
-HOURLY = {
-    "kind": "hourly",
-    "distribution": "normal",
-    "slow": {"mean_reversion": 3, "volatility": 40},
-    "mean_reversion": 200,
-    "weekday": [[300.0] * 24, list(np.linspace(-200, 200, 24))],
-    "weekend": [[250.0] * 24],
-}
 
 
 def as_swing(deal, total):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,9 @@ from swingdesk.contracts.plant.modes import STARTS
 from swingdesk.contracts.plant.problem import PlantProblem
 from swingdesk.contracts.plant.resolve import plant_problem
 from swingdesk.contracts.plant.terms import Energy, Plant
-from swingdesk.contracts.plant.unit import period_hours
+from swingdesk.contracts.plant.unit import Unit, period_hours
 from swingdesk.contracts.problem import Outlook, Problem
-from swingdesk.contracts.swing.entitlement import entitlement
+from swingdesk.contracts.swing.entitlement import Entitlement, entitlement
 from swingdesk.contracts.swing.resolve import swing_problem
 from swingdesk.contracts.swing.terms import Swing
 from swingdesk.desk.deal import Deal
@@ -27,6 +28,17 @@ from swingdesk.engines.simulation import run
 
 _SHARES = np.arange(1, 11) / 10  # of the most that the plant can produce
 _SECONDS = 0.5  # for the expected starts
+
+
+def swing_like(deal: Deal, unit: Unit, **limits: Any) -> tuple[Entitlement, Engine]:
+    """A swing that is struck at a plant's variable cost, and an engine that can value it."""
+    terms, settings = (
+        entitlement(Swing(strike=0, **limits), unit.timeline, deal.market.rate),
+        deal.engine,
+    )
+    if settings.kind in APPROXIMATIONS:
+        settings = settings.replace(kind="auto")
+    return replace(terms, strike=unit.variable_cost), settings
 
 
 class PlantResults:
@@ -56,16 +68,12 @@ class PlantResults:
 
     @cached_property
     def _swing(self) -> Estimate:
-        unit, settings = self._unit, self._deal.engine
-        total = (self._terms.energy or Energy()).model_dump()
-        swing = Swing(strike=0, power={"max": self._terms.power.max}, total=total)
-        terms = entitlement(swing, unit.timeline, self._deal.market.rate)
-        problem = swing_problem(replace(terms, strike=unit.variable_cost), settings.refinement)
+        power, total = {"max": self._terms.power.max}, (self._terms.energy or Energy()).model_dump()
+        terms, settings = swing_like(self._deal, self._unit, power=power, total=total)
         # A swing's value is smooth, so fewer paths give it as closely as the plant's.
         return self._revalue(
-            problem,
+            swing_problem(terms, settings.refinement),
             settings.replace(
-                kind="auto" if settings.kind in APPROXIMATIONS else settings.kind,
                 paths=settings.paths or 1000,
                 fitting_paths=settings.fitting_paths or 1000,
                 upper_paths=16,

@@ -68,6 +68,12 @@ def aim(hedged: Floats, side: Side, alpha: float) -> Figure:
     return tails.mean(hedged) * 2 - tails.quantile(hedged, 1 - alpha)
 
 
+def gain(hedged: Floats, neutral: Floats, side: Side, alpha: float) -> tuple[Figure, bool]:
+    """A policy's `aim` less the risk-neutral one's, and whether that is more than noise."""
+    found = aim(hedged, side, alpha) - aim(neutral, side, alpha)
+    return found, bool(found.value > _PROOF * found.error + 1e-9 * np.abs(neutral).max())
+
+
 def search(policy: Policy, sample: Sample, hours: Floats, alpha: float) -> dict[Side, Bias]:
     """Each side's best policy on `sample`: first each parameter alone, then the best together."""
     sigmas, hedged = deviations(policy.process, sample.seed), {}
@@ -94,8 +100,6 @@ def search(policy: Policy, sample: Sample, hours: Floats, alpha: float) -> dict[
 
     def proven(side: Side) -> Bias:
         found = best(list(hedged), side)
-        gain = aim(hedged[found], side, alpha) - aim(hedged[neutral], side, alpha)
-        rounding = 1e-9 * np.abs(hedged[neutral]).max()
-        return found if gain.value > _PROOF * gain.error + rounding else neutral
+        return found if gain(hedged[found], hedged[neutral], side, alpha)[1] else neutral
 
     return {side: proven(side) for side in SIDES}

@@ -120,20 +120,23 @@ def _within(product: Product, delivery: Delivery, covered: Flags, peak: Peak | N
     return hours
 
 
+def block_periods(block: Block, delivery: Delivery) -> Flags:
+    first, stop = block.hours
+    inside: Flags = (delivery.starts.hour.to_numpy() - first) % 24 < ((stop - first) % 24 or 24)
+    if block.days != "all":
+        inside &= (weekday(delivery.dates) >= 5) == (block.days == "weekends")
+    return inside
+
+
 def hour_blocks(blocks: Mapping[str, Block], delivery: Delivery, covered: Flags) -> Strips:
     """The synthetic products of the thesis's (3.51)."""
-    clock, weekend = delivery.starts.hour.to_numpy(), weekday(delivery.dates) >= 5
     hours = np.zeros((len(blocks), delivery.periods))
     for row, (name, block) in zip(hours, blocks.items(), strict=True):
-        first, stop = block.hours
         if delivery.period == "day" and block.hours != (0, 24):
             raise InputError(
                 f"risk.blocks.{name}.hours: the delivery has one price a day. Leave the hours out."
             )
-        inside = (clock - first) % 24 < ((stop - first) % 24 or 24)
-        if block.days != "all":
-            inside &= weekend == (block.days == "weekends")
-        row[:] = delivery.hours * (inside & covered)
+        row[:] = delivery.hours * (block_periods(block, delivery) & covered)
         if not row.any():
             raise InputError(f"risk.blocks.{name}: holds no period of the delivery. Remove it.")
     return Strips(tuple(blocks), hours)

@@ -4,7 +4,6 @@ One solution of the swing gives its cash for every N, and its cash is proportion
 forward hedge, which makes the hedged profit (4.81) the plant's residual less L times the swing's.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,20 +64,29 @@ class SwingBuyers:
         in_parallel(exercise, blocks(len(factors), _ROWS))
 
 
-def by_spot_deltas(plant: Floats, swings: Floats, left: Callable[[SwingSale], float]) -> SwingSale:
-    """(4.86) to (4.89), from the plant's deltas by block and the swings' by block and column.
+def matching_sizes(plant: Floats, swings: Floats, covariance: Floats) -> Floats:
+    """By column, the size whose deltas by block differ least from the plant's.
 
-    Blocks that move as one fit every column alike. The variance `left` by a sale settles a tie.
+    A difference d counts as the variance d' C d of holding it, with C the blocks' `covariance`.
+    The ratios of (4.86) would give a block of one hour, whose delta is mostly noise, a full vote.
     """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        sizes = plant[:, None] / swings
-        common = np.median(sizes, axis=0)
-        misfit = np.abs(sizes - common).sum(axis=0)
-    usable = np.isfinite(misfit) & (common > 0)
-    if not usable.any():
-        return SwingSale(0, 0.0)
-    tied = np.flatnonzero(usable & (misfit <= misfit[usable].min() + 1e-9 * common))
-    return min((SwingSale(int(column), float(common[column])) for column in tied), key=left)
+    weighted = covariance @ swings
+    return np.maximum(_ratios(plant @ weighted, np.einsum("bc,bc->c", swings, weighted)), 0)
+
+
+def steadiest(plant: Floats, swings: Floats, sizes: Floats) -> SwingSale:
+    """The column whose size leaves the least variance, from centred residuals by path.
+
+    Deltas cannot choose it as in (4.88): more rights of a smaller size have nearly the same.
+    """
+    column = int(
+        (sizes**2 * swings.var(axis=0) - 2 * sizes * (plant @ swings) / len(plant)).argmin()
+    )
+    return SwingSale(column, float(sizes[column]))
+
+
+def _ratios(above: Floats, below: Floats) -> Floats:
+    return np.asarray(np.divide(above, below, out=np.zeros_like(below), where=below > 0))
 
 
 def by_search(
@@ -95,7 +103,7 @@ def by_search(
         return float(max(found)), SwingSale(column, float(sizes[np.argmax(found)]))
 
     squares = np.einsum("ij,ij->j", swings, swings)
-    steady = np.divide(plant @ swings, squares, out=np.zeros_like(squares), where=squares > 0)
+    steady = _ratios(plant @ swings, squares)
     # Rights beyond those that any path uses change nothing.
     columns = np.flatnonzero(np.diff(squares, prepend=-1)).tolist()
     tried = [

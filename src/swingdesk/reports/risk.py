@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from swingdesk.desk.risk.control import Caps, SwingHedge
+from swingdesk.desk.risk.control import Caps
 from swingdesk.desk.risk.measures import RiskProfile, Sides
+from swingdesk.desk.risk.plant_hedge import SwingHedge
 from swingdesk.files.notes import counted
 from swingdesk.reports.assumptions import model_facts
 from swingdesk.reports.charts import Chart, Trace, axis, distribution

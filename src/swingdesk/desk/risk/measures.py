@@ -13,7 +13,8 @@ from swingdesk.base.errors import InputError, warn
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.risk import greeks
-from swingdesk.desk.risk.control import Caps, Search, SwingHedge, policy_search, swing_hedge
+from swingdesk.desk.risk.control import Caps, Search, policy_search
+from swingdesk.desk.risk.plant_hedge import SwingHedge, swing_hedge
 from swingdesk.desk.risk.portfolio import Portfolio
 from swingdesk.desk.valuation import Valuation
 from swingdesk.engines.sampling import Estimate
