@@ -168,7 +168,7 @@ def delta_figures(rights, strike, paths=10_000):
     left = result.profits["forward"] - result.profits["forward"].mean()
     return [
         result.value,
-        result.futures_deltas["mwh"].sum(),
+        result.futures_deltas["volume"].sum(),
         result.forward_delta,
         result.volume_delta,
         *result.distribution["buyer"],

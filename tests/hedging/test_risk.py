@@ -69,10 +69,11 @@ def test_deltas_equal_bump_and_revalue_under_every_model(name):
         x.simulate(5000).profits.mean() if name == "scenarios" else x.value for x in (up, down)
     )
     allowed = (
-        3.5 * found["mwh_standard_error"] or (0.02 if name == "tree" else 0.004) * found["mwh"]
+        3.5 * found["volume_standard_error"]
+        or (0.02 if name == "tree" else 0.004) * found["volume"]
     )
-    assert found["mwh_standard_error"] < 0.04 * found["mwh"]
-    assert found["mwh"] == pytest.approx((up - down) / (2 * step), abs=allowed)
+    assert found["volume_standard_error"] < 0.04 * found["volume"]
+    assert found["volume"] == pytest.approx((up - down) / (2 * step), abs=allowed)
 
 
 def test_a_peak_delta_is_the_move_of_its_quote_with_the_base_quote_fixed():
@@ -83,8 +84,8 @@ def test_a_peak_delta_is_the_move_of_its_quote_with_the_base_quote_fixed():
     bump = peak - (february & ~peak) * peak.sum() / (february & ~peak).sum()
     up, down = (swingdesk.value(moved(deal, (2 + step) * bump)).value for step in (0.02, -0.02))
     found = swingdesk.risk(moved(deal, 2 * bump)).futures_deltas.loc["Feb-27 peak"]
-    assert found["mwh"] == pytest.approx((up - down) / 0.04, rel=0.005)
-    assert found["mw"] == pytest.approx(found["mwh"] / 60)
+    assert found["volume"] == pytest.approx((up - down) / 0.04, rel=0.005)
+    assert found["power"] == pytest.approx(found["volume"] / 60)
 
 
 @pytest.mark.parametrize("engine", ["lattice", "lsmc"])
@@ -106,7 +107,7 @@ def test_a_contract_without_flexibility_has_no_risk_after_its_hedge(name):
     result = swingdesk.risk(deal)
     assert result.distribution.loc["none", "buyer"] < -50
     assert result.distribution.drop("none").abs().to_numpy().max() < 1e-8
-    assert result.hedge["mwh"].tolist() == pytest.approx([-14, -35])
+    assert result.hedge["volume"].tolist() == pytest.approx([-14, -35])
 
 
 @pytest.mark.parametrize("period", ["day", "hour"])
@@ -153,7 +154,7 @@ def test_deliveries_far_apart_keep_the_models_correlation():
     result = swingdesk.risk(held(lead=100, notice=2, **terms), short=[held(lead=10, **terms)])
     row = result.distribution.loc["none"]
     assert row["deviation"] == pytest.approx(20 * (90 / 365) ** 0.5, abs=3 * row.iloc[1])
-    assert result.hedge["mwh"].to_dict() == pytest.approx({"Jan-27": -1, "Apr-27": 1})
+    assert result.hedge["volume"].to_dict() == pytest.approx({"Jan-27": -1, "Apr-27": 1})
 
 
 def test_an_indexed_strike_follows_the_common_oil_price():
@@ -177,8 +178,10 @@ def test_a_storage_and_a_deal_in_delivery_are_measured_too():
         result, valuation = swingdesk.risk(deal), swingdesk.value(deal)
         profits, deltas = result.profits["forward"], result.futures_deltas
         assert profits.mean() == pytest.approx(valuation.value, abs=4 * profits.sem())
-        errors = 4 * (deltas["mwh_standard_error"].to_numpy() + valuation.deltas["standard_error"])
-        assert (abs(deltas["mwh"].to_numpy() - valuation.deltas["delta"]) <= errors + 1e-9).all()
+        errors = 4 * (
+            deltas["volume_standard_error"].to_numpy() + valuation.deltas["standard_error"]
+        )
+        assert (abs(deltas["volume"].to_numpy() - valuation.deltas["delta"]) <= errors + 1e-9).all()
 
 
 def test_spot_deltas_recover_a_fixed_profile():
@@ -189,7 +192,7 @@ def test_spot_deltas_recover_a_fixed_profile():
     blocks = {"night": {"hours": [22, 6]}, "noon": {"hours": [11, 12], "days": "weekdays"}}
     swing = {"strike": 30, "power": {"min": power, "max": power}}
     found = swingdesk.risk(deal.replace(swing=swing, risk=FEW | {"blocks": blocks})).spot_deltas
-    assert found[["mw", "mwh"]].to_numpy().ravel() == pytest.approx([3, 336, 7, 70])
+    assert found[["power", "volume"]].to_numpy().ravel() == pytest.approx([3, 336, 7, 70])
 
 
 def test_collinear_products_get_a_stable_answer_and_a_note():
@@ -199,7 +202,7 @@ def test_collinear_products_get_a_stable_answer_and_a_note():
         for names, seed in ((months, 0), ([*months, "Q2-27"], 0), ([*months, "Q2-27"], 1))
     )
     assert twins.profits["forward"].to_numpy() == pytest.approx(plain.profits["forward"])
-    assert twins.hedge["mwh"].to_numpy() == pytest.approx(reseeded.hedge["mwh"], rel=0.3)
+    assert twins.hedge["volume"].to_numpy() == pytest.approx(reseeded.hedge["volume"], rel=0.3)
     assert any("Q2-27 are collinear" in note for note in twins.notes)
     assert not any("collinear" in note for note in plain.notes)
 
@@ -232,6 +235,11 @@ def test_deals_on_different_markets_are_refused(other, words):
         swingdesk.risk(held(), held(**other))
 
 
+def test_so_are_deals_in_different_units():
+    with pytest.raises(InputError, match="unit: is therm in one deal and MWh in another"):
+        swingdesk.risk(held().replace(unit="therm"), held(power={"max": 1}))
+
+
 def test_different_scenarios_are_refused():
     deals = (held(model={"kind": "scenarios", "paths": paths}) for paths in (GIVEN, 2 * GIVEN - 30))
     with pytest.raises(InputError, match="different scenarios"):
@@ -260,9 +268,13 @@ def test_the_command_refuses_by_name(run, words, said):
 
 def test_the_command_prints_the_promised_keys_and_a_report(run):
     file, few = REFERENCE / "take-or-pay-month.toml", ("--set", "risk.paths=3000")
-    found = run("risk", file, "--json", *few).json
+    gas = "--set", "unit=therm"
+    found = run("risk", file, "--json", *few, *gas).json
+    assert found["unit"] == "therm"
     assert found["value"] == swingdesk.value(swingdesk.load(file)).value
     assert found["earnings_at_risk"]["buyer"] < 0 < found["earnings_at_risk"]["seller"]
     assert found["forward_delta"] == pytest.approx(found["volume_delta"], rel=0.1)
-    shown = run("risk", file, file, "--short", file, "--set", "risk.lot=0.1", *few).out
+    shown = run("risk", file, file, "--short", file, "--set", "risk.lot=0.1", *few, *gas).out
+    assert "therm/h" in shown
+    assert "MW" not in shown
     assert all(words in shown for words in ("3 deals", "Lots", "Value-at-Risk", "Gamma"))

@@ -51,7 +51,7 @@ class Strips:
         """For daily periods: the same volume on every day, also when the clocks change."""
         if (delivery.hours == 24).all():
             return self
-        note = "Like the deal's limits, a product is a volume a day: 1 MW is 24 MWh on every day."
+        note = "Like the deal's limits, a product is a volume a day: 24 hours' worth on every day."
         return Strips(self.names, np.where(self.hours > 0, 24.0, 0.0), (*self.notes, note))
 
 

@@ -43,7 +43,7 @@ class Risk(Terms):
     minimise: Literal["variance", "avar"] = "variance"
     """What the futures hedge makes as small as it can."""
     lot: Positive | None = None
-    """In MW. With it, the futures hedge is in whole lots."""
+    """In MW, or the deal's unit an hour. With it, the futures hedge is in whole lots."""
     holding_days: Annotated[Count, Field(ge=1, le=3650)] = 1
     """The calendar days that Value-at-Risk looks ahead."""
     paths: Paths | None = None

@@ -22,7 +22,6 @@ OPTIONS = {"greeks": True, "caps": False, "search": False, "swing_hedge": False}
 _BAND_ROWS = 12
 _HEDGES = {"forward": "the forward hedge", "avar": "the AV@R hedge", "lots": "the hedge in lots"}
 _SIDES = {"buyer": "Buyer", "seller": "Seller"}
-_AMOUNTS = {"mwh": Column("Energy", "MWh"), "mw": Column("Power", "MW")}
 
 
 def as_json(result: RiskProfile, scope: Scope) -> dict[str, Any]:
@@ -47,6 +46,7 @@ def as_json(result: RiskProfile, scope: Scope) -> dict[str, Any]:
     return {
         "name": deals[0].name if len(deals) == 1 else None,
         "currency": Units.of(*deals).money or None,
+        "unit": Units.of(*deals).volume,
         "value": result.value,
         "standard_error": result.standard_error,
         **{name: getattr(result, name) for name in scalars},
@@ -63,15 +63,15 @@ def as_json(result: RiskProfile, scope: Scope) -> dict[str, Any]:
 
 def describe(result: RiskProfile, scope: Scope) -> Page:
     deals, terms = result._portfolio.deals, result.settings
-    units, tail = Units(Units.of(*deals).money, "MWh"), f"{100 * terms.alpha:g}%"
+    units, tail = Units.of(*deals), f"{100 * terms.alpha:g}%"
     controls = list(_controls(result, scope, units))  # first, since each can refuse the deal
-    answer, details = list(_answer(result, scope, units.money)), []
+    answer, details = list(_answer(result, scope, units)), []
     if len(deals) > 1 and scope.has(result, "positions"):
         names = [f"{n} {deal.name or ''}" for n, deal in enumerate(deals, start=1)]
         value = Column("Value", units.money, "standard_error")
         columns = {"position": Column("Position", cell=exact), "value": value}
         details.append(Table.of("Positions", "Deal", result.positions.set_axis(names), columns))
-    details += _deltas(result, scope)
+    details += _deltas(result, scope, units)
     notes: list[str] = []
     if scope.has(result, "distribution"):
         spread, tails = (
@@ -118,7 +118,8 @@ def _both(sides: Sides) -> tuple[Figure, Figure]:
     )
 
 
-def _answer(result: RiskProfile, scope: Scope, money: str) -> Iterator[Fact]:
+def _answer(result: RiskProfile, scope: Scope, units: Units) -> Iterator[Fact]:
+    money = units.money
     if scope.has(result, "positions"):
         yield Fact("Value", Figure(result.value, result.standard_error), money, headline=True)
     if scope.has(result, "distribution"):
@@ -127,9 +128,9 @@ def _answer(result: RiskProfile, scope: Scope, money: str) -> Iterator[Fact]:
         low, high = _both(result.total_option_value)
         yield Fact("Total option value", low, money, high)
     scalars = {
-        "forward_delta": ("MWh", scope.has(result, "_forward_delta")),
-        "volume_delta": ("MWh", scope.has(result, "_volumes")),
-        "gamma": ("MWh per unit of price", scope.wants("greeks", result, "_gamma")),
+        "forward_delta": (units.volume, scope.has(result, "_forward_delta")),
+        "volume_delta": (units.volume, scope.has(result, "_volumes")),
+        "gamma": (f"{units.volume} per unit of price", scope.wants("greeks", result, "_gamma")),
         "vega": (f"{money} per 1% of the volatilities", scope.wants("greeks", result, "_vega")),
     }
     for name, (unit, wanted) in scalars.items():
@@ -144,19 +145,24 @@ def _table(title: str, frame: pd.DataFrame, names: Mapping[str, str], units: Uni
     return Table.of(title, str(frame.index.name).capitalize(), frame, columns)
 
 
-def _deltas(result: RiskProfile, scope: Scope) -> Iterator[Table]:
+def _hourly(units: Units) -> str:
+    return "MW" if units.volume == "MWh" else f"{units.volume}/h"
+
+
+def _deltas(result: RiskProfile, scope: Scope, units: Units) -> Iterator[Table]:
+    amounts = {"volume": Column("Volume", units.volume), "power": Column("Power", _hourly(units))}
     if scope.has(result, "futures_deltas"):
-        yield Table.of("Futures deltas", "Product", result.futures_deltas, _AMOUNTS)
+        yield Table.of("Futures deltas", "Product", result.futures_deltas, amounts)
     if scope.has(result, "_hedges"):
         volume = result.volume_deltas.add_prefix("volume_")
         hedges = result.hedge.join([volume, result.forward_deltas.add_prefix("forward_")])
-        names = {"volume_mw": "Volume hedge", "forward_mw": "Forward hedge"}
+        names = {"volume_power": "Volume hedge", "forward_power": "Forward hedge"}
         if _hedge(result) != _HEDGES["forward"]:
-            names["mw"] = _hedge(result).removeprefix("the ").replace("hedge in", "Hedge in")
-        columns = {key: Column(name, "MW") for key, name in names.items()}
+            names["power"] = _hedge(result).removeprefix("the ").replace("hedge in", "Hedge in")
+        columns = {key: Column(name, _hourly(units)) for key, name in names.items()}
         yield Table.of("To sell", "Product", hedges, columns | {"lots": Column("Lots", cell=count)})
     if scope.has(result, "spot_deltas"):
-        yield Table.of("Synthetic spot deltas", "Block", result.spot_deltas, _AMOUNTS)
+        yield Table.of("Synthetic spot deltas", "Block", result.spot_deltas, amounts)
 
 
 def _controls(result: RiskProfile, scope: Scope, units: Units) -> Iterator[Table | Facts]:
@@ -220,7 +226,9 @@ def _charts(result: RiskProfile, units: Units) -> Iterator[Chart]:
     caption = f"The {tail} quantile on each side of the profit, less its mean."
     yield Chart("Earnings-at-Risk", "Hedge", axis("Profit", units.money), bars, caption)
     bars = [
-        Trace(hedge.capitalize().replace("av@r", "AV@R"), result.hedge["mw"], "bars"),
-        Trace("Expected volume", result.volume_deltas["mw"], "bars"),
+        Trace(hedge.capitalize().replace("av@r", "AV@R"), result.hedge["power"], "bars"),
+        Trace("Expected volume", result.volume_deltas["power"], "bars"),
     ]
-    yield Chart("What to sell", "Product", "Power (MW)", bars, "Negative means buy.")
+    yield Chart(
+        "What to sell", "Product", axis("Power", _hourly(units)), bars, "Negative means buy."
+    )

@@ -51,6 +51,7 @@ class RiskProfile(Result):
     """The risk of a position. Each figure is computed when it is first read.
 
     Deltas and hedges are positive where the position gains from rising prices: sell that much.
+    Each is a `volume`, in the deal's unit, and a `power`, which is that unit an hour.
     """
 
     def __init__(self, portfolio: Portfolio) -> None:
@@ -140,7 +141,7 @@ class RiskProfile(Result):
 
     @property
     def forward_delta(self) -> float:
-        """In MWh: the slope of the profit on one base forward for the whole delivery."""
+        """As a volume: the slope of the profit on one base forward for the whole delivery."""
         return self._forward_delta.mean
 
     @property
@@ -196,9 +197,9 @@ class RiskProfile(Result):
 
     @cached_property
     def _hedges(self) -> dict[str, Floats]:
-        """The MW to sell of each product. The last is the hedge that the settings ask for."""
+        """The power to sell of each product. The last is the hedge that the settings ask for."""
         portfolio, terms = self._portfolio, self.settings
-        volume, forward = self._volumes[0][:-1], self.forward_deltas["mw"].to_numpy()
+        volume, forward = self._volumes[0][:-1], self.forward_deltas["power"].to_numpy()
         hedges = {"none": 0 * volume, "volume": volume, "forward": forward}
         profits, hedger = portfolio.outcomes.profits[portfolio.sample.fitting], portfolio.hedger
         alpha, best = terms.alpha if terms.minimise == "avar" else None, forward
@@ -215,7 +216,7 @@ class RiskProfile(Result):
         table = self._by_product(list(self._hedges.values())[-1])
         if self.settings.lot is None:
             return table
-        return table.assign(lots=(table["mw"] / self.settings.lot).round().astype(int))
+        return table.assign(lots=(table["power"] / self.settings.lot).round().astype(int))
 
     @cached_property
     def profits(self) -> pd.DataFrame:
@@ -349,9 +350,9 @@ class RiskProfile(Result):
 
 
 def _table(index: pd.Index, hours: Floats, power: Floats, errors: Floats | None) -> pd.DataFrame:
-    columns = {"mwh": power * hours + 0.0, "mw": power + 0.0}
+    columns = {"volume": power * hours + 0.0, "power": power + 0.0}
     if errors is not None:
-        columns |= {"mwh_standard_error": errors * hours, "mw_standard_error": errors}
+        columns |= {"volume_standard_error": errors * hours, "power_standard_error": errors}
     return pd.DataFrame(columns, index)
 
 

@@ -62,6 +62,9 @@ def _require_one_market(deals: Sequence[Deal]) -> None:
         "delivery.day_starts": lambda deal: deal.delivery.day_starts,
         "market.rate": lambda deal: deal.market.rate,
         "currency": lambda deal: deal.currency,
+        "unit": lambda deal: (
+            "MWh" if deal.plant or (deal.swing and deal.swing.power) else deal.unit
+        ),
         "market.peak": lambda deal: deal.market.peak,
     }
     for key, read in readers.items():
