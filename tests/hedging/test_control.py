@@ -127,6 +127,17 @@ def test_a_plants_fuel_is_part_of_its_risk():
     )
 
 
+def test_plants_must_agree_on_how_fuel_and_carbon_move_together():
+    fuel = {"price": 10.0, "heat_rate": 2, "volatility": 0.5}
+    carbon = {"price": 20.0, "intensity": 0.4, "volatility": 0.5}
+    deals = (
+        plant(power={"max": 50}, fuel=fuel, carbon=carbon | {"fuel_correlation": c})
+        for c in (0, 0.9)
+    )
+    with pytest.raises(swingdesk.InputError, match="fuel_correlation: is 0"):
+        swingdesk.risk(*deals)
+
+
 def test_the_command_shows_each_control(run):
     few = ("--no-greeks", "--set", "risk={ paths = 600, alpha = 0.05 }")
     swing = REFERENCE / "take-or-pay-month.toml", "--set", "swing.total={ max = 10 }"

@@ -74,7 +74,7 @@ def test_what_belongs_to_a_plant_is_refused_elsewhere():
 )
 def test_a_past_schedule_is_faulted_on_its_first_bad_day(spells, limits, day, cause):
     past = record(plant_deal(DAYS, **limits).plant, DAYS, np.repeat(*zip(*spells, strict=True)))
-    assert past.broken_on == dt.date(2027, 3, day)
+    assert past.breach.startswith(f"2027-03-{day:02}")
     assert cause in past.breach
 
 

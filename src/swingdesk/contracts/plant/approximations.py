@@ -15,7 +15,7 @@ from swingdesk.contracts.plant.filling import Listed, best_listed, curves_back, 
 from swingdesk.contracts.plant.modes import ENERGY, MODE, STARTS
 from swingdesk.contracts.plant.problem import PlantProblem
 from swingdesk.contracts.plant.sweep import BARRED
-from swingdesk.contracts.plant.unit import Unit
+from swingdesk.contracts.plant.unit import Unit, forced
 from swingdesk.contracts.problem import Move, Outlook
 
 _LEVEL_HOURS = 2  # of full output, between the energies at which a day's profit is found
@@ -31,7 +31,6 @@ class Enumerated(PlantProblem):
     _two_modes = False
 
     def __init__(self, unit: Unit, refinement: float = 1.0) -> None:
-        self._per_hour = unit.timeline.delivery.periods_per_day // 24
         self._books: dict[tuple[int, int, bool], Book] = {}
         super().__init__(unit, refinement)
         self._refuse("plant.energy.min", unit.rules.least > 0, "knows no minimum energy")
@@ -71,7 +70,7 @@ class Enumerated(PlantProblem):
 
     def _book(self, stage: int) -> Book:
         unit, left = self.unit, self.unit.left(stage)
-        periods = left - unit.left(stage + 1)
+        periods = unit.length(stage)
         key = periods, min(left, periods + unit.rules.up), left == unit.periods
         if key not in self._books:
             self._books[key] = self._listing(*key)
@@ -86,7 +85,7 @@ class Enumerated(PlantProblem):
 
     def _curves(self, stage: int, margins: Floats) -> tuple[Floats, Floats]:
         rules, book = self.unit.rules, self._book(stage)
-        span, step = rules.high - rules.low, rules.high * self._per_hour * _LEVEL_HOURS
+        span, step = rules.high - rules.low, rules.high * self.unit.per_hour * _LEVEL_HOURS
         most = (book.energies + span * book.running.sum(axis=1)).max()
         levels = step * np.arange(math.ceil(most / step) + 1.0)
         return profit_curves(span, *self._priced(stage, margins), levels, self._modes), levels
@@ -108,7 +107,7 @@ class Enumerated(PlantProblem):
     def step_forward(self, stage: int, prices: Floats, states: Floats, outlook: Outlook) -> Move:
         unit, rules, periods = self.unit, self.unit.rules, self.timeline.chosen(stage)
         margins, modes = unit.margins(periods, prices), states[:, MODE].astype(np.int64)
-        energies = states[:, ENERGY] + rules.low * np.clip(modes - rules.down, 0, unit.left(stage))
+        energies = states[:, ENERGY] + rules.low * forced(rules, modes, unit.left(stage))
         seen = (
             self._table_modes(modes),
             energies,
@@ -142,8 +141,8 @@ class Candidates(Enumerated):
 
     def __init__(self, unit: Unit, refinement: float = 1.0) -> None:
         super().__init__(unit, refinement)
-        rules, day = unit.rules, 24 * self._per_hour
-        morning, evening = night(rules, self._per_hour)
+        rules, day = unit.rules, 24 * self.unit.per_hour
+        morning, evening = night(rules, self.unit.per_hour)
         self._refuse(
             "plant.min_up_hours and plant.min_down_hours",
             rules.up + morning + evening > day,
@@ -153,7 +152,7 @@ class Candidates(Enumerated):
     def _listing(self, periods: int, left: int, first: bool) -> Book:
         rules, opening = self.unit.rules, self.unit.opening if first else 0
         modes = (opening, rules.down) if opening < rules.down else (0, opening)
-        listed = candidates(rules, periods, self._per_hour, modes, self._overnight)
+        listed = candidates(rules, periods, self.unit.per_hour, modes, self._overnight)
         rows = listed if periods else [(mode, ()) for mode in modes]
         return Book.of(rules, periods, left, rows, two=True)
 
@@ -172,8 +171,8 @@ class Quadratic(Candidates):
         return 3 if stage else 1
 
     def _usable(self, stage: int) -> float:
-        rules, days = self.unit.rules, math.ceil(self.unit.left(stage) / self._per_hour / 24)
-        daytime = 24 * self._per_hour - sum(night(rules, self._per_hour))
+        rules, days = self.unit.rules, math.ceil(self.unit.left(stage) / self.unit.per_hour / 24)
+        daytime = 24 * self.unit.per_hour - sum(night(rules, self.unit.per_hour))
         return max(min(rules.most, days * daytime * rules.high), rules.slack)
 
     def _by_mode(self, stage: int, values: Floats) -> Floats:
@@ -247,7 +246,7 @@ class Quantile(Enumerated):
         super().__init__(unit)
         self._refuse(
             "plant.min_up_hours",
-            unit.rules.up > 23 * self._per_hour,
+            unit.rules.up > 23 * self.unit.per_hour,
             "needs every run to be free to stop by midnight",
         )
         self._bands, offsets = (peak, ~peak), self.timeline.delivery.day_offsets[:-1]

@@ -12,6 +12,7 @@ import numpy as np
 from swingdesk.base.arrays import Flags, Floats, Ints
 from swingdesk.base.errors import InputError
 from swingdesk.contracts.plant.modes import Rules
+from swingdesk.contracts.plant.unit import forced
 
 _MOST_SCHEDULES = 50_000
 _NIGHT_HOURS = 8  # the candidates pause from 22:00 to 06:00, or for longer if they must
@@ -55,7 +56,7 @@ class Book:
                 free_at = times[-1] + (rules.up if on else rules.down)
             last[row] = rules.down * on + max(free_at - periods, 0)
         running = (switches.cumsum(axis=1) + (first >= rules.down)[:, None]) % 2 == 1
-        owed = np.clip(last - rules.down, 0, left - periods) - np.clip(first - rules.down, 0, left)
+        owed = forced(rules, last, left - periods) - forced(rules, first, left)
         opening, closing = ((m >= rules.down).astype(np.int64) if two else m for m in (first, last))
         return cls(running, switches, opening, closing, last, rules.low * (running.sum(1) + owed))
 

@@ -13,7 +13,15 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import inlined, kernel
-from swingdesk.contracts.plant.modes import ENERGY, MODE, STARTS, Rules, must_keep, next_mode
+from swingdesk.contracts.plant.modes import (
+    ENERGY,
+    MODE,
+    STARTS,
+    Rules,
+    in_hand,
+    must_keep,
+    next_mode,
+)
 
 
 @inlined
@@ -109,7 +117,7 @@ def dispatch_freely(
         _close(rules, later[row], count, on, off)
         recur(rules, totals, costs[0], costs[1], on, off)
         mode = int(states[row, MODE])
-        k = max(min(rules.starts - rules.spent * int(states[row, STARTS]), layers - 1), 0)
+        k = max(min(in_hand(rules, states[row]), layers - 1), 0)
         for t in range(count):
             running = runs(rules, totals, on, off, t, k, mode)
             if running:

@@ -20,6 +20,7 @@ from swingdesk.contracts.plant.modes import (
     STARTS,
     Rules,
     committed,
+    in_hand,
     miss,
     must_keep,
     next_mode,
@@ -119,7 +120,7 @@ def _commit(
             off = _worth(work, off_row(rules, bench, layer, t + 1 + if_off), frame, energy)
             run = on >= off - costs[1][t] if was_on else on - costs[0][t] > off
 
-            starts = rules.starts - rules.spent * int(state[STARTS])
+            starts = in_hand(rules, state)
             lowest, highest = state[ENERGY] + ran * rules.low, state[ENERGY] + ran * rules.high
             missed_off = miss(rules, lowest, highest, if_off, starts, left)
             lowest, highest = lowest + rules.low, highest + rules.high
@@ -147,10 +148,7 @@ def _fill(
 ) -> tuple[float, float]:
     """Choose the outputs and add them to `state`. Returns their cash and the outlook for it."""
     (margins, order), mode, span = day, int(state[MODE]), rules.high - rules.low
-    starts, owed = (
-        rules.starts - rules.spent * int(state[STARTS]),
-        committed(rules, mode, frame.left),
-    )
+    starts, owed = in_hand(rules, state), committed(rules, mode, frame.left)
     weight = 1.0 if frame.left else 0.0  # after the last day, the outlook holds only the fine
     lowest = energy = total = state[ENERGY] + rules.low * running.sum()
     cash, best = 0.0, weight * _worth(near, 0, frame, energy + owed)
@@ -210,7 +208,7 @@ def dispatch(
     places, shares, fines = np.empty(widest, np.int64), np.empty(widest), np.empty(widest)
     for path in range(paths):
         state, day = moved[path], (days[0][path], days[1][path])
-        starts = rules.starts - rules.spent * int(state[STARTS])
+        starts = in_hand(rules, state)
         energy = state[ENERGY] + committed(rules, int(state[MODE]), left)
         origin = anchor + spacing * math.floor((energy - anchor) / spacing)
         rungs = max(int(min(widest, (rules.most - origin) / spacing + 1.5)), 1)

@@ -94,7 +94,7 @@ class EnergyGrid:
 
     def swept(self, stage: int) -> int:
         """The rungs that a stage works on: its own, and those that a day can reach from them."""
-        rules, periods = self.rules, self.unit.left(stage) - self.unit.left(stage + 1)
+        rules, periods = self.rules, self.unit.length(stage)
         reach = math.ceil((periods * rules.high + rules.up * rules.low) / self.spacing) + _SPARE
         count = int(self.counts[stage]) + reach
         to_wall = self.top - int(self._ends[0][stage]) + 1

@@ -8,6 +8,7 @@ periods left between a fewest and a most, and so produce anything in [n low, n h
 import math
 from typing import NamedTuple
 
+from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import inlined, kernel
 
 MODE, ENERGY, STARTS = range(3)
@@ -47,6 +48,12 @@ def next_mode(rules: Rules, mode: int, running: bool) -> int:
 def committed(rules: Rules, mode: int, left: int) -> float:
     """The energy that the minimum up time still forces, with `left` periods to go."""
     return rules.low * min(max(mode - rules.down, 0), left)
+
+
+@inlined
+def in_hand(rules: Rules, state: Floats) -> int:
+    """The starts that a state has left; zero where their number is free."""
+    return rules.starts - rules.spent * int(state[STARTS])
 
 
 @inlined

@@ -9,12 +9,13 @@ from swingdesk.base.arrays import Flags, Floats
 from swingdesk.base.compiled import in_parallel
 from swingdesk.base.errors import warn
 from swingdesk.base.limits import require_memory
-from swingdesk.contracts.plant.ceiling import by_tangents, lattice_for, on_lattice, sweep_effort
+from swingdesk.contracts.plant.ceiling import lattice_for, on_lattice, sweep_effort
 from swingdesk.contracts.plant.commitment import dispatch_freely, values_back
 from swingdesk.contracts.plant.dispatch import dispatch
 from swingdesk.contracts.plant.energy_grid import EnergyGrid, read
 from swingdesk.contracts.plant.search import best_dispatch
 from swingdesk.contracts.plant.sweep import sweep_back
+from swingdesk.contracts.plant.tangents import by_tangents
 from swingdesk.contracts.plant.unit import Unit, most_starts
 from swingdesk.contracts.problem import Hindsight, Move, Outlook, Problem
 
@@ -97,8 +98,7 @@ class PlantProblem(Problem):
     @property
     def _dispatch_spacing(self) -> float:
         """The grid's own, or an hour at full power if that is less."""
-        per_hour = self.timeline.delivery.periods_per_day // 24
-        return min(self.grid.spacing, self.unit.rules.high * per_hour)
+        return min(self.grid.spacing, self.unit.rules.high * self.unit.per_hour)
 
     def _search(self, prices: Floats, schedules: float) -> tuple[float, float, Floats]:
         unit, whole = self.unit, slice(None)
@@ -147,7 +147,7 @@ class PlantProblem(Problem):
 
     def effort(self, stage: int) -> tuple[float, float]:
         unit, rules = self.unit, self.unit.rules
-        periods = unit.left(stage) - unit.left(stage + 1)
+        periods = unit.length(stage)
         if not unit.limited:
             cells = unit.layers(stage) * (periods + unit.modes)
             return 500 + 8 * periods + 3 * cells, 800 + 14 * periods + 4 * cells

@@ -1,6 +1,5 @@
 """Where a given schedule leaves a plant, and whether it kept the terms."""
 
-import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,10 +22,8 @@ class Record:
     energy: float
     starts: int
     """Both used so far."""
-    broken_on: dt.date | None
-    """The first delivery day that breaks the terms, or leaves no way to keep them."""
     breach: str | None
-    """What happened then."""
+    """The first period that breaks the terms, or leaves no way to keep them, and how."""
 
 
 def record(plant: Plant, delivery: Delivery, volumes: Floats) -> Record:
@@ -48,8 +45,7 @@ def record(plant: Plant, delivery: Delivery, volumes: Floats) -> Record:
         plant.initial or Initial(running=False),
     )
     mode, running, hours = resolved.opening, initial.running, initial.hours
-    energy, starts = 0.0, 0
-    broken_on, breach = None, None
+    energy, starts, breach = 0.0, 0, None
     for period, volume in enumerate(volumes.tolist()):
         runs, cause = abs(volume) > rounding or (running and rules.low == 0), None
         mode, early = followed(rules, mode, runs)
@@ -72,5 +68,5 @@ def record(plant: Plant, delivery: Delivery, volumes: Floats) -> Record:
                 f"with {number(energy)} MWh made, plant.energy is missed by {number(missed)} MWh"
             )
         if cause is not None and breach is None:
-            broken_on, breach = delivery.dates[period].item(), f"{delivery.label(period)}: {cause}."
-    return Record(Initial(running=running, hours=hours), energy, starts, broken_on, breach)
+            breach = f"{delivery.label(period)}: {cause}."
+    return Record(Initial(running=running, hours=hours), energy, starts, breach)

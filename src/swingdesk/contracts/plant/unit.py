@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from swingdesk.base.arrays import Floats
+from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import InputError, number
 from swingdesk.contracts.payment import discount_factors
 from swingdesk.contracts.plant.modes import Rules, periods_to_run, shortfall
@@ -39,6 +39,10 @@ class Unit:
         return self.rules.up + self.rules.down
 
     @property
+    def per_hour(self) -> int:
+        return self.timeline.delivery.periods_per_day // 24
+
+    @property
     def limited(self) -> bool:
         """Whether a limit on energy can bind."""
         return self.rules.least > 0 or self.rules.most < math.inf
@@ -52,6 +56,10 @@ class Unit:
     def left(self, stage: int) -> int:
         """The periods to go on entering a stage."""
         return self.periods - int(self.timeline.chosen_offsets[stage])
+
+    def length(self, stage: int) -> int:
+        """The periods that a stage dispatches."""
+        return self.left(stage) - self.left(stage + 1)
 
     def layers(self, stage: int) -> int:
         """Tables have one layer for each number of starts in hand, up to what can be used."""
@@ -80,6 +88,11 @@ class Unit:
 
 def most_starts(rules: Rules, periods: int) -> int:
     return -(-periods // (rules.up + rules.down))
+
+
+def forced(rules: Rules, modes: Ints, left: int) -> Ints:
+    """By mode, the periods that the minimum up time still forces, with `left` to go."""
+    return np.clip(modes - rules.down, 0, left)
 
 
 def period_hours(delivery: Delivery) -> float:

@@ -54,6 +54,14 @@ def _shared_terms(deals: Sequence[Deal]) -> Risk:
     return Risk(**keys)
 
 
+def _fuel_correlation(deal: Deal) -> float | None:
+    """If both prices are uncertain."""
+    fuel, carbon = (deal.plant.fuel, deal.plant.carbon) if deal.plant else (None, None)
+    return (
+        carbon.fuel_correlation if fuel and carbon and fuel.volatility * carbon.volatility else None
+    )
+
+
 def _require_one_market(deals: Sequence[Deal]) -> None:
     readers = {
         "valuation_date": lambda deal: deal.valuation_date,
@@ -65,6 +73,7 @@ def _require_one_market(deals: Sequence[Deal]) -> None:
         "unit": lambda deal: (
             "MWh" if deal.plant or (deal.swing and deal.swing.power) else deal.unit
         ),
+        "plant.carbon.fuel_correlation": _fuel_correlation,
         "market.peak": lambda deal: deal.market.peak,
     }
     for key, read in readers.items():
