@@ -37,8 +37,8 @@ def test_a_written_curve_reads_back_as_the_same_curve(run, period, day_starts):
     assert written["mean"] == pytest.approx(90)
     assert Path("curve.csv").read_text().startswith("time,price\n2027-10-01")
     read = run("curve", "given.toml", "--json", *keys).json
-    assert read["time"] == written["time"]
-    assert read["price"] == pytest.approx(written["price"], rel=1e-14)
+    assert read["times"] == written["times"]
+    assert read["prices"] == pytest.approx(written["prices"], rel=1e-14)
 
 
 def test_the_report_shows_months_quotes_and_notes(run):
@@ -115,3 +115,17 @@ def test_the_ttf_strip_gives_a_curve_with_its_conflicts_reported(run, market_dat
     fit = run("curve", "deal.toml", "--json", "--set", "market.quote_tolerance=5").json
     assert 1 < np.abs([quote["residual"] for quote in fit["quotes"]]).max() < 5
     assert any("conflict" in note for note in fit["notes"])
+
+
+def test_init_knows_every_example_and_its_first_command(run):
+    for folder in (ROOT / "src" / "swingdesk" / "examples").glob("*/deal.toml"):
+        assert run("init", folder.parent.name, "--example", folder.parent.name).status == 0
+    assert (
+        "swingdesk book b/book.csv --base b/deal.toml" in run("init", "b", "--example", "book").out
+    )
+
+
+def test_a_delivery_up_to_the_first_of_a_month_gives_a_warning(run):
+    Path("deal.toml").write_text(DEAL + "curve = 90")
+    assert not run("curve", "deal.toml").err
+    assert "write 2027-10-31" in run("curve", "deal.toml", "--set", "delivery.end=2027-11-01").err

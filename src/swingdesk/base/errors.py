@@ -13,6 +13,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message says where, why and what to do."""
 
 
+class SolverError(RuntimeError):
+    """The solver gave no answer to a program that should have one."""
+
+
 class InputWarning(UserWarning):
     """Input that was used, but that its owner should look at."""
 
@@ -37,6 +41,18 @@ def heard(messages: list[str]) -> Iterator[list[str]]:
         yield messages
     finally:
         _listeners.reset(token)
+
+
+@contextmanager
+def withheld() -> Iterator[list[str]]:
+    """Show none of the warnings raised meanwhile. The list has them once the block has ended."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        try:
+            yield messages
+        finally:
+            messages += dict.fromkeys(str(warning.message) for warning in caught)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -18,7 +18,8 @@ from swingdesk.delivery.calendar import Delivery
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import resolve
 from swingdesk.desk.result import Result, recorded
-from swingdesk.engines.live import follow
+from swingdesk.desk.valuation import holder_notes
+from swingdesk.engines.live import follow, prepare
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.solve import solve
 from swingdesk.files.entry import Source, varying
@@ -113,23 +114,23 @@ def nominate(deal: Deal, prices: "Prices | None" = None) -> Nomination:
     else:
         deal, spots[: day.periods] = _laid(deal, prices, day)
     # A model holds today's prices to the curve. From yesterday, it can learn from them.
-    early = prices is not None and deal.valuation_date == delivery.start
+    early = notice < day.periods and deal.valuation_date == delivery.start
     policy = _policy(deal, "nominate", head_start=int(early))
     if prices is not None and _has_modelled_cost(policy.process):
         notes.append(
             "The strike or the fuel follows a modelled price, which is taken at what the model "
             "expects given these prices. If the day's own is known, give it as a certain price."
         )
-    timeline, rows = policy.process.timeline, []
+    stages, rows = int(policy.process.timeline.chosen_at[day.periods - 1]) + 1, []
     with serial_blas():
-        for decision, _, move in follow(policy, spots, deal.engine.seed):
+        ranges = prepare(policy, spots, stages, deal.engine.seed)
+        steps = follow(policy, spots, deal.engine.seed)
+        for valid, (decision, _, move) in zip(ranges, steps, strict=False):
             for column, volume in enumerate(move.volumes[0]):
-                rows.append((decision.price(column), volume, *decision.triggers(column)))
-            if decision.stage == timeline.chosen_at[day.periods - 1]:
-                break
+                rows.append((decision.price(column), volume, *decision.triggers(column, valid)))
     columns = ["price", "volume", "trigger_price", "full_price"]
     schedule = pd.DataFrame(rows, delivery.index[: len(rows)], columns)
-    return Nomination(schedule, policy.engine, (*notes, *_notes(deal, policy)), deal)
+    return Nomination(schedule, policy.engine, (*notes, *holder_notes(deal, policy)), deal)
 
 
 @recorded
@@ -167,7 +168,10 @@ def backtest(deal: Deal, prices: "Prices | None" = None) -> Backtest:
     columns |= {"static_volume": fixed, "hindsight_volume": best}
     static = intrinsic + float((spots - process.curve) * problem.exposure @ fixed)
     note = f"The curve and the model are those of {deal.valuation_date}, and are never updated."
-    schedule, notes = pd.DataFrame(columns, deal.delivery.index), (note, *_notes(deal, policy))
+    schedule, notes = (
+        pd.DataFrame(columns, deal.delivery.index),
+        (note, *holder_notes(deal, policy)),
+    )
     return Backtest(float(realised), static, float(hindsight), schedule, policy.engine, notes, deal)
 
 
@@ -200,7 +204,3 @@ def _policy(deal: Deal, command: str, head_start: int = 0) -> Policy:
             "with the lattice or lsmc engine."
         )
     return solve(problem, process, deal.engine)
-
-
-def _notes(deal: Deal, policy: Policy) -> tuple[str, ...]:
-    return (*deal._curve.notes, *deal._fit.notes, *policy.problem.notes)

@@ -11,12 +11,27 @@ Continuation = Callable[[Floats], Outlook]
 """From the factors at one stage, the expected value of each state after it."""
 
 
+USUAL_REACH = 3.0  # deviations of the factors, within which any engine's outlook holds
+
+
 class Policy(ABC):
     """The holder takes the volumes that maximise the stage's cash plus its continuation."""
 
     engine: str
     problem: Problem
     process: Process
+    bias: str | None = None
+    """A known reason for the engine's own value to lie outside its bounds, and its remedy."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about the numerics."""
+        return self.problem.notes
+
+    @property
+    def sampling_seconds(self) -> float:
+        """Roughly the time to spend on each sampled result."""
+        return 0.5
 
     @property
     @abstractmethod
@@ -32,12 +47,24 @@ class Policy(ABC):
         """The same, last to first."""
 
     @property
+    def corrected(self) -> bool:
+        """Whether its value function is so accurate that the bounds need few branches."""
+        return False
+
+    @property
     def solved(self) -> bool:
         """Whether `expectations` only reads what `value` has left, so that it can use a thread."""
         return False
 
+    def widen(self, stage: int, reach: float) -> None:  # noqa: B027
+        """Before any work: make the outlooks up to `stage` hold out to so many deviations."""
+
     def value(self) -> float | None:
         """The engine's own value, unless it has to be sampled."""
+        return None
+
+    def ceiling(self) -> float | None:
+        """What no policy exceeds, where that and `value` are proven without sampling."""
         return None
 
     def expectations(self) -> tuple[Floats, Floats] | None:

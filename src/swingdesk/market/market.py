@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import PlainValidator, field_validator, model_validator
 
 from swingdesk.base.errors import InputError, number
-from swingdesk.base.terms import NonNegative, Number, Terms
+from swingdesk.base.terms import Date, NonNegative, Number, Terms
 from swingdesk.delivery.alignment import TimeSeries, by_period
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.holidays import NO_HOLIDAYS, Calendar, usual_calendar
@@ -15,7 +15,7 @@ from swingdesk.delivery.profiles import Peak, describe_peak, usual_peak
 from swingdesk.files.entry import Varying
 from swingdesk.market.curve import Curve as Curve
 from swingdesk.market.curve import CurveBuilder
-from swingdesk.market.history import price_grid, read_history, until
+from swingdesk.market.history import price_grid, read_history, until, warn_if_other_size
 from swingdesk.market.quote_file import read_quotes
 from swingdesk.market.quotes import Strip
 from swingdesk.market.shape import DAYS_NEEDED, Shape
@@ -35,6 +35,8 @@ class Market(Terms):
     """Prices of traded products, from which the curve is built instead."""
     history: History | None = None
     """Spot prices. They shape a curve built from quotes, and models are fitted to them."""
+    history_start: Date | None = None
+    """The first day of the history to use, where its earlier years are of another market."""
     rate: Number = 0.0
     """Continuously compounded, per year, as a fraction."""
     holidays: Calendar | None = None
@@ -58,13 +60,22 @@ class Market(Terms):
     def _one_source(self) -> Self:
         if self.curve is not None and self.quotes is not None:
             raise ValueError("has both curve and quotes. Keep one.")
+        if self.history_start is not None and self.history is None:
+            raise ValueError("has history_start but no history. Remove it, or add one.")
         if self.quote_tolerance is not None and self.quotes is None:
             raise ValueError("has quote_tolerance but no quotes. Remove it, or add them.")
         return self
 
     def forward_curve(self, delivery: Delivery, valuation_date: dt.date) -> Curve:
         if self.curve is not None:
-            return Curve(by_period(self.curve, delivery, "market.curve"))
+            curve = Curve(by_period(self.curve, delivery, "market.curve"))
+        else:
+            curve = self._from_quotes(delivery, valuation_date)
+        if self.history is not None:
+            warn_if_other_size(self.history, valuation_date, curve.prices)
+        return curve
+
+    def _from_quotes(self, delivery: Delivery, valuation_date: dt.date) -> Curve:
         if self.quotes is None:
             raise InputError("market: there are no forward prices. Add curve or quotes.")
         for named in {quote.peak for quote in self.quotes.quotes if quote.peak}:
@@ -85,7 +96,9 @@ class Market(Terms):
 
     def history_until(self, delivery: Delivery, valuation_date: dt.date) -> "TimeSeries | None":
         """The spot prices of the days before the valuation date, by date or by local time."""
-        return None if self.history is None else until(self.history, delivery, valuation_date)
+        if self.history is None:
+            return None
+        return until(self.history, delivery, valuation_date, self.history_start)
 
     def holiday_calendar(self, delivery: Delivery) -> str:
         """`holidays`, or else the calendar of the delivery's time zone."""

@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from swingdesk.base.errors import InputError
+from swingdesk.base.errors import InputError, withheld
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product
 from swingdesk.delivery.profiles import Peak, profile_hours, usual_peak
 from swingdesk.desk.book.keys import Tables
-from swingdesk.desk.book.memo import Memo, overheard
+from swingdesk.desk.book.memo import Memo
 from swingdesk.desk.book.reading import Reader
 from swingdesk.desk.deal import Deal
 from swingdesk.market.live_quotes import live_quotes
@@ -39,7 +39,7 @@ class Shared:
         if deal.market.curve is not None or deal.market.quotes is not None:
             curve = self._curve(deal, prices, span)
             vars(deal)["_curve"] = replace(curve, notes=(*deal._notes, *curve.notes))
-        past = part("history", "holidays"), day
+        past = part("history", "history_start", "holidays"), day
         model = self._reader.fingerprint(tables.get("model"), ("model",))
         origin = getattr(deal.model, "source", None) or deal.model
         if getattr(origin, "kind", None) in _FITTED_TO_HISTORY:
@@ -49,7 +49,7 @@ class Shared:
         seed = deal.engine.seed if origin is not deal.model else None  # of a tree to be built
         fit = self._fits.get((model, past, own, seed), lambda: deal._fit)
         bare = Market(rate=deal.market.rate, holidays=deal.market.holidays, peak=deal.market.peak)
-        fitted = deal.replace(market=bare, model=fit.model)
+        fitted = deal.replace(market=bare, model=fit.model, risk=None)
         vars(fitted).update(_curve=deal._curve, _fit=fit)
         return fitted
 
@@ -88,7 +88,7 @@ def _whole(deal: Deal) -> tuple[Delivery, Curve] | None:
     assert market.quotes is not None
     with suppress(InputError):
         history = market.history_until(deal.delivery, date)
-        with overheard() as doubts:
+        with withheld() as doubts:
             live, _ = live_quotes(market.quotes.quotes, deal.delivery, date, history, market.peak)
             if not live:
                 return None
