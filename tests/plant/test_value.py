@@ -145,6 +145,17 @@ def test_results_that_can_be_checked_by_hand():
     assert curve.loc[5088.0, "slope"] == pytest.approx((4620 - 3816) * 50 / 1272)
 
 
+def test_the_first_day_on_the_curve_expects_later_prices_to_be_near_it_too():
+    """Over all prices that 90 days can bring, energy is worth so much that none would be used."""
+    slow, few = NORMAL | {"mean_reversion": 3, "volatility": 60}, {"paths": 16, "upper_paths": 16}
+    deal = plant_deal(
+        calendar(5), None, slow, few, lead=90, energy={"max": 19_000}, variable_cost=60
+    )
+    volumes = swingdesk.value(deal).plant.next_day["volume"].to_numpy()
+    assert volumes.sum() > 3000
+    assert volumes == pytest.approx(swingdesk.nominate(deal).volumes.to_numpy())
+
+
 def test_the_command_reports_the_example(run, tmp_path):
     assert run("init", tmp_path, "--example", "plant").status == 0
     words = "value", tmp_path / "deal.toml", "--set", "delivery.end=2027-03-03"

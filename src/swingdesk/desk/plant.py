@@ -20,11 +20,14 @@ from swingdesk.contracts.swing.entitlement import Entitlement, entitlement
 from swingdesk.contracts.swing.resolve import swing_problem
 from swingdesk.contracts.swing.terms import Swing
 from swingdesk.desk.deal import Deal
+from swingdesk.engines.live import follow
 from swingdesk.engines.plant import APPROXIMATIONS
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import Estimate, affordable
 from swingdesk.engines.settings import Engine
 from swingdesk.engines.simulation import run
+from swingdesk.engines.tree.policy import TreePolicy
+from swingdesk.hedging.common_market import has_moving_factors
 
 _SHARES = np.arange(1, 11) / 10  # of the most that the plant can produce
 _SECONDS = 0.5  # for the expected starts
@@ -122,21 +125,28 @@ class PlantResults:
     def starts_standard_error(self) -> float:
         return self._starts.standard_error
 
+    def _on_curve(self, stage: int) -> Floats:
+        """The policy's volumes at its first stage of delivery, as `nominate` gives them."""
+        policy, curve, seed = self._policy, self._process.curve, self._deal.engine.seed
+        if has_moving_factors(self._process) and not isinstance(policy, TreePolicy):
+            moves = follow(policy, curve, seed)
+            return np.asarray(next(m for seen, _, m in moves if seen.stage == stage).volumes[0])
+        # No node or given path need have the curve's prices, so their mean outlook stands in.
+        step = next(step for step in run(policy, 256, seed, "next day") if step.stage == stage)
+        outlook = Outlook.of(step.continuation(step.factors).full().mean(axis=0)[None])
+        prices = curve[None, self._unit.timeline.chosen(stage)]
+        return np.asarray(
+            self._problem.step_forward(stage, prices, step.states[:1], outlook).volumes[0]
+        )
+
     @cached_property
     def next_day(self) -> pd.DataFrame:
         """The first delivery day, if its prices are the curve's: `price`, `power` and `volume`."""
         timeline, curve = self._unit.timeline, self._process.curve
         stage = int(timeline.chosen_at[0])
         day = timeline.chosen(stage)
-        if self._process.certain:
-            volumes = self._best_on_curve[day]
-        else:
-            with serial_blas():
-                steps = run(self._policy, 256, self._deal.engine.seed, "next day", paired=True)
-                step = next(step for step in steps if step.stage == stage)
-                outlook = Outlook.of(step.continuation(step.factors).full().mean(axis=0)[None])
-            move = self._problem.step_forward(stage, curve[None, day], step.states[:1], outlook)
-            volumes = move.volumes[0]
+        with serial_blas():
+            volumes = self._best_on_curve[day] if self._process.certain else self._on_curve(stage)
         power, index = volumes / period_hours(timeline.delivery), timeline.delivery.index[day]
         return pd.DataFrame({"price": curve[day], "power": power, "volume": volumes}, index=index)
 
