@@ -53,6 +53,14 @@ def test_caps_help_the_seller_of_one_right_and_the_band_is_what_the_policy_does(
     assert caps.band["upper"].iloc[-1] == np.inf
 
 
+def test_a_right_that_swings_both_ways_has_a_band_on_each_side_of_the_strike():
+    deal = swing_deal(3, lead=20, volume={"min": 1, "max": 5}, rights={"max": 1, "base": 3})
+    band = swingdesk.risk(deal.replace(risk=FEW)).caps.band
+    assert len(band) == 6
+    assert (band["upper"].iloc[::2] < 30).all()
+    assert (band["lower"].iloc[1::2] > 30).all()
+
+
 def test_caps_are_reported_as_inefficient_for_many_rights():
     capped = swingdesk.risk(rights(20)).caps.policies.loc["capped"]
     assert not capped["buyer_efficient"]
@@ -113,6 +121,11 @@ def test_spot_deltas_come_near_the_search_under_a_limit_on_energy():
 def test_a_weekend_needs_no_blocks_and_a_notable_distance_gets_a_warning():
     with pytest.warns(swingdesk.InputWarning, match="more risk than the full search"):
         assert limited(2, first=6).swing_hedge.distance > 0.1
+
+
+def test_certain_prices_leave_a_swing_nothing_to_hedge():
+    with pytest.raises(swingdesk.InputError, match="prices are certain"):
+        _ = swingdesk.risk(plant(power={"max": 50}).replace(model=one_factor(0, 0))).swing_hedge
 
 
 def test_a_plants_fuel_is_part_of_its_risk():

@@ -156,6 +156,7 @@ def band(policy: Policy, fitted: FittedCaps) -> Iterator[tuple[int, int, float, 
     """The first period of each stage, the rights left, and the prices between which one is used.
 
     With many prices a day, all are set to their mean. An end is infinite where none was found.
+    A right that can swing down or up has a row for each, since it lies idle between them.
     """
     problem, process = fitted.problem, policy.process
     count = problem.rights.count
@@ -173,13 +174,13 @@ def band(policy: Policy, fitted: FittedCaps) -> Iterator[tuple[int, int, float, 
         outlook = continuation(factors)
         for left in counts.tolist():
             states = np.full((len(levels), 1), float(left))
-            used = levels[problem.step_forward(stage, prices, states, outlook).states[:, 0] < left]
-            low, high = (used.min(), used.max()) if used.size else (np.nan, np.nan)
-            low, high = (
-                -np.inf if low == levels.min() else low,
-                np.inf if high == levels.max() else high,
-            )
-            yield periods.start, left, float(low), float(high)
+            volumes = problem.step_forward(stage, prices, states, outlook).volumes
+            swung = (volumes - problem.rights.base[periods]).sum(axis=1)
+            sides = [levels[side] for side in (swung < 0, swung > 0) if side.any()]
+            for used in sides or [np.array([np.nan])]:
+                low = -np.inf if used.min() == levels.min() else float(used.min())
+                high = np.inf if used.max() == levels.max() else float(used.max())
+                yield periods.start, left, low, high
 
 
 @kernel

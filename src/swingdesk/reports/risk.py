@@ -207,7 +207,9 @@ def _caps(caps: Caps, units: Units) -> Iterator[Table | Facts]:
     ends = zip(band.columns[1:], ("Exercise from", "Up to"), strict=True)
     columns = {"rights": Column("Rights left", cell=count)}
     columns |= {key: Column(name, units.price, cell=_band_end) for key, name in ends}
-    yield Table.of("The exercise band", "Time", band.iloc[:: len(band) // _BAND_ROWS + 1], columns)
+    times = band.index.unique()
+    shown = band[band.index.isin(times[:: len(times) // _BAND_ROWS + 1])]
+    yield Table.of("The exercise band", "Time", shown, columns)
     fit = Figure(caps.r1, decimals=3, instead="none: no right is ever capped")
     yield Facts("The fit of the caps", [Fact("Mean R¹", fit)])
 

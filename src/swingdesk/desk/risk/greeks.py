@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from swingdesk.base.arrays import Floats
+from swingdesk.base.errors import withheld
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.risk.portfolio import Portfolio
 from swingdesk.engines.sampling import Estimate
@@ -34,7 +35,9 @@ def _difference(
     found = []
     for sign in (1, -1):
         deals = [move(deal, sign) for deal in portfolio.deals]
-        found.append(measure(Portfolio(deals, portfolio.sizes, paths)))
+        with withheld():  # they would repeat the deals' own warnings, with the moved numbers
+            moved = Portfolio(deals, portfolio.sizes, paths)
+        found.append(measure(moved))
     return Estimate.of((found[0] - found[1]) / width)
 
 

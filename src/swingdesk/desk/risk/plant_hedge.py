@@ -80,6 +80,11 @@ def swing_hedge(portfolio: Portfolio) -> SwingHedge:
     deal, policy = portfolio.only("the swing hedge"), portfolio.policies[0]
     if deal.plant is None:
         raise InputError("the swing hedge is for a [plant]. Leave it out for this deal.")
+    if policy.process.certain:
+        raise InputError(
+            "the swing hedge has no risk to take, since prices are certain. Give the model a "
+            "volatility, or leave the hedge out."
+        )
     assert isinstance(policy.problem, PlantProblem)
     sample, power, alpha = portfolio.sample, deal.plant.power, portfolio.terms.alpha
     fit, peak = sample.fitting, profile_hours(deal.delivery, "peak", portfolio.peak)
@@ -113,7 +118,7 @@ def swing_hedge(portfolio: Portfolio) -> SwingHedge:
     centre = tails.mean(profits["full search"])
     rows = {
         name: {
-            "rights": int(counts[sale.column]) if sale else 0,
+            "rights": int(counts[sale.column]) if sale and sale.size else 0,
             "size": sale.size if sale else 0.0,
         }
         | tails.summary(profits[name], centre, alpha)
