@@ -159,5 +159,6 @@ def test_the_command_shows_each_control(run):
     assert all(words in run("risk", *swing).out for words in ("EaR-efficient", "R¹"))
     days = swingdesk.load(REFERENCE / "plant.toml").delivery.start + dt.timedelta(3)
     unit = REFERENCE / "plant.toml", "--swing-hedge", "--set", f"delivery.end={days}", *few
+    unit += "--set", "model.volatility=100"
     assert "full search" in run("risk", *unit).out
     assert len(run("risk", *unit, "--json").json["swing_hedge"]["hedges"]) == 5
