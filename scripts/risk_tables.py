@@ -168,7 +168,7 @@ def delta_figures(rights, strike, paths=10_000):
     left = result.profits["forward"] - result.profits["forward"].mean()
     return [
         result.value,
-        result.futures_deltas["mwh"].sum(),
+        result.futures_deltas["volume"].sum(),
         result.forward_delta,
         result.volume_delta,
         *result.distribution["buyer"],
@@ -260,7 +260,7 @@ def plant():
         print(
             f"\nThe plant is worth {result.value / 1e3:,.0f} and produces "
             f"{result.volume_delta:,.0f} MWh on average. The heuristic's distance from the full "
-            f"search is {found.distance:.1%} ± {found.distance_standard_error:.1%}."
+            f"search is {found.distance:z.1%} ± {found.distance_standard_error:.1%}."
         )
 
 

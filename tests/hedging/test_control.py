@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from deals import QUICK, REFERENCE, one_factor, swing_deal
+from plants import HOURLY, calendar, plant_deal
 
 import swingdesk
 
@@ -52,6 +53,14 @@ def test_caps_help_the_seller_of_one_right_and_the_band_is_what_the_policy_does(
     assert caps.band["upper"].iloc[-1] == np.inf
 
 
+def test_a_right_that_swings_both_ways_has_a_band_on_each_side_of_the_strike():
+    deal = swing_deal(3, lead=20, volume={"min": 1, "max": 5}, rights={"max": 1, "base": 3})
+    band = swingdesk.risk(deal.replace(risk=FEW)).caps.band
+    assert len(band) == 6
+    assert (band["upper"].iloc[::2] < 30).all()
+    assert (band["lower"].iloc[1::2] > 30).all()
+
+
 def test_caps_are_reported_as_inefficient_for_many_rights():
     capped = swingdesk.risk(rights(20)).caps.policies.loc["capped"]
     assert not capped["buyer_efficient"]
@@ -81,21 +90,42 @@ def plant(**terms):
 
 
 def test_a_swing_hedges_a_fully_flexible_plant_perfectly():
-    with pytest.warns(swingdesk.InputWarning, match="blocks move together"):
-        found = swingdesk.risk(plant(power={"max": 50})).swing_hedge.hedges
+    hedge = swingdesk.risk(plant(power={"max": 50})).swing_hedge
+    found = hedge.hedges
+    assert hedge.distance == pytest.approx(0, abs=1e-6)
     assert found.loc["forward", "deviation"] > 1000
     for name in ("volume rule", "spot deltas", "full search"):
         assert found.loc[name, ["rights", "size"]].tolist() == pytest.approx([96, 50])
         assert found.loc[name, "deviation"] < 1e-6
 
 
-@pytest.mark.filterwarnings("ignore:under this model")
+@pytest.mark.filterwarnings("ignore:the swing chosen")
 def test_a_swing_takes_most_of_a_limited_plants_risk():
     deal = plant(power={"min": 20, "max": 50}, min_up_hours=6, start_cost=300, energy={"max": 2400})
     found = swingdesk.risk(deal).swing_hedge.hedges
     assert found.loc["volume rule", ["rights", "size"]].tolist() == [(2400 - 20 * 48) // 30, 30]
     assert found.loc["full search", "rights"] == pytest.approx(48, abs=6)
     assert found.loc["full search", "deviation"] < 0.3 * found.loc["forward", "deviation"]
+
+
+def limited(days, first):
+    delivery = calendar(days, start=dt.date(2027, 3, first))
+    deal = plant_deal(delivery, model=HOURLY, lead=10, energy={"max": 160 * delivery.periods})
+    return swingdesk.risk(deal.replace(risk=FEW | {"paths": 1000}))
+
+
+def test_spot_deltas_come_near_the_search_under_a_limit_on_energy():
+    assert abs(limited(4, first=1).swing_hedge.distance) < 0.1
+
+
+def test_a_weekend_needs_no_blocks_and_a_notable_distance_gets_a_warning():
+    with pytest.warns(swingdesk.InputWarning, match="more risk than the full search"):
+        assert limited(2, first=6).swing_hedge.distance > 0.1
+
+
+def test_certain_prices_leave_a_swing_nothing_to_hedge():
+    with pytest.raises(swingdesk.InputError, match="prices are certain"):
+        _ = swingdesk.risk(plant(power={"max": 50}).replace(model=one_factor(0, 0))).swing_hedge
 
 
 def test_a_plants_fuel_is_part_of_its_risk():
@@ -110,6 +140,17 @@ def test_a_plants_fuel_is_part_of_its_risk():
     )
 
 
+def test_plants_must_agree_on_how_fuel_and_carbon_move_together():
+    fuel = {"price": 10.0, "heat_rate": 2, "volatility": 0.5}
+    carbon = {"price": 20.0, "intensity": 0.4, "volatility": 0.5}
+    deals = (
+        plant(power={"max": 50}, fuel=fuel, carbon=carbon | {"fuel_correlation": c})
+        for c in (0, 0.9)
+    )
+    with pytest.raises(swingdesk.InputError, match="fuel_correlation: is 0"):
+        swingdesk.risk(*deals)
+
+
 def test_the_command_shows_each_control(run):
     few = ("--no-greeks", "--set", "risk={ paths = 600, alpha = 0.05 }")
     swing = REFERENCE / "take-or-pay-month.toml", "--set", "swing.total={ max = 10 }"
@@ -118,5 +159,6 @@ def test_the_command_shows_each_control(run):
     assert all(words in run("risk", *swing).out for words in ("EaR-efficient", "R¹"))
     days = swingdesk.load(REFERENCE / "plant.toml").delivery.start + dt.timedelta(3)
     unit = REFERENCE / "plant.toml", "--swing-hedge", "--set", f"delivery.end={days}", *few
+    unit += "--set", "model.volatility=100"
     assert "full search" in run("risk", *unit).out
     assert len(run("risk", *unit, "--json").json["swing_hedge"]["hedges"]) == 5

@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 import pytest
-from plants import CERTAIN, NORMAL, audited, calendar, plant_deal
+from plants import CERTAIN, HOURLY, NORMAL, audited, calendar, plant_deal
 from scipy.stats import norm
 
 import swingdesk
@@ -14,14 +14,6 @@ from swingdesk.engines.solve import solve
 
 WEEK, DAYS = calendar(6), calendar(3)
 FREE = {"power": {"max": 530}, "min_up_hours": 0, "min_down_hours": 0, "start_cost": 0}
-HOURLY = {
-    "kind": "hourly",
-    "distribution": "normal",
-    "slow": {"mean_reversion": 3, "volatility": 40},
-    "mean_reversion": 200,
-    "weekday": [[300.0] * 24, list(np.linspace(-200, 200, 24))],
-    "weekend": [[250.0] * 24],
-}
 
 
 def as_swing(deal, total):
@@ -56,8 +48,7 @@ def test_both_upper_bounds_are_close_above_what_the_policy_earns(energy, lattice
     few = {"upper_paths": 24, "paths": 200}
     result = swingdesk.value(plant_deal(WEEK, engine=few, energy=energy, starts={"max": 3}))
     gap = result._trial.gap
-    one_run = result.value / 3  # of which the tangents can lose a part
-    assert -3 * gap.standard_error < gap.mean < (0.02 * result.value if lattice else one_run)
+    assert -3 * gap.standard_error < gap.mean < (0.02 if lattice else 0.06) * result.value
     assert result.intrinsic < result.value < result.hindsight
 
 
@@ -152,6 +143,17 @@ def test_results_that_can_be_checked_by_hand():
     assert curve.loc[2544.0, "value"] == 0  # less than one run's minimum
     assert curve.loc[3816.0, "value"] == pytest.approx((3816 - 1440) * 50 - 14_400 - 3000)
     assert curve.loc[5088.0, "slope"] == pytest.approx((4620 - 3816) * 50 / 1272)
+
+
+def test_the_first_day_on_the_curve_expects_later_prices_to_be_near_it_too():
+    """Over all prices that 90 days can bring, energy is worth so much that none would be used."""
+    slow, few = NORMAL | {"mean_reversion": 3, "volatility": 60}, {"paths": 16, "upper_paths": 16}
+    deal = plant_deal(
+        calendar(5), None, slow, few, lead=90, energy={"max": 19_000}, variable_cost=60
+    )
+    volumes = swingdesk.value(deal).plant.next_day["volume"].to_numpy()
+    assert volumes.sum() > 3000
+    assert volumes == pytest.approx(swingdesk.nominate(deal).volumes.to_numpy())
 
 
 def test_the_command_reports_the_example(run, tmp_path):

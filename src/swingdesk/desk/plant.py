@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,20 +14,34 @@ from swingdesk.contracts.plant.modes import STARTS
 from swingdesk.contracts.plant.problem import PlantProblem
 from swingdesk.contracts.plant.resolve import plant_problem
 from swingdesk.contracts.plant.terms import Energy, Plant
-from swingdesk.contracts.plant.unit import period_hours
+from swingdesk.contracts.plant.unit import Unit, period_hours
 from swingdesk.contracts.problem import Outlook, Problem
-from swingdesk.contracts.swing.entitlement import entitlement
+from swingdesk.contracts.swing.entitlement import Entitlement, entitlement
 from swingdesk.contracts.swing.resolve import swing_problem
 from swingdesk.contracts.swing.terms import Swing
 from swingdesk.desk.deal import Deal
+from swingdesk.engines.live import follow
 from swingdesk.engines.plant import APPROXIMATIONS
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import Estimate, affordable
 from swingdesk.engines.settings import Engine
 from swingdesk.engines.simulation import run
+from swingdesk.engines.tree.policy import TreePolicy
+from swingdesk.hedging.common_market import has_moving_factors
 
 _SHARES = np.arange(1, 11) / 10  # of the most that the plant can produce
 _SECONDS = 0.5  # for the expected starts
+
+
+def swing_like(deal: Deal, unit: Unit, **limits: Any) -> tuple[Entitlement, Engine]:
+    """A swing that is struck at a plant's variable cost, and an engine that can value it."""
+    terms, settings = (
+        entitlement(Swing(strike=0, **limits), unit.timeline, deal.market.rate),
+        deal.engine,
+    )
+    if settings.kind in APPROXIMATIONS:
+        settings = settings.replace(kind="auto")
+    return replace(terms, strike=unit.variable_cost), settings
 
 
 class PlantResults:
@@ -56,16 +71,12 @@ class PlantResults:
 
     @cached_property
     def _swing(self) -> Estimate:
-        unit, settings = self._unit, self._deal.engine
-        total = (self._terms.energy or Energy()).model_dump()
-        swing = Swing(strike=0, power={"max": self._terms.power.max}, total=total)
-        terms = entitlement(swing, unit.timeline, self._deal.market.rate)
-        problem = swing_problem(replace(terms, strike=unit.variable_cost), settings.refinement)
+        power, total = {"max": self._terms.power.max}, (self._terms.energy or Energy()).model_dump()
+        terms, settings = swing_like(self._deal, self._unit, power=power, total=total)
         # A swing's value is smooth, so fewer paths give it as closely as the plant's.
         return self._revalue(
-            problem,
+            swing_problem(terms, settings.refinement),
             settings.replace(
-                kind="auto" if settings.kind in APPROXIMATIONS else settings.kind,
                 paths=settings.paths or 1000,
                 fitting_paths=settings.fitting_paths or 1000,
                 upper_paths=16,
@@ -114,21 +125,28 @@ class PlantResults:
     def starts_standard_error(self) -> float:
         return self._starts.standard_error
 
+    def _on_curve(self, stage: int) -> Floats:
+        """The policy's volumes at its first stage of delivery, as `nominate` gives them."""
+        policy, curve, seed = self._policy, self._process.curve, self._deal.engine.seed
+        if has_moving_factors(self._process) and not isinstance(policy, TreePolicy):
+            moves = follow(policy, curve, seed)
+            return np.asarray(next(m for seen, _, m in moves if seen.stage == stage).volumes[0])
+        # No node or given path need have the curve's prices, so their mean outlook stands in.
+        step = next(step for step in run(policy, 256, seed, "next day") if step.stage == stage)
+        outlook = Outlook.of(step.continuation(step.factors).full().mean(axis=0)[None])
+        prices = curve[None, self._unit.timeline.chosen(stage)]
+        return np.asarray(
+            self._problem.step_forward(stage, prices, step.states[:1], outlook).volumes[0]
+        )
+
     @cached_property
     def next_day(self) -> pd.DataFrame:
         """The first delivery day, if its prices are the curve's: `price`, `power` and `volume`."""
         timeline, curve = self._unit.timeline, self._process.curve
         stage = int(timeline.chosen_at[0])
         day = timeline.chosen(stage)
-        if self._process.certain:
-            volumes = self._best_on_curve[day]
-        else:
-            with serial_blas():
-                steps = run(self._policy, 256, self._deal.engine.seed, "next day", paired=True)
-                step = next(step for step in steps if step.stage == stage)
-                outlook = Outlook.of(step.continuation(step.factors).full().mean(axis=0)[None])
-            move = self._problem.step_forward(stage, curve[None, day], step.states[:1], outlook)
-            volumes = move.volumes[0]
+        with serial_blas():
+            volumes = self._best_on_curve[day] if self._process.certain else self._on_curve(stage)
         power, index = volumes / period_hours(timeline.delivery), timeline.delivery.index[day]
         return pd.DataFrame({"price": curve[day], "power": power, "volume": volumes}, index=index)
 
