@@ -26,6 +26,8 @@ from swingdesk.contracts.graph.moves import (
 
 _NEGLIGIBLE = 1e-14  # of a weight
 _DEPENDENT = 1e-11  # of the members' spread
+_SPARE_WORK = 100  # in moves listed
+_RUNS_SCANNED = 32  # in the time of listing one move
 
 
 @inlined
@@ -47,13 +49,20 @@ def _cover(runs: Ints, first: int, stop: int, low: int, high: int) -> int:
 
 
 @inlined
-def _reach(moves: Moves, layer: int, runs: Ints, first: int, stop: int) -> int:
-    """Append the runs of states that `runs[first:stop]` can move to; where they end."""
-    end = stop
+def _reach(moves: Moves, layer: int, runs: Ints, first: int, stop: int) -> tuple[int, int]:
+    """Append the runs of states that `runs[first:stop]` can move to: their end, and the work.
+
+    Where listing them would take longer than solving all states, all count as reached, at a work
+    of −1.
+    """
+    stored = moves.first[moves.blocks[layer + 1]] - moves.first[moves.blocks[layer]]
+    allowed, end, work = _SPARE_WORK + (stored + moves.sizes[layer]) // 4, stop, 0
+    if runs[first, 1] - runs[first, 0] == moves.sizes[layer] > _SPARE_WORK:
+        work = allowed + 1
     for run in range(first, stop):
         state = runs[run, 0]
         block = block_of(moves, layer, state)
-        while state < runs[run, 1]:
+        while state < runs[run, 1] and work <= allowed:
             count = min(moves.stops[block], runs[run, 1]) - state
             shift = state - moves.starts[block]
             for move in range(moves.first[block], moves.first[block + 1]):
@@ -61,8 +70,27 @@ def _reach(moves: Moves, layer: int, runs: Ints, first: int, stop: int) -> int:
                 if not 0 <= far - near <= 1:
                     end, far = _cover(runs, stop, end, far, far + count), near
                 end = _cover(runs, stop, end, near, far + count)
+                work += 1 + (end - stop) // _RUNS_SCANNED
             state, block = state + count, block + 1
-    return end
+    if work <= allowed:
+        return end, work
+    runs[stop, 0], runs[stop, 1] = 0, moves.sizes[layer + 1]
+    return stop + 1, -1
+
+
+@kernel
+def reach_work(moves: Moves, borders: Ints) -> Ints:
+    """By layer, the work of `_reach` when each stage, between `borders`, opens in its middle."""
+    works = np.empty(len(moves.periods), np.int64)
+    for stage in range(len(borders) - 1):
+        first, stop = borders[stage], borders[stage + 1]
+        runs = np.empty((moves.sizes[first : stop + 1].sum() + 1, 2), np.int64)
+        runs[0, 0], runs[0, 1] = moves.sizes[first] // 2, moves.sizes[first] // 2 + 1
+        start, end = 0, 1
+        for layer in range(first, stop):
+            following, works[layer] = _reach(moves, layer, runs, start, end)
+            start, end = end, following
+    return works
 
 
 @kernel
@@ -92,7 +120,8 @@ def follow(
                 held[0, count], mass[0, state], count = state, shares[row, member], count + 1
                 borders[1] = _cover(runs, 0, borders[1], state, state + 1)
         for step in range(depth):
-            borders[step + 2] = _reach(moves, first + step, runs, borders[step], borders[step + 1])
+            opens, closes = borders[step], borders[step + 1]
+            borders[step + 2] = _reach(moves, first + step, runs, opens, closes)[0]
         for run in range(borders[depth], borders[depth + 1]):
             for state in range(runs[run, 0], runs[run, 1]):
                 values[places[depth] + state] = blended(rows, weights, table, row, state)

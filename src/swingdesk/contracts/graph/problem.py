@@ -13,8 +13,7 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import in_shares
 from swingdesk.base.errors import warn
 from swingdesk.base.linear import LinearProgram, Solution
-from swingdesk.contracts.graph.machine import TAKEN
-from swingdesk.contracts.graph.mixture import follow
+from swingdesk.contracts.graph.mixture import follow, reach_work
 from swingdesk.contracts.graph.moves import WEIGHT, nanoseconds, roll_back
 from swingdesk.contracts.graph.plan import Plan
 from swingdesk.contracts.graph.relaxation import best_schedules, ceiling, search_effort
@@ -47,12 +46,8 @@ class GraphProblem(Problem):
     def _efforts(self) -> tuple[Floats, Floats]:
         moves, layers = self._moves, np.array(self._layers)
         back = self._rolling
-        choices = np.add.reduceat(np.diff(moves.first), moves.blocks[:-1]) / np.diff(moves.blocks)
-        # The runs of states in reach multiply, until there is one for each level and count.
-        depth = np.arange(len(back)) - np.repeat(layers[:-1], np.diff(layers))
-        modes = len(np.unique(self._coordinates(len(layers) // 2)[:, :TAKEN], axis=0))
-        runs = np.minimum((1 + depth * choices) * min(self._members, 2), 2 * modes)
-        forward = np.minimum(runs * (30 + 12 * choices), 5 * back) + 30 * self._members
+        work = reach_work(moves, layers)
+        forward = np.where(work < 0, back, 12.0 * work * min(self._members, 2)) + 60 * self._members
         back, forward = (np.diff(np.append(0, x.cumsum())[layers]) for x in (back, forward))
         back += 0.5 * moves.sizes[layers[:-1]]
         if self.plan.relaxed is not None:
