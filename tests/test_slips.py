@@ -44,6 +44,13 @@ def test_a_number_in_the_wrong_unit_gets_a_warning(changes, clue):
         swingdesk.value(swing_deal(days=2, **changes))
 
 
+def test_the_moved_deals_behind_gamma_add_no_warnings():
+    with pytest.warns(swingdesk.InputWarning, match="swing.strike is about"):
+        result = swingdesk.risk(swing_deal(2, strike=3000.0))
+    assert result.gamma == 0
+    assert len(result._warnings) == 1
+
+
 def test_a_heat_rate_in_the_wrong_unit_gets_a_warning():
     plant = {"power": {"max": 5}, "fuel": {"price": 3, "heat_rate": 7000, "volatility": 0}}
     with pytest.warns(swingdesk.InputWarning, match="fuel and carbon is about 2.1e.04"):

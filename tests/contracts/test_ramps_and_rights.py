@@ -7,6 +7,8 @@ from deals import QUICK, daily, one_factor, swing_deal
 
 import swingdesk
 from swingdesk import InputError, InputWarning
+from swingdesk.contracts.graph.mixture import reach_work
+from swingdesk.contracts.problem import Outlook
 from swingdesk.contracts.volume.problem import VolumeProblem
 from swingdesk.desk.position import resolve
 
@@ -76,6 +78,20 @@ def test_a_coarse_grid_is_close_and_its_bounds_hold_a_finer_value(clauses):
     assert coarse.bounds.lower <= fine.value <= coarse.bounds.upper
     assert coarse.bounds.upper - coarse.bounds.lower < 0.04 * fine.value
     assert_allowed(terms_of(deal.swing, deal.delivery), fine.simulate(300).volumes.to_numpy().T)
+
+
+def test_a_day_with_scattered_states_is_solved_whole_and_alike():
+    deal = swing_deal(2, period="hour", ramp={"max": 0.5}, total={"min": 20.5, "max": 21})
+    problem, _ = resolve(deal.replace(engine={"refinement": 0.4}))
+    works = reach_work(problem._moves, np.array(problem._layers))
+    assert works[0] > 0 > works.min()
+    prices, later = np.random.default_rng(0).normal(30, 5, (2, 5, 24)), problem.final_values(5)
+    later = problem.step_back(1, prices[1], later)
+    first = problem.step_forward(0, prices[0], problem.start(5), Outlook.of(later))
+    second = problem.step_forward(1, prices[1], first.states, Outlook.of(np.zeros((5, 1))))
+    assert first.worth == pytest.approx(problem.step_back(0, prices[0], later)[:, 0])
+    assert (first.cash + second.cash >= first.worth - 1e-3 * np.abs(first.worth)).all()
+    assert_allowed(problem.terms, np.hstack([first.volumes, second.volumes]))
 
 
 def test_a_total_that_only_one_odd_schedule_meets_is_valued():

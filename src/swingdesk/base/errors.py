@@ -45,13 +45,15 @@ def heard(messages: list[str]) -> Iterator[list[str]]:
 
 @contextmanager
 def withheld() -> Iterator[list[str]]:
-    """Show none of the warnings raised meanwhile. The list has them once the block has ended."""
+    """Nobody outside learns of the warnings raised meanwhile. The list has them afterwards."""
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
+        token = _listeners.set(())
         try:
             yield messages
         finally:
+            _listeners.reset(token)
             messages += dict.fromkeys(str(warning.message) for warning in caught)
 
 

@@ -1,6 +1,5 @@
 """A deal: one contract with its calendar, market and model."""
 
-import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -129,11 +128,19 @@ class Deal(Terms):
         rest._notes = (past.note(), *past.notice_notes(notice, self.valuation_date))
         return rest
 
-    def _dated(self, valuation_date: dt.date) -> "Deal":
-        """A copy that keeps this deal's curve and fitted model."""
-        copy = self.replace(valuation_date=valuation_date)
+    def _moved(
+        self, shift: float = 0.0, scale: float = 1.0, volatility: float = 1.0, **changes: Any
+    ) -> "Deal":
+        """A copy with no new fit, whose curve is `scale` × this one + `shift`.
+
+        Its volatilities are multiplied by `volatility`.
+        """
+        copy, curve, fit = self.replace(**changes), self._curve, self._fit
         copy._inputs = dict(self._inputs)
-        vars(copy).update(_curve=self._curve, _fit=self._fit)
+        vars(copy).update(
+            _curve=replace(curve, prices=curve.prices * scale + shift),
+            _fit=fit if volatility == 1 else replace(fit, model=fit.model.scaled(volatility)),
+        )
         return copy
 
     @cached_property

@@ -182,7 +182,7 @@ def _laid(deal: Deal, prices: Prices, span: Delivery) -> tuple[Deal, Floats]:
         given = varying(prices, source)
     except InputError as error:
         raise InputError(f"prices: {error}") from None
-    deal = deal._dated(deal.valuation_date)
+    deal = deal._moved()
     deal._inputs.update(source.hashes)
     return deal, by_period(given, span, "prices")
 

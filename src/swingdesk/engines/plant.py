@@ -46,13 +46,9 @@ class _RulePolicy(Policy):
 
 def _sample(process: Process, settings: Engine) -> Floats:
     """Prices by path and period, on paths that no valuation uses."""
-    rng = generator(settings.seed, FITTING)
-    factors, days = opening_factors(process, _QUANTILE_PATHS, FITTING), []
-    for stage in range(process.timeline.stages):
-        normals = rng.standard_normal((len(factors), process.shocks))
-        factors = process.advance(stage, factors, normals, rng)
-        days.append(process.prices(stage, factors))
-    return np.hstack(days)
+    opening = opening_factors(process, _QUANTILE_PATHS, FITTING)
+    walk = process.walk(opening, generator(settings.seed, FITTING))
+    return np.hstack([process.prices(stage, factors) for stage, factors in enumerate(walk)])
 
 
 def _approximation(problem: PlantProblem, process: Process, settings: Engine) -> Policy:

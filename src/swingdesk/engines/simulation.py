@@ -83,6 +83,34 @@ def decide(
     return Move(*(np.concatenate([getattr(m, part.name) for m in moves]) for part in fields(Move)))
 
 
+class Account:
+    """Each path's discounted profit at the prices that come true, after costs and penalties.
+
+    Under notice a volume waits for its price, which then replaces the one that was expected.
+    """
+
+    def __init__(self, policy: Policy, paths: int) -> None:
+        self._process, self._exposure = policy.process, policy.problem.exposure
+        self.profits, self._waiting = np.zeros(paths), np.empty((paths, 0))
+
+    def book(
+        self, stage: int, factors: Floats, seen: Floats, move: Move, *, misled: bool = False
+    ) -> Floats:
+        """Returns the volumes of the periods priced now. If `misled`, `seen` was not expected."""
+        timeline, exposure = self._process.timeline, self._exposure
+        chosen, priced = timeline.chosen(stage), timeline.priced(stage)
+        self.profits += move.cash
+        if chosen == priced and not misled:
+            return move.volumes
+        waiting = np.hstack([self._waiting, move.volumes])
+        due, self._waiting = np.hsplit(waiting, [priced.stop - priced.start])
+        settled = self._process.forwards(stage, factors, priced)
+        # Without BLAS, whose rounding depends on its threads.
+        self.profits += np.einsum("ij,ij,j->i", settled, due, exposure[priced])
+        self.profits -= np.einsum("ij,ij,j->i", seen, move.volumes, exposure[chosen])
+        return due
+
+
 @dataclass(frozen=True, eq=False)
 class Paths:
     """Whole paths of a policy. Tables are by path and period."""
@@ -104,16 +132,14 @@ def simulate(policy: Policy, paths: int, seed: int, purpose: str = "simulation")
         f"Keeping {paths:,} paths",
         "Lower engine.paths and engine.upper_paths",
     )
-    spots, settled, volumes, cash = *np.empty((3, paths, len(exposure))), np.zeros(paths)
+    spots, settled, volumes = np.empty((3, paths, len(exposure)))
+    account = Account(policy, paths)
     for step in run(policy, paths, seed, purpose):
-        chosen, priced = process.timeline.chosen(step.stage), process.timeline.priced(step.stage)
-        volumes[:, chosen] = step.move.volumes
+        priced = process.timeline.priced(step.stage)
+        volumes[:, priced] = account.book(step.stage, step.factors, step.prices, step.move)
         spots[:, priced] = process.spots(step.stage, step.factors, priced)
         settled[:, priced] = process.forwards(step.stage, step.factors, priced)
-        # Under notice, the price moves on after the volume has been fixed.
-        cash += step.move.cash - (step.prices * step.move.volumes) @ exposure[chosen]
-        cash += (settled[:, priced] * volumes[:, priced]) @ exposure[priced]
-    return Paths(spots, settled, volumes, cash)
+    return Paths(spots, settled, volumes, account.profits)
 
 
 @dataclass(frozen=True, eq=False)

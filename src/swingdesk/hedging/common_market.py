@@ -6,7 +6,7 @@ only one deal has, for an indexed strike or a fuel, are driven by the shocks tha
 move implies.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -144,13 +144,11 @@ def _require_same_costs(processes: list[Process]) -> None:
         )
 
 
-def walk(process: Process, opening: Floats, seed: int, purpose: str) -> Iterator[Floats]:
+def walk(process: Process, opening: Floats, seed: int, purpose: str) -> Iterable[Floats]:
     """The market's factors at each stage, on independent paths."""
-    rng, factors, stages = generator(seed, purpose), opening, process.timeline.stages
-    for stage in track(range(stages), "Simulating", stages):
-        normals = rng.standard_normal((len(factors), process.shocks))
-        factors = process.advance(stage, factors, normals, rng)
-        yield factors
+    return track(
+        process.walk(opening, generator(seed, purpose)), "Simulating", process.timeline.stages
+    )
 
 
 class Follower:

@@ -14,7 +14,7 @@ from swingdesk.base.errors import InputError
 from swingdesk.base.limits import require_memory
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import FITTING, opening_factors
-from swingdesk.engines.simulation import decide
+from swingdesk.engines.simulation import Account, decide
 from swingdesk.hedging.common_market import CommonMarket, Follower, has_moving_factors, walk
 from swingdesk.models.process import Process
 
@@ -43,29 +43,22 @@ class Exercise:
     ) -> None:
         """`spread`, by row and period, says which sums of volumes and deltas to keep."""
         self.policy, self.process, self._spread, self._view = policy, policy.process, spread, view
-        self.profits: Floats = np.zeros(paths)
+        self._account = Account(policy, paths)
+        self.profits: Floats = self._account.profits
         """Discounted, after costs and penalties."""
         self.volumes, self.deltas = np.zeros((2, 0 if spread is None else len(spread), paths))
         """By row of `spread` and path. Volumes that gain from a rising price are positive."""
         self.mean_volumes, self.mean_deltas = np.zeros((2, len(self.process.curve)))
         """By period."""
         self._continuations, self._states = policy.forwards(), policy.problem.start(paths)
-        self._unpriced = np.empty((paths, 0))
 
     def step(self, stage: int, factors: Floats) -> None:
         process, exposure = self.process, self.policy.problem.exposure
-        chosen, priced = process.timeline.chosen(stage), process.timeline.priced(stage)
-        prices = process.prices(stage, factors)
+        chosen, prices = process.timeline.chosen(stage), process.prices(stage, factors)
         seen = (factors, prices) if self._view is None else self._view(stage, factors, prices)
         move = decide(self.policy, stage, next(self._continuations), *seen, self._states)
         self._states = move.states
-        self.profits += move.cash
-        if self._view is not None or chosen != priced:  # the cash assumed other prices
-            self.profits -= (seen[1] * move.volumes) @ exposure[chosen]
-            waiting = np.hstack([self._unpriced, move.volumes])
-            due, self._unpriced = np.hsplit(waiting, [priced.stop - priced.start])
-            settled = prices if chosen == priced else process.forwards(stage, factors, priced)
-            self.profits += (settled * due) @ exposure[priced]
+        self._account.book(stage, factors, seen[1], move, misled=self._view is not None)
         if self._spread is not None:
             deltas = move.volumes * process.sensitivities(stage, factors, chosen)
             signs, spread = np.sign(exposure[chosen]), self._spread[:, chosen]

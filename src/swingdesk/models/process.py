@@ -79,11 +79,13 @@ class Process(ABC):
         """The expected prices of the periods whose volumes are chosen at `stage`."""
         return self.forwards(stage, factors, self.timeline.chosen(stage))
 
-    def walk(self, paths: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """The factors of independent paths, one stage at a time."""
-        factors = self.start(paths)
+    def walk(self, paths: int | Floats, rng: np.random.Generator) -> Iterator[Floats]:
+        """The factors of independent paths, stage by stage. Give their number or their start."""
+        factors = paths if isinstance(paths, np.ndarray) else self.start(paths)
         for stage in range(self.timeline.stages):
-            factors = self.advance(stage, factors, rng.standard_normal((paths, self.shocks)), rng)
+            factors = self.advance(
+                stage, factors, rng.standard_normal((len(factors), self.shocks)), rng
+            )
             yield factors
 
     def simulate(self, paths: int, rng: np.random.Generator) -> Floats:

@@ -49,9 +49,8 @@ class Shared:
         seed = deal.engine.seed if origin is not deal.model else None  # of a tree to be built
         fit = self._fits.get((model, past, own, seed), lambda: deal._fit)
         bare = Market(rate=deal.market.rate, holidays=deal.market.holidays, peak=deal.market.peak)
-        fitted = deal.replace(market=bare, model=fit.model, risk=None)
-        vars(fitted).update(_curve=deal._curve, _fit=fit)
-        return fitted
+        vars(deal)["_fit"] = fit
+        return deal._moved(market=bare, model=fit.model, risk=None)
 
     def _curve(self, deal: Deal, key: Hashable, span: Hashable) -> Curve:
         delivery = deal.delivery

@@ -1,7 +1,7 @@
 """Shocks to prices and volatilities, and a deal under one."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 from swingdesk.base.errors import InputError
@@ -42,15 +42,9 @@ class Shock:
 
     def applied(self, deal: Deal, engine: Engine) -> Deal:
         """The model is not fitted again, so that the shock is the only change."""
-        curve, fit = deal._curve, deal._fit
-        if self.volatility != 1:
-            if not fit.model.has_volatility:
-                raise InputError("given paths and tree files have no volatility to shock.")
-            fit = replace(fit, model=fit.model.scaled(self.volatility))
-        shocked = deal.replace(engine=engine)
-        prices = curve.prices * self.scale + self.shift
-        vars(shocked).update(_curve=replace(curve, prices=prices), _fit=fit)
-        return shocked
+        if self.volatility != 1 and not deal._fit.model.has_volatility:
+            raise InputError("given paths and tree files have no volatility to shock.")
+        return deal._moved(self.shift, self.scale, self.volatility, engine=engine)
 
 
 def same_sample(valuation: Valuation) -> Engine:

@@ -1,7 +1,6 @@
 """Gamma and vega: central differences between deals that are solved again on the same paths."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,14 +14,6 @@ from swingdesk.hedging.common_market import deviations, market_of
 _PRICE_STEP = 0.1  # of a price's standard deviation: the error is about 0.2% of gamma
 _VOLATILITY_STEP = 0.05
 _MOST_PATHS = 1000  # in each set; common paths leave a difference little noise
-
-
-def _moved(deal: Deal, shift: float = 0.0, volatility: float = 1.0) -> Deal:
-    copy = deal._dated(deal.valuation_date)
-    vars(copy)["_curve"] = replace(deal._curve, prices=deal._curve.prices + shift)
-    if volatility != 1:
-        vars(copy)["_fit"] = replace(deal._fit, model=deal._fit.model.scaled(volatility))
-    return copy
 
 
 def _difference(
@@ -52,7 +43,7 @@ def gamma(portfolio: Portfolio) -> Estimate:
     if lowest > 0 and getattr(market, "lognormal", True):
         step = min(step, lowest / 2)
     return _difference(
-        portfolio, lambda deal, sign: _moved(deal, sign * step), lambda p: p.deltas[-1], 2 * step
+        portfolio, lambda deal, sign: deal._moved(sign * step), lambda p: p.deltas[-1], 2 * step
     )
 
 
@@ -74,7 +65,7 @@ def vega(portfolio: Portfolio) -> Estimate:
         return Estimate(0.0, 0.0, 1)
     return _difference(
         portfolio,
-        lambda deal, sign: _moved(deal, volatility=1 + sign * _VOLATILITY_STEP),
+        lambda deal, sign: deal._moved(volatility=1 + sign * _VOLATILITY_STEP),
         _values,
         200 * _VOLATILITY_STEP,
     )

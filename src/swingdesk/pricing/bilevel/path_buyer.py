@@ -17,7 +17,7 @@ from swingdesk.contracts.swing.resolve import swing_problem
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import FITTING, Estimate, opening_factors
 from swingdesk.engines.settings import Engine
-from swingdesk.engines.simulation import Step, run
+from swingdesk.engines.simulation import Account, Step, run
 from swingdesk.engines.solve import solve
 from swingdesk.models.process import Process
 from swingdesk.models.tree.process import SPOT
@@ -75,24 +75,18 @@ class PathBuyer(Buyer):
 
     def replies(self, strike: float) -> list[Reply]:
         terms, policy, paths = self.terms, self.policy(strike), len(self.probabilities)
-        bought, profits, saved = np.zeros((3, paths))
-        schedule, waiting = np.empty(len(terms.low)), np.empty((paths, 0))
+        bought, saved = np.zeros((2, paths))
+        schedule, account = np.empty(len(terms.low)), Account(policy, paths)
         at_spot = isinstance(self._cost, str) and self._cost == SPOT
         for step in run(policy, paths, self.settings.seed, self._purpose):
-            chosen, priced = terms.timeline.chosen(step.stage), terms.timeline.priced(step.stage)
-            schedule[chosen] = step.move.volumes.mean(axis=0)
-            stakes = step.move.volumes * terms.exposure[chosen]
+            priced = terms.timeline.priced(step.stage)
+            volumes = account.book(step.stage, step.factors, step.prices, step.move)
+            schedule[priced], stakes = volumes.mean(axis=0), volumes * terms.exposure[priced]
             bought += np.einsum("ij->i", stakes)
-            profits += step.move.cash
-            if chosen != priced:  # under notice, the price moves on after the volume is fixed
-                profits -= np.einsum("ij,ij->i", stakes, step.prices)
-                count = priced.stop - priced.start
-                stakes, waiting = np.hsplit(np.hstack([waiting, stakes]), [count])
-                settled = self.process.forwards(step.stage, step.factors, priced)
-                profits += np.einsum("ij,ij->i", stakes, settled)
             if not at_spot:
                 savings = self._seen(SPOT, step, priced) - self._seen(self._cost, step, priced)
                 saved += np.einsum("ij,ij->i", stakes, savings)
+        profits = account.profits
         value = mean(profits, self.probabilities)
         return [Reply(value, schedule, bought, profits, saved - profits)]
 

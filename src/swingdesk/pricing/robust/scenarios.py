@@ -13,7 +13,7 @@ from swingdesk.contracts.problem import Problem
 from swingdesk.contracts.swing.entitlement import Entitlement
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import generator
-from swingdesk.engines.simulation import decide
+from swingdesk.engines.simulation import Account, decide
 from swingdesk.models.process import Process
 from swingdesk.models.tree.process import TreeProcess
 from swingdesk.pricing.robust.exercise import Exercise
@@ -127,21 +127,15 @@ def _together(samples: Sequence[Scenarios]) -> Iterator[Floats]:
 def policy_claims(samples: Sequence[Scenarios], policy: Policy) -> Floats:
     """By scenario of all samples: what a buyer who follows the policy earns, after penalties."""
     process, count = samples[0].process, sum(sample.count for sample in samples)
-    timeline, exposure = process.timeline, policy.problem.exposure
-    claims, waiting, states = np.zeros(count), np.empty((count, 0)), policy.problem.start(count)
+    account, states = Account(policy, count), policy.problem.start(count)
     both = zip(_together(samples), policy.forwards(), strict=True)
-    steps = track(both, "Exercising", timeline.stages)
+    steps = track(both, "Exercising", process.timeline.stages)
     for stage, (factors, continuation) in enumerate(steps):
-        chosen, priced = timeline.chosen(stage), timeline.priced(stage)
         prices = process.prices(stage, factors)
         move = decide(policy, stage, continuation, factors, prices, states)
-        # Under notice a volume waits for its price, which replaces the one expected.
-        waiting = np.hstack([waiting, move.volumes])
-        due, waiting = np.hsplit(waiting, [priced.stop - priced.start])
-        claims += move.cash - (prices * move.volumes) @ exposure[chosen]
-        claims += (process.forwards(stage, factors, priced) * due) @ exposure[priced]
+        account.book(stage, factors, prices, move)
         states = move.states
-    return claims
+    return account.profits
 
 
 def largest_claims(samples: Sequence[Scenarios], problem: Problem) -> Floats:
