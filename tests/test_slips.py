@@ -84,6 +84,28 @@ def test_a_value_of_the_wrong_shape_is_told_the_right_one(changes, clue):
         swing_deal(**changes)
 
 
+UNREACHABLE = {"ramp": {"max": 0.25, "start": 0}, "total": {"min": 2}}
+AVERSE = {"buyer": {"alpha": 0.5, "mean_weight": 0.5}}
+
+
+@pytest.mark.parametrize(
+    ("question", "swing", "seller"),
+    [
+        ("bid", UNREACHABLE, None),
+        ("value", UNREACHABLE, None),
+        ("strike", UNREACHABLE, {}),
+        ("strike", UNREACHABLE, AVERSE),
+        ("strike", {}, {"supply": UNREACHABLE | {"strike": 30, "volume": {"max": 1}}}),
+    ],
+)
+def test_a_total_that_a_ramp_cannot_reach_is_named_by_every_question(question, swing, seller):
+    deal = swing_deal(3, engine={"kind": "tree", "refinement": 0.1}, **swing).replace(seller=seller)
+    with pytest.raises(
+        swingdesk.InputError, match=r"total: min is 2, but under .*ramp at most 1\.5"
+    ):
+        getattr(swingdesk, question)(deal)
+
+
 def test_a_book_takes_no_list_of_deals():
     with pytest.raises(swingdesk.InputError, match="not a list"):
         swingdesk.book([swing_deal()])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError, warn
-from swingdesk.contracts.swing.feasibility import check
+from swingdesk.contracts.swing.feasibility import check_fully
 from swingdesk.contracts.swing.resolve import swing_problem
 from swingdesk.delivery.timeline import DAYS_PER_YEAR
 from swingdesk.desk.deal import Deal
@@ -245,7 +245,7 @@ def hedging(deal: Deal) -> Hedging:
             'model.kind: "scenarios" gives no later futures prices, which bid trades at. Fit a '
             'model, or build a tree from the paths with kind = "tree".'
         )
-    check(terms)
+    check_fully(terms)
     venue = Venue(deal.market.rate, deal.market.peak, bool(swing.power), bool(swing.index))
     return Hedging(Plan.of(terms, process, venue, settings), process, settings, deal.engine)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError
 from swingdesk.contracts.payment import discount_factors
-from swingdesk.contracts.swing.feasibility import check
+from swingdesk.contracts.swing.feasibility import check_fully
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import swing_terms
 from swingdesk.engines.tree.policy import tree_for, uses_tree
@@ -67,7 +67,7 @@ def set_up(deal: Deal) -> Setup:
                 "the delivery on the valuation date, with the limits and inventory that remain."
             )
     terms, process = swing_terms(deal, swing.replace(strike=0.0))
-    check(terms)
+    check_fully(terms)
     if terms.low.min() < 0 or not terms.high.any():
         raise InputError(
             f"swing.{'power' if swing.power else 'volume'}: a strike can be found only if the "

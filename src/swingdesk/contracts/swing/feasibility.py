@@ -21,6 +21,13 @@ def check(terms: Entitlement) -> None:
             _check_ramp_with_rights(terms)
 
 
+def check_fully(terms: Entitlement) -> None:
+    """For a caller that builds no graph, which would find the rest."""
+    check(terms)
+    if terms.tiers and (terms.span is not None or terms.rights is not None):
+        feasible_schedule(terms)
+
+
 def check_totals(terms: Entitlement) -> None:
     """Each firm total against the least and the most that the limits inside it allow."""
     inner: list[tuple[int, float, float]] = []

@@ -10,9 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
-from swingdesk.base.errors import InputError
 from swingdesk.base.limits import require_memory
-from swingdesk.base.linear import InfeasibleError, LinearProgram
+from swingdesk.base.linear import LinearProgram
 from swingdesk.contracts.swing.entitlement import Entitlement
 from swingdesk.contracts.swing.program import Decisions, add_swing
 from swingdesk.engines.tree.recursion import Recursion, fits_recursion
@@ -79,10 +78,7 @@ class TreeExercise:
     def by_program(self, margins: Floats) -> Floats:
         program, columns, weights = self._program
         program.set_gains(columns, weights * margins)
-        try:
-            return program.maximise(proven=True).columns[columns]
-        except InfeasibleError:
-            raise InputError("swing: no volumes meet all the limits together. Ease one.") from None
+        return program.maximise(proven=True).columns[columns]
 
     def penalties(self, volumes: Floats) -> Floats:
         """By scenario."""

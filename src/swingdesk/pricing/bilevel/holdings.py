@@ -12,7 +12,7 @@ from swingdesk.contracts.storage.program import concave_rates
 from swingdesk.contracts.storage.terms import Storage
 from swingdesk.contracts.storage.viability import viable
 from swingdesk.contracts.swing.entitlement import entitlement
-from swingdesk.contracts.swing.feasibility import check
+from swingdesk.contracts.swing.feasibility import check_fully
 from swingdesk.contracts.swing.terms import Swing
 from swingdesk.delivery.alignment import by_period
 from swingdesk.delivery.timeline import Timeline
@@ -84,7 +84,7 @@ def _supply(swing: Swing, tree: TreeProcess, rate: float) -> tuple[TreeExercise,
             )
     timeline, stages = _schedule(swing, "swing", tree)
     terms, periods = entitlement(swing, timeline, rate), tree.cells.periods
-    check(terms)
+    check_fully(terms)
     strikes = terms.strike[periods]
     if (index := swing.index) is not None:
         if index.formula is not None:
