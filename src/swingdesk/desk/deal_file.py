@@ -69,6 +69,11 @@ def _build(tables: dict[str, Any], file: Path) -> Deal:
     _require_format(tables)
     source = Source(file.parent, delivery_zone(tables))
     source.record(file)
+    return validated(tables, source)
+
+
+def validated(tables: dict[str, Any], source: Source) -> Deal:
+    """The deal, with the files that `source` has read as its inputs."""
     try:
         deal = Deal.model_validate(tables, context=source)
     except ValidationError as error:

@@ -25,7 +25,7 @@ OUTLIER_SPREADS = 8
 class Prices(Result):
     """A file's values over time, and what the file was taken to be."""
 
-    reading: Reading
+    _reading: Reading
     _source: dict[Path, str]
 
     @property
@@ -39,21 +39,21 @@ class Prices(Result):
     @cached_property
     def series(self) -> TimeSeries:
         """On the starts of the intervals in their zone, or on plain dates."""
-        return self.reading.series
+        return self._reading.series
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.reading.notes
+        return self._reading.notes
 
     @property
     def duplicates(self) -> pd.DatetimeIndex:
         """The times of rows that repeated another exactly. A conflicting repeat is an error."""
-        return self.reading.duplicates
+        return self._reading.duplicates
 
     @property
     def missing(self) -> int:
         """The rows that have a time but no value."""
-        return len(self.reading.frame) - len(self.series)
+        return len(self._reading.frame) - len(self.series)
 
     @cached_property
     def resolutions(self) -> pd.DataFrame:
@@ -110,7 +110,7 @@ class Prices(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The summary in plain types. Times are in UTC, or dates for daily data."""
-        series, reading = self.series, self.reading
+        series, reading = self.series, self._reading
         return {
             "file": str(reading.path),
             "format": reading.form,
@@ -139,7 +139,7 @@ class Prices(Result):
 
     @cached_property
     def _calendar(self) -> str:
-        if is_daily(self.series) and is_monthly(self.reading.coverage.index):
+        if is_daily(self.series) and is_monthly(self._reading.coverage.index):
             return "month"
         weeks = (self._index[-1] - self._index[0]).days >= 7
         return "weekday" if weeks and (self._index.day_of_week < 5).all() else "day"
@@ -147,7 +147,7 @@ class Prices(Result):
     @cached_property
     def _lengths(self) -> Ints:
         """The seconds that each value stands for."""
-        coverage = self.reading.coverage
+        coverage = self._reading.coverage
         if self._calendar == "month":
             return self._index.days_in_month.to_numpy().astype(np.int64) * DAY
         if is_daily(self.series):

@@ -52,7 +52,7 @@ def describe(result: Prices, scope: Scope) -> Page:
     series = result.series.rename("value").rename_axis("time")
     return Page(
         "Price file",
-        result.reading.path.name,
+        result._reading.path.name,
         answer,
         [
             Table.headed("Longest gaps", ["After", "Before", "Periods"], longest),

@@ -12,11 +12,10 @@ import pandas as pd
 from pydantic import ValidationError
 
 from swingdesk.base.errors import InputError
-from swingdesk.base.terms import explain
 from swingdesk.desk.book.keys import Key, Tables, reader_at, with_files
 from swingdesk.desk.book.memo import Memo
 from swingdesk.desk.deal import Deal
-from swingdesk.desk.deal_file import delivery_zone
+from swingdesk.desk.deal_file import delivery_zone, validated
 from swingdesk.files.entry import Source
 from swingdesk.files.text import read_bytes
 from swingdesk.market.market import Market
@@ -76,12 +75,7 @@ class Reader:
         known = self.fingerprint(tables.get("market"), ("market",)), source.timezone
         given = read({key: table for key, table in tables.items() if key != "market"}, ())
         given["market"] = self._markets.get(known, market)
-        try:
-            deal = Deal.model_validate(given, context=source)
-        except ValidationError as error:
-            raise explain(error, given) from None
-        deal._inputs.update(source.hashes)
-        return deal
+        return validated(given, source)
 
     def _file(self, key: Key, entry: Tables, zone: str | None) -> Any:
         reader, path = reader_at(key), Path(entry["file"])
