@@ -8,14 +8,13 @@ demo: .venv/run .venv/kernels
 	$(BIN)/swingdesk init build/demo
 	$(BIN)/swingdesk value build/demo/deal.toml
 
-# glibc then fills fresh memory with junk, which shows up a kernel that reads out of bounds.
 test: .venv/dev .venv/kernels
-	MALLOC_PERTURB_=16 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
 
-# The tests again, on kernels that check every index.
+# The tests again, on kernels that check every index, and with junk in fresh memory.
 audit: .venv/dev
 	rm -rf build/audit
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/build/audit $(MAKE) test
+	MALLOC_PERTURB_=16 NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/build/audit $(MAKE) test
 
 lint: .venv/dev
 	$(BIN)/ruff check .
