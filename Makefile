@@ -8,8 +8,9 @@ demo: .venv/run .venv/kernels
 	$(BIN)/swingdesk init build/demo
 	$(BIN)/swingdesk value build/demo/deal.toml
 
+# One process a core, so more threads would only get in each other's way.
 test: .venv/dev .venv/kernels
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
+	SWINGDESK_THREADS=$${SWINGDESK_THREADS:-1} OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
 
 # The tests again, on kernels that check every index, and with junk in fresh memory.
 audit: .venv/dev
