@@ -11,6 +11,7 @@ from swingdesk.delivery.alignment import by_period
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.models.gaussian import MAX_LOG_DEVIATION, accumulated
 from swingdesk.models.leading_shock import day_level_first
+from swingdesk.models.links import Link
 from swingdesk.models.model import Model
 from swingdesk.models.process import Process
 from swingdesk.models.spread_process import Cost, SpreadProcess
@@ -29,7 +30,9 @@ def plant_process(plant: Plant, timeline: Timeline, model: Model, curve: Floats)
     if costs:
         between = plant.carbon.fuel_correlation if plant.carbon else 0.0
         process = SpreadProcess(process, costs, between)
-    return process
+    bought = plant.commodities().items()
+    links = [Link.same_day(key, amount, timeline.delivery) for key, (_, amount) in bought]
+    return process.linked_to(links) if links else process
 
 
 def _uncertain_costs(plant: Plant, timeline: Timeline) -> list[Cost]:

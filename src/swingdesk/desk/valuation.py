@@ -244,6 +244,20 @@ class Valuation(Result):
         table = self.months[["delta", "delta_standard_error"]]
         return table.rename(columns={"delta_standard_error": "standard_error"})
 
+    @cached_property
+    def linked_deltas(self) -> pd.DataFrame:
+        """By `price` (an index, fuel or carbon) and `month`: the change in value when that
+        month's forward price rises by one."""
+        policy, found = self._policy, self._expectations
+        rows: list[tuple[str, pd.Period, float, float]] = []
+        for link in policy.process.linked:
+            exact = link.deltas(found.volumes * policy.problem.exposure)
+            deltas, errors = found.linked.get(link.name, (exact, np.zeros(len(exact))))
+            months = pd.DatetimeIndex(link.months).to_period("M")
+            rows += zip([link.name] * len(months), months, deltas, errors, strict=True)
+        table = pd.DataFrame(rows, columns=["price", "month", "delta", "standard_error"])
+        return table.set_index(["price", "month"])
+
     @property
     def expected_volume(self) -> float:
         return float(self._expectations.volumes.sum())

@@ -1,7 +1,7 @@
 """Running a policy on simulated paths."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -76,6 +76,8 @@ class Expectations:
     delta_errors: Floats
     flows: Floats | None = None
     """By flow and period, where they do not follow from the mean volumes."""
+    linked: dict[str, Floats] = field(default_factory=dict)
+    """By linked price, where it was sampled: a row of deltas by month, and one of their errors."""
 
 
 def sampled_expectations(policy: Policy, paths: int, seed: int, groups: Ints) -> Expectations:
@@ -90,18 +92,28 @@ def sampled_expectations(policy: Policy, paths: int, seed: int, groups: Ints) ->
     means, sums = np.zeros((2, len(groups))), np.zeros((2, groups[-1] + 1, paths))
     rules = policy.problem.rules
     flows, steps = np.zeros((len(rules.flows), len(groups))), np.flatnonzero(rules.delivers)
+    linked = {link.name: np.zeros((len(link.months), paths)) for link in process.linked}
     for step in run(policy, paths, seed, "deltas", paired=True):
         chosen, volumes = process.timeline.chosen(step.stage), step.move.volumes
         deltas = (
             volumes * process.sensitivities(step.stage, step.factors, chosen) * exposure[chosen]
         )
+        for link in process.linked:
+            growth = process.linked_sensitivities(link.name, step.stage, step.factors, chosen)
+            linked[link.name] += link.deltas(volumes * growth * exposure[chosen], chosen).T
         if len(flows) > 1:
             flows[:, chosen] = flows_of(rules, volumes, steps[chosen]).mean(axis=1)
         for kind, table in enumerate((volumes, deltas)):
             means[kind, chosen] = table.mean(axis=0)
             for group in np.unique(groups[chosen]):
                 sums[kind, group] += table @ (groups[chosen] == group)
-    if process.branches:
-        sums = (sums[..., :-1:2] + sums[..., 1::2]) / 2
-    errors = sums.std(axis=-1, ddof=min(1, sums.shape[-1] - 1)) / sums.shape[-1] ** 0.5
-    return Expectations(means[0], means[1], errors[0], errors[1], flows if len(flows) > 1 else None)
+
+    def errors(by_path: Floats) -> Floats:
+        if process.branches:
+            by_path = (by_path[..., :-1:2] + by_path[..., 1::2]) / 2
+        count = by_path.shape[-1]
+        return np.asarray(by_path.std(axis=-1, ddof=min(1, count - 1)) / count**0.5)
+
+    linked = {name: np.array([each.mean(axis=1), errors(each)]) for name, each in linked.items()}
+    several = flows if len(flows) > 1 else None
+    return Expectations(means[0], means[1], errors(sums[0]), errors(sums[1]), several, linked)

@@ -1,12 +1,15 @@
 """A price process: a model laid onto a timeline and a forward curve. Engines see only this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from copy import copy
+from typing import Self
 
 import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.delivery.timeline import Timeline
+from swingdesk.models.links import Link
 
 
 class Process(ABC):
@@ -24,6 +27,13 @@ class Process(ABC):
     """The standard normal draws that one step consumes, the most important first."""
     branches: bool = True
     """Whether `advance` samples the true conditional law. Given scenarios cannot branch."""
+    linked: tuple[Link, ...] = ()
+    """The other prices that the contract pays, whether they are modelled or certain."""
+
+    def linked_to(self, links: Iterable[Link]) -> Self:
+        other = copy(self)
+        other.linked = tuple(links)
+        return other
 
     def start(self, paths: int) -> Floats:
         """The factors on the valuation date."""
@@ -45,6 +55,13 @@ class Process(ABC):
     @abstractmethod
     def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
         """The derivative of `forwards` by each period's own price on today's curve."""
+
+    def linked_sensitivities(
+        self, name: str, stage: int, factors: Floats, periods: slice
+    ) -> Floats | float:
+        """By path and period, as a multiple of the link's `amount`: how much more a unit of
+        volume pays when the forward price of its fixing rises by one."""
+        return 1.0
 
     def spots(self, stage: int, factors: Floats, periods: slice) -> Floats:
         """The market's expected prices. Under an indexed strike, `forwards` is net of its moves."""

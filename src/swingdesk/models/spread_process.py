@@ -106,6 +106,14 @@ class SpreadProcess(Process):
     def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
         return self.spot.sensitivities(stage, self._own(factors), periods)
 
+    def linked_sensitivities(
+        self, name: str, stage: int, factors: Floats, periods: slice
+    ) -> Floats | float:
+        if name not in self.other_names:
+            return 1.0
+        curve = self.costs[self.other_names.index(name)].curve
+        return self.other_forwards(name, stage, factors, periods) / curve[periods]
+
     def features(self, stage: int, factors: Floats) -> Floats:
         """The expected spread of the later periods, then what moves it apart from the near ones."""
         first, count = self.timeline.chosen(stage).stop, len(self.curve)

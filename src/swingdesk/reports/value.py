@@ -60,12 +60,20 @@ def as_json(result: Valuation, scope: Scope) -> dict[str, Any]:
         "expected_volume": result.expected_volume,
         "deltas": months["delta"].to_dict(),
         "months": records(months),
+        **({"linked_deltas": _linked_json(result)} if result._policy.process.linked else {}),
         **tables,
         **({"plant": plant_json(plant, energy_curve)} if plant else {}),
         "engine": result.engine,
         "model": result.model.reported(),
         "notes": [*result.notes, *(rolling.notes if rolling else ())],
     }
+
+
+def _linked_json(result: Valuation) -> dict[str, dict[str, float]]:
+    found: dict[str, dict[str, float]] = {}
+    for price, month, delta, _ in result.linked_deltas.reset_index().itertuples(index=False):
+        found.setdefault(price, {})[str(month)] = delta
+    return found
 
 
 def describe(result: Valuation, scope: Scope) -> Page:
@@ -84,6 +92,8 @@ def describe(result: Valuation, scope: Scope) -> Page:
     if scope.wants("thresholds", result):
         extras.append(_thresholds(result.thresholds, units))
     months = [_months(result.months, units)] if scope.has(result, "_expectations") else []
+    if months:
+        months += _linked(result.linked_deltas)
     notes = (*result.notes, *(note for found in rolling for note in found.notes))
     if _wants_range(result, scope):
         extras.insert(0, _alternatives(result.model_range.alternatives, units))
@@ -166,6 +176,12 @@ def _months(months: pd.DataFrame, units: Units) -> ReportTable:
         "expected_inventory": Column("Expected inventory", units.volume),
     }
     return ReportTable.of("Volumes and deltas", "Month", months, columns)
+
+
+def _linked(deltas: pd.DataFrame) -> Iterator[ReportTable]:
+    columns = {"delta": Column("Delta", "", "standard_error")}
+    for price, table in deltas.groupby(level="price", sort=False):
+        yield ReportTable.of(f"Deltas to {price}", "Month", table.droplevel("price"), columns)
 
 
 def _rights(rights: pd.DataFrame, units: Units) -> ReportTable:
