@@ -8,6 +8,7 @@ import numpy as np
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.base.terms import Terms
+from swingdesk.contracts.discounting import DiscountCurve
 from swingdesk.contracts.payment import Payment, discount_factors
 from swingdesk.contracts.rules import Rules
 from swingdesk.delivery.alignment import TimeSeries, by_period
@@ -24,7 +25,7 @@ class Setting:
     """Of the periods still to be delivered."""
     delivery: Delivery
     """The whole of it, which in a running deal starts earlier."""
-    rate: float = 0.0
+    rate: DiscountCurve | float = 0.0
     peak: Peak | None = None
 
     def _padded(self, ahead: Floats, past: float) -> Floats:

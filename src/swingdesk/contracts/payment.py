@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from swingdesk.base.arrays import Dates, Floats
 from swingdesk.base.errors import InputError
 from swingdesk.base.terms import Count, Date, Terms
+from swingdesk.contracts.discounting import DiscountCurve
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 
 
@@ -44,10 +45,12 @@ class Payment(Terms):
         return dates[np.searchsorted(dates, delivered)]
 
 
-def discount_factors(timeline: Timeline, rate: float, payment: Payment | None = None) -> Floats:
+def discount_factors(
+    timeline: Timeline, rate: DiscountCurve | float, payment: Payment | None = None
+) -> Floats:
     """Today's value of one unit of each period's cash."""
     years = timeline.delivery_times
     if payment is not None:
         due = payment.due(timeline.delivery.dates) - np.datetime64(timeline.valuation_date, "D")
         years = due.astype(float) / DAYS_PER_YEAR
-    return np.exp(-rate * years)
+    return DiscountCurve.of(rate).factors(timeline.valuation_date, years)

@@ -246,7 +246,7 @@ def hedging(deal: Deal) -> Hedging:
             'model.kind: "scenarios" gives no later futures prices, which bid trades at. Fit a '
             'model, or build a tree from the paths with kind = "tree".'
         )
-    venue = MarketTerms(deal.market.rate, deal.market.peak, bool(swing.power), bool(swing.index))
+    venue = MarketTerms(deal._discounts, deal.market.peak, bool(swing.power), bool(swing.index))
     with explained(rules):
         plan = BidSetup.of(rules, process, venue, settings)
     return Hedging(plan, process, settings, deal.engine)

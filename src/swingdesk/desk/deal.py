@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from swingdesk.base.errors import InputError, capture_warnings
 from swingdesk.base.terms import Date, Terms
 from swingdesk.contracts.contract import Contract
+from swingdesk.contracts.discounting import DiscountCurve
 from swingdesk.contracts.past import Past
 from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.storage.terms import Storage
@@ -20,8 +21,10 @@ from swingdesk.engines.settings import Engine
 from swingdesk.files.entry import Varying
 from swingdesk.hedging.terms import Risk
 from swingdesk.hedging.trading.terms import Trading
+from swingdesk.market.conversion import UnitConverter
 from swingdesk.market.market import Curve, Market
 from swingdesk.market.option_board import Board, board_of
+from swingdesk.market.rates import discount_curve, rate_notes
 from swingdesk.models.calibration.calibrate import calibrated, require_calibratable
 from swingdesk.models.calibration.without_history import fit_to_options
 from swingdesk.models.kinds import AnyModel, fit_model
@@ -48,9 +51,9 @@ class Deal(Terms):
     format: Literal[1] = 1
     name: str | None = None
     currency: str | None = None
-    """A label for results; nothing is converted."""
+    """Of results, and of prices per `unit`. Both are mere labels without `market.price_unit`."""
     unit: str | None = None
-    """A label for volumes, such as "therm". With power in MW it is MWh."""
+    """Of volumes, such as "therm". With power in MW it is MWh."""
     valuation_date: Date
     delivery: Delivery
     swing: Swing | None = None
@@ -77,8 +80,13 @@ class Deal(Terms):
 
     @model_validator(mode="after")
     def _unit_of_power(self) -> Self:
-        if self.unit not in (None, "MWh") and (self.plant or (self.swing and self.swing.power)):
+        if self.unit not in (None, "MWh") and self._in_megawatts:
             raise ValueError(f"unit is '{self.unit}', but power in MW gives MWh. Remove it.")
+        return self
+
+    @model_validator(mode="after")
+    def _convertible(self) -> Self:
+        self._units  # noqa: B018
         return self
 
     @model_validator(mode="after")
@@ -103,6 +111,10 @@ class Deal(Terms):
     @property
     def _contract(self) -> Contract | None:
         return self.swing or self.storage or self.plant
+
+    @property
+    def _in_megawatts(self) -> bool:
+        return bool(self.plant or (self.swing and self.swing.power))
 
     @property
     def _rest(self) -> "Deal":
@@ -144,19 +156,38 @@ class Deal(Terms):
         return copy
 
     @cached_property
+    def _units(self) -> UnitConverter:
+        unit = self.unit or ("MWh" if self._in_megawatts else None)
+        return UnitConverter(self.market, self.currency, unit)
+
+    @cached_property
+    def _market(self) -> Market:
+        """In the deal's own units. Read every price from this, and never from `market`."""
+        return self._units.market()
+
+    @cached_property
+    def _discounts(self) -> DiscountCurve:
+        return discount_curve(self.market.rate, self.valuation_date)
+
+    def _noted(self, curve: Curve) -> Curve:
+        """With the deal's notes on its past, its units and its rates."""
+        rates = rate_notes(self.market.rate, self.delivery.end)
+        return replace(curve, notes=(*self._notes, *self._units.notes, *rates, *curve.notes))
+
+    @cached_property
     def _curve(self) -> Curve:
         unquoted = not self.market.has_forward_prices
         if unquoted and isinstance(self.model, Tree) and self.model.file is not None:
             return Curve(self.model.own_curve(self.delivery))
         with capture_warnings(self._captured):
-            curve = self.market.forward_curve(self.delivery, self.valuation_date)
-        return replace(curve, notes=(*self._notes, *curve.notes))
+            curve = self._market.forward_curve(self.delivery, self.valuation_date)
+        return self._noted(curve)
 
     @cached_property
     def _evidence(self) -> Evidence:
         with capture_warnings(self._captured):
-            history = self.market.history_until(self.delivery, self.valuation_date)
-            settlements = self.market.settlements_until(self.delivery, self.valuation_date)
+            history = self._market.history_until(self.delivery, self.valuation_date)
+            settlements = self._market.settlements_until(self.delivery, self.valuation_date)
         holidays = self.market.holiday_calendar(self.delivery)
         lattice = self.engine.kind == "lattice"
         return Evidence(history, self.delivery, self._curve.prices, holidays, settlements, lattice)
@@ -166,7 +197,7 @@ class Deal(Terms):
         if self.market.options is None:
             return None
         with capture_warnings(self._captured):
-            return board_of(self.market, self.delivery, self.valuation_date, self._curve.prices)
+            return board_of(self._market, self.delivery, self.valuation_date, self._curve.prices)
 
     @cached_property
     def _uncalibrated(self) -> Fit:

@@ -182,7 +182,7 @@ def backtest(deal: Deal, prices: "Prices | None" = None) -> Backtest:
     With a `quote_history`, the deal is also traded through it, with a hedge.
     """
     deal, key = deal._rest, "market.history" if prices is None else "prices"
-    deal, given = (deal, deal.market.history) if prices is None else _read(deal, prices)
+    deal, given = (deal, deal._market.history) if prices is None else _read(deal, prices)
     if given is None:
         raise InputError("there are no real prices to replay. Give --prices, or market.history.")
     is_quoted = deal.market.quote_history is not None
@@ -230,7 +230,7 @@ def _read(deal: Deal, prices: Prices) -> "tuple[Deal, float | TimeSeries]":
     """The deal with the prices' file among its inputs, and the prices."""
     source = Source(timezone=deal.delivery.timezone)
     try:
-        given = varying(prices, source)
+        given = deal._units.spots(varying(prices, source))
     except InputError as error:
         raise InputError(f"prices: {error}") from None
     deal = deal._moved()

@@ -76,7 +76,7 @@ def rules_and_process(
 
 def _rules(deal: Deal, contract: Contract, timeline: Timeline) -> Rules:
     whole = deal._past.delivery if deal._past else deal.delivery
-    rules = contract.rules(Setting(timeline, whole, deal.market.rate, deal.market.peak))
+    rules = contract.rules(Setting(timeline, whole, deal._discounts, deal.market.peak))
     return deal._past.rest_of(rules) if deal._past else rules
 
 
@@ -164,4 +164,4 @@ def _futures_windows(deal: Deal, swing: Swing, days: int) -> tuple[Problem, Proc
         )
     timeline = period_ends(Timeline.of(deal.delivery, deal.valuation_date, reveal="period"))
     rules, process = _rules(deal, swing, timeline), model.process(timeline, deal._curve.prices)
-    return WindowProblem(rules, days, deal.market.rate, process, deal.engine.refinement), process
+    return WindowProblem(rules, days, deal._discounts, process, deal.engine.refinement), process

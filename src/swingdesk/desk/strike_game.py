@@ -80,7 +80,7 @@ def set_up(deal: Deal) -> Setup:
     cost: futures.Quantity = SPOT
     if seller.supply_cost is not None:
         cost = futures.quantity(seller.supply_cost, process, "seller.supply_cost")
-    discount = discount_factors(rules.timeline, deal.market.rate)
+    discount = discount_factors(rules.timeline, deal._discounts)
     traded = futures.resolve(seller.futures, process, cost, discount, deal.market.peak)
 
     buyer: BaseBuyer
@@ -98,7 +98,7 @@ def set_up(deal: Deal) -> Setup:
     planner: Planner = StaticPlanner(instruments, buyer.probabilities, measure)
     if seller.holdings:
         assert isinstance(buyer, TreeBuyer)
-        held = holdings(seller, buyer.tree, deal.market.rate, deal.market.peak)
+        held = holdings(seller, buyer.tree, deal._discounts, deal.market.peak)
         planner = PortfolioPlanner(buyer.exercise, held, traded, instruments, measure)
     forward = float((process.curve - rules.flow.strike).mean())
     return Setup(Game(buyer, planner, seller, forward), process, traded, prices)

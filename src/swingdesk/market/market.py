@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import PlainValidator, field_validator, model_validator
 
-from swingdesk.base.errors import InputError, number
-from swingdesk.base.terms import Date, NonNegative, Number, Terms
+from swingdesk.base.errors import InputError, suggest
+from swingdesk.base.terms import Date, NonNegative, Positive, Terms
 from swingdesk.delivery.alignment import TimeSeries, by_period
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.holidays import NO_HOLIDAYS, Calendar, usual_calendar
@@ -23,9 +23,13 @@ from swingdesk.market.options.quotes import OptionQuotes
 from swingdesk.market.quote_file import read_quotes
 from swingdesk.market.quote_history import read_quote_history
 from swingdesk.market.quotes import QuoteSet
+from swingdesk.market.rates import Rate
 from swingdesk.market.settlement_checks import checked
 from swingdesk.market.settlements import Settlements
 from swingdesk.market.shape import DAYS_NEEDED, Shape
+from swingdesk.market.units import PriceUnit, currency_pair
+
+PRICE_KEYS = ("curve", "quotes", "quote_history", "history", "options")
 
 if TYPE_CHECKING:
     Quotes = QuoteSet
@@ -55,8 +59,13 @@ class Market(Terms):
     """Volatilities or premiums of options on futures, to which the model is calibrated."""
     option_rules: OptionRules | None = None
     """Whose expiries and strips the options follow; by default going by the delivery."""
-    rate: Number = 0.0
-    """Continuously compounded, per year, as a fraction."""
+    price_unit: str | dict[str, str] | None = None
+    """Of the prices above, such as "p/therm", or by their keys. With it, they are converted to the
+    deal's `currency` per `unit`."""
+    exchange_rate: dict[str, Positive] | None = None
+    """By pair of currencies: `{ EURUSD = 1.08 }` if one EUR costs 1.08 USD."""
+    rate: Rate = 0.0
+    """Continuously compounded, per year, as a fraction; or such zero rates by their end dates."""
     holidays: Calendar | None = None
     """A country ("DE"), a subdivision ("DE-BY"), "NERC" or "none"; by default the time zone's."""
     peak: Peak | None = None
@@ -65,14 +74,34 @@ class Market(Terms):
     """How far, in price units, the curve may miss a quote that others contradict; by default a
     rounding error."""
 
-    @field_validator("rate")
+    @field_validator("price_unit", mode="before")
     @classmethod
-    def _a_fraction(cls, rate: float) -> float:
-        if abs(rate) > 1:
-            raise ValueError(
-                f"is {number(rate)}, or {number(100 * rate)}% a year. Give a fraction: 0.02 for 2%."
-            )
-        return rate
+    def _known_units(cls, given: object) -> object:
+        by_key = given if isinstance(given, dict) else {"curve": given}
+        for key, name in () if given is None else by_key.items():
+            if key not in PRICE_KEYS:
+                raise ValueError(f"unknown key '{key}'. {suggest(str(key), PRICE_KEYS)}")
+            PriceUnit.of(str(name))
+        return given
+
+    @field_validator("exchange_rate", mode="before")
+    @classmethod
+    def _each_pair_once(cls, given: object) -> object:
+        if given is None:
+            return None
+        names = list(given) if isinstance(given, dict) else [given]
+        if len({frozenset(currency_pair(str(name))) for name in names}) < len(names):
+            raise ValueError("has a pair of currencies twice. Keep one.")
+        return given
+
+    @model_validator(mode="after")
+    def _every_unit_stated(self) -> Self:
+        if self.price_unit is None and self.exchange_rate is not None:
+            raise ValueError("has exchange_rate but no price_unit. Remove it, or add one.")
+        for key in () if self.price_unit is None else PRICE_KEYS:
+            if getattr(self, key) is not None and key not in self.price_units:
+                raise ValueError(f"price_unit gives no unit for {key}. Add it.")
+        return self
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -83,6 +112,12 @@ class Market(Terms):
         if self.quote_tolerance is not None and not self.is_quoted:
             raise ValueError("has quote_tolerance but no quotes. Remove it, or add them.")
         return self
+
+    @property
+    def price_units(self) -> dict[str, str]:
+        """By the key of each input, as far as they are stated."""
+        given = self.price_unit
+        return dict.fromkeys(PRICE_KEYS, given) if isinstance(given, str) else given or {}
 
     @property
     def is_quoted(self) -> bool:

@@ -18,6 +18,7 @@ from swingdesk.market.options.black import Leg, Option
 from swingdesk.market.options.exchanges import Exchange, exchange_for
 from swingdesk.market.options.quotes import OptionQuote
 from swingdesk.market.quotes import some_of
+from swingdesk.market.rates import discount_curve
 from swingdesk.market.trading_days import is_stale
 
 
@@ -106,6 +107,7 @@ class _Pricer:
         self, market: Market, exchange: Exchange, today: dt.date, delivery: Delivery, curve: Floats
     ) -> None:
         self._market, self._exchange, self._today = market, exchange, today
+        self._discounts = discount_curve(market.rate, today)
         self._delivery, self._level = delivery, float(curve.mean())
         self._curves, self._tried = [(delivery, curve)], set[tuple[dt.date, dt.date]]()
         self.off_the_curve: list[str] = []
@@ -141,9 +143,8 @@ class _Pricer:
         assert quote.premium is not None
         weights, forwards = option.weights, np.array([leg.forward for leg in option.legs])
         if self._exchange.paid_up_front:
-            weights = weights * np.exp(
-                -self._market.rate * np.array([x.years for x in option.legs])
-            )
+            years = np.array([leg.years for leg in option.legs])
+            weights = weights * self._discounts.factors(self._today, years)
         gains = (forwards - option.strike) * (1 if quote.side == "call" else -1)
         time_value = quote.premium - float(weights @ np.maximum(gains, 0))
         if time_value <= 1e-9 * option.forward:

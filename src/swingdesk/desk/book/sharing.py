@@ -16,7 +16,7 @@ from swingdesk.desk.book.reading import Reader
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.unit_checks import check_level_risk
 from swingdesk.market.live_quotes import live_quotes
-from swingdesk.market.market import Curve, Market
+from swingdesk.market.market import PRICE_KEYS, Curve, Market
 
 # These see the delivery only through its clock, and the curve only through its lowest price.
 _FITTED_TO_HISTORY = (None, "one-factor", "multi-factor", "spikes", "hourly", "joint")
@@ -31,7 +31,8 @@ class SharedMarkets:
         """The rest of a deal with its curve and fit, and without the data that they came from."""
         deal, market = deal._rest, tables.get("market", {})
         clock = deal.delivery.period, deal.delivery.timezone, deal.delivery.day_starts
-        span, day = (deal.delivery.start, deal.delivery.end), (deal.valuation_date, clock)
+        span = deal.delivery.start, deal.delivery.end
+        day = deal.valuation_date, clock, tuple(map(deal._units.factor, PRICE_KEYS))
 
         def part(*keys: str) -> str:
             return self._reader.fingerprint({key: market.get(key) for key in keys}, ("market",))
@@ -39,7 +40,7 @@ class SharedMarkets:
         prices = part(*(key for key in Market.model_fields if key != "rate")), day
         if deal.market.has_forward_prices:
             curve = self._curve(deal, prices, span)
-            vars(deal)["_curve"] = replace(curve, notes=(*deal._notes, *curve.notes))
+            vars(deal)["_curve"] = deal._noted(curve)
         past = part("history", "quote_history", "history_start", "holidays"), day
         model = self._reader.fingerprint(tables.get("model"), ("model",))
         origin = getattr(deal.model, "source", None) or deal.model
@@ -70,7 +71,7 @@ class SharedMarkets:
                 first, stop = whole.day_offsets[[days.start, days.stop]]
                 return replace(curve, prices=curve.prices[first:stop].copy())
         return self._curves.get(
-            (key, span), lambda: deal.market.forward_curve(delivery, deal.valuation_date)
+            (key, span), lambda: deal._market.forward_curve(delivery, deal.valuation_date)
         )
 
     def _lowest(self, deal: Deal, model: Any, past: Hashable) -> float | None:
@@ -90,7 +91,7 @@ class SharedMarkets:
 
 def _whole(deal: Deal) -> tuple[Delivery, Curve] | None:
     """The curve over all quotes, unless some part of it has a fault that not all deals share."""
-    market, date = deal.market, deal.valuation_date
+    market, date = deal._market, deal.valuation_date
     with suppress(InputError):
         history = market.history_until(deal.delivery, date)
         with withheld() as captured:
@@ -128,6 +129,8 @@ def market_of(deal: Deal, tables: Tables, reader: Reader) -> tuple[str, str]:
     with suppress(InputError):
         peak = peak or usual_peak(delivery.timezone)
     identity = f"{reader.fingerprint(given, key)} {delivery.timezone} {delivery.day_starts} {peak}"
+    if (factor := deal._units.factor(key[1])) != 1:  # deltas in two units cannot be added
+        identity += f" times {factor!r}"
     if isinstance(given, dict) and "file" in given:
         options = (f"{name} = {value}" for name, value in sorted(given.items()) if name != "file")
         return identity, ", ".join([Path(given["file"]).name, *options])

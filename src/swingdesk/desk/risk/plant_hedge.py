@@ -58,7 +58,7 @@ def _unit_swing(deal: Deal, plant: Policy) -> Policy:
         plant.problem.rules,
         Swing(strike=0, power={"max": 1}, rights={"max": deal.delivery.periods}),
     )
-    rules = swing.rules(Setting(own.timeline, deal.delivery, deal.market.rate)).with_strike(
+    rules = swing.rules(Setting(own.timeline, deal.delivery, deal._discounts)).with_strike(
         own.flow.strike
     )
     return solve(CountedRights(rules), plant.process, usual_engine(deal.engine))

@@ -67,11 +67,9 @@ def _require_one_market(deals: Sequence[Deal]) -> None:
         "delivery.period": lambda deal: deal.delivery.period,
         "delivery.timezone": lambda deal: deal.delivery.timezone,
         "delivery.day_starts": lambda deal: deal.delivery.day_starts,
-        "market.rate": lambda deal: deal.market.rate,
+        "market.rate": lambda deal: deal._discounts,
         "currency": lambda deal: deal.currency,
-        "unit": lambda deal: (
-            "MWh" if deal.plant or (deal.swing and deal.swing.power) else deal.unit
-        ),
+        "unit": lambda deal: "MWh" if deal._in_megawatts else deal.unit,
         "plant.carbon.fuel_correlation": _fuel_correlation,
         "market.peak": lambda deal: deal.market.peak,
     }

@@ -79,8 +79,12 @@ def causes_of(old: Deal, new: Deal, notes: list[str]) -> tuple[dict[str, float],
             f"the new deal is valued on {new.valuation_date}, before the old one on "
             f"{old.valuation_date}. Swap them."
         )
-    if old.currency != new.currency:
-        raise InputError(f"currency: was {old.currency} and is {new.currency}. Make them agree.")
+    is_converted = old.market.price_unit or new.market.price_unit
+    for key in ("currency", "unit") if is_converted else ("currency",):
+        if (was := getattr(old, key)) != (now := getattr(new, key)):
+            raise InputError(f"{key}: was {was} and is {now}. Make them agree.")
+    if old.market.exchange_rate != new.market.exchange_rate:
+        notes.append("The change of market.exchange_rate counts as a move of the curve.")
     before, after = old._rest, new._rest
     steps = [Revaluation(_with(old, before._curve, before, engine=new.engine), 0)]
     today = old.replace(valuation_date=new.valuation_date, taken=new.taken, engine=new.engine)
@@ -103,7 +107,7 @@ def causes_of(old: Deal, new: Deal, notes: list[str]) -> tuple[dict[str, float],
         (elapsed or not _same_past(before, rest), _with(today, stale, before)),
         (not np.array_equal(stale.prices, fresh.prices), _with(today, fresh, before)),
         (before._fit.model != after._fit.model, _with(today, fresh, after)),
-        (old.market.rate != new.market.rate, _with(today, fresh, after, market=rated)),
+        (today._discounts != new._discounts, _with(today, fresh, after, market=rated)),
         (not unchanged or old.market.peak != new.market.peak, after),
     )
     for differs, deal in track(later, "Explaining", len(later)):

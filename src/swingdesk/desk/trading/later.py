@@ -47,8 +47,9 @@ class LaterDeals:
         days = int(np.sum(delivery.day_offsets[1:] <= len(volumes)))
         first, rest = int(delivery.day_offsets[days]), delivery.replace(start=delivery.days[days])
         quotes = self._quotes(today, rest, curve[first:])
-        market = deal.market.model_copy(update={"curve": None, "quotes": quotes, "options": None})
+        market = deal._market.model_copy(update={"curve": None, "quotes": quotes, "options": None})
         later = deal.replace(valuation_date=today, delivery=rest, market=market, **contract)
+        vars(later)["_discounts"] = deal._discounts  # no later rates are known
         whole = deal._past.delivery if deal._past else delivery
         given = volumes if len(volumes) else None
         later._past = _Further(whole, rest, first, float(volumes.sum()), given, deal._past)
@@ -70,7 +71,7 @@ class LaterDeals:
 
     def _quotes(self, today: dt.date, rest: Delivery, curve: Floats) -> QuoteSet:
         """The day's settlements, and a quote at the `curve` for each month's days without one."""
-        history = self._deal.market.quote_history
+        history = self._deal._market.quote_history
         assert history is not None
         expiries = dict(zip(history.products, history.expiries.tolist(), strict=True))
         strip = history.strip_on(today)

@@ -25,7 +25,7 @@ def terms_of(deal: Deal) -> Trading:
 
 
 def _history(deal: Deal) -> Settlements | None:
-    history = deal.market.quote_history
+    history = deal._market.quote_history
     return history and history.as_traded(deal.delivery)
 
 
@@ -34,7 +34,7 @@ def _listing(
 ) -> Listing:
     delivery = timeline.delivery
     # Like the deal's limits, a daily product has the same volume when the clocks change.
-    flat = delivery.period == "day" and not (deal.plant or (deal.swing and deal.swing.power))
+    flat = delivery.period == "day" and not deal._in_megawatts
     hours = np.full(delivery.periods, 24.0) if flat else delivery.hours
     return Listing.of(
         expiries_of(products, _history(deal)), timeline, hours * covered, deal.market.peak

@@ -69,8 +69,8 @@ class Rehedging:
         today, real = self._days.dates[day].item(), self._rules
         deal = self._later.on(today, self._volumes, curve, **self._costs.contract_on(day))
         policy, seed = quick_policy(deal, _HEAD_START), deal.engine.seed
-        assert deal.market.quote_history is not None
-        beyond = LaterFutures(deal, policy.process.timeline, deal.market.quote_history)
+        assert deal._market.quote_history is not None
+        beyond = LaterFutures(deal, policy.process.timeline, deal._market.quote_history)
         marker = Marker(policy, self._days.listing, real.exposure, day, seed, beyond)
         extra, own = np.zeros(len(curve)), policy.problem.rules
         extra[marker.offset :] = -own.flow.strike[own.delivers]

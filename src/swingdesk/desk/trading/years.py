@@ -52,12 +52,14 @@ class BacktestYears(Result):
 @recorded
 def backtest_years(deal: Deal, years: Iterable[int]) -> BacktestYears:
     """Move all the deal's dates so that it is valued in each of `years`, and trade it through."""
-    wanted, market = list(years), deal.market
+    wanted, market = list(years), deal._market
     if not wanted or not all(isinstance(year, Integral) and 1900 < year < 2199 for year in wanted):
         raise InputError(f"years is {wanted}. Give the years of valuation, such as 2011 to 2018.")
     if market.quote_history is None or market.history is None:
         raise InputError("market: many years need both quote_history and history. Add them.")
     given = {f"market.{key}": getattr(market, key) for key in ("curve", "quotes", "options")}
+    if isinstance(market.rate, pd.Series):
+        raise InputError("market.rate: a table is of one day. For many years, give one number.")
     for key, value in (given | {"taken": deal.taken}).items():
         if value is not None:
             raise InputError(

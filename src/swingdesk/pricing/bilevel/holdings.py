@@ -7,6 +7,7 @@ import numpy as np
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError
 from swingdesk.contracts.contract import Setting
+from swingdesk.contracts.discounting import DiscountCurve
 from swingdesk.contracts.feasibility import feasible_flows
 from swingdesk.contracts.payment import discount_factors
 from swingdesk.contracts.storage.terms import Storage
@@ -35,7 +36,7 @@ class Holdings:
     """The cost per unit traded, and the depth."""
 
 
-def holdings(seller: Seller, tree: TreeProcess, rate: float, peak: Peak | None) -> Holdings:
+def holdings(seller: Seller, tree: TreeProcess, rate: DiscountCurve, peak: Peak | None) -> Holdings:
     periods, delivery = tree.cells.periods, tree.timeline.delivery
     discount = discount_factors(tree.timeline, rate)[periods]
     demand = margins = np.zeros(len(periods))
@@ -65,7 +66,7 @@ def holdings(seller: Seller, tree: TreeProcess, rate: float, peak: Peak | None) 
 
 
 def _held(
-    contract: Swing | Storage, key: str, tree: TreeProcess, rate: float, peak: Peak | None
+    contract: Swing | Storage, key: str, tree: TreeProcess, rate: DiscountCurve, peak: Peak | None
 ) -> tuple[TreeExercise, Floats]:
     """Each period is fixed at the last stage of the tree that the contract's own notice allows."""
     own, sold = tree.timeline, tree.timeline.delivery
@@ -86,7 +87,7 @@ def _held(
 
 
 def _supply(
-    swing: Swing, tree: TreeProcess, rate: float, peak: Peak | None
+    swing: Swing, tree: TreeProcess, rate: DiscountCurve, peak: Peak | None
 ) -> tuple[TreeExercise, Floats]:
     if swing.window_days is not None:
         raise InputError(

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from swingdesk.base.arrays import Ints
 from swingdesk.base.errors import InputError
+from swingdesk.contracts.discounting import DiscountCurve
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product
 from swingdesk.delivery.profiles import Peak
@@ -97,7 +98,7 @@ def positions(
     scale: float,
     timeline: Timeline,
     moments: Ints,
-    rate: float,
+    rate: DiscountCurve,
     settings: Bid,
 ) -> Positions:
     """`moments` are the timeline's stages on which to trade; −1 is the valuation date."""
@@ -109,7 +110,7 @@ def positions(
     held, dates = np.nonzero(moments <= np.minimum(opens, closes - 1)[:, None])
     each, later = Matrix(sparse.identity(len(held))), np.flatnonzero(dates > 0)
     trades = Matrix(each - Matrix((np.ones(len(later)), (later, later - 1)), each.shape))
-    paid = np.exp(-rate * np.append(timeline.times, 0.0)[moments])
+    paid = rate.factors(timeline.valuation_date, np.append(timeline.times, 0.0)[moments])
     costs = settings.cost * scale * strip.totals[held] * paid[dates]
     dear = np.flatnonzero(costs)
     limit = _USUAL_LIMIT * scale if settings.limit is None else settings.limit
@@ -119,5 +120,5 @@ def positions(
         RowLimits.of(each, -limit / scale, limit / scale),
         KinkedCosts(trades[dear], np.zeros(len(dear)), costs[dear], costs[dear]),
     )
-    weights = strip.times(np.exp(-rate * timeline.delivery_times)).volumes
+    weights = strip.times(rate.factors(timeline.valuation_date, timeline.delivery_times)).volumes
     return Positions(strip, weights, scale, limit, held, decisions)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import InputError
+from swingdesk.contracts.discounting import DiscountCurve
 from swingdesk.contracts.rules import Rules
 from swingdesk.delivery.profiles import Peak
 from swingdesk.delivery.strips import strip_of
@@ -39,7 +40,7 @@ _FEW_PERIODS = 7  # up to here every period can have its rule on the usual sampl
 class MarketTerms:
     """What the deal says about its market, beyond the process."""
 
-    rate: float
+    rate: DiscountCurve
     peak: Peak | None
     in_power: bool
     """Whether positions are in MW, rather than in volume per period."""

@@ -12,13 +12,14 @@ See Wu, "Research on the pricing of electricity swing options".
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.base.linear import InfeasibleError
+from swingdesk.contracts.discounting import DiscountCurve
 from swingdesk.contracts.rules import Rules, Window
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
@@ -56,19 +57,20 @@ class WindowProblem(Problem):
         self,
         rules: Rules,
         days: int,
-        rate: float,
+        rate: DiscountCurve,
         process: GaussianProcess,
         refinement: float = 1.0,
     ) -> None:
         """`rules` give each period its window's limits. The process only sizes `slack`."""
         super().__init__(rules)
-        totals, self.rate, self._sign = Totals.of(rules, most_tiers=1), rate, rules.sign
+        totals, self._sign = Totals.of(rules, most_tiers=1), rules.sign
+        self._discount = partial(rate.factors, self.timeline.valuation_date)
         delivery, times = self.timeline.delivery, self.timeline.times
         self.edges = window_edges(delivery, days)
         self.window_of = delivery.day_of // days
         self.moments = np.append(self.timeline.delivery_times[0], times)
         """When each period starts and the last one ends."""
-        self.exposure = rules.sign * np.exp(-rate * times)
+        self.exposure = rules.sign * self._discount(times)
         self._by_window(process.curve, "market.curve")
         self.limits = replace(
             totals,
@@ -159,18 +161,18 @@ class WindowProblem(Problem):
         else:
             d = np.clip((forward - strike) / spread, -40, 40)
             call = (forward - strike) * ndtr(d) + spread * np.exp(-d * d / 2) / (2 * np.pi) ** 0.5
-        gain = call if self._sign * self.rate > 0 else call - (forward - strike)
-        lost = np.maximum.reduceat(
-            np.abs(np.diff(np.exp(-self.rate * self.moments))), self.edges[:-1]
+        interest = -self._sign * np.diff(self._discount(self.moments))  # by period
+        on_call, on_put = (
+            np.maximum.reduceat(side.clip(0), self.edges[:-1]) for side in (interest, -interest)
         )
-        return float((self.limits.high * lost) @ gain)
+        return float(self.limits.high @ (on_call * call + on_put * (call - (forward - strike))))
 
     def closing_values(self, rows: int) -> Floats:
         """By total volume: less its penalty."""
         return np.tile(-self._total.penalty(self._points[-1]), (rows, 1))
 
     def _unit_gains(self, window: int, time: float, prices: Floats) -> Floats:
-        gains = self._sign * np.exp(-self.rate * time) * (prices - self.limits.strike[window])
+        gains = self._sign * self._discount(time) * (prices - self.limits.strike[window])
         return np.asarray(gains)
 
     def exercise(
@@ -249,7 +251,7 @@ class WindowProblem(Problem):
     def best_schedule(self, prices: Floats) -> tuple[float, Floats]:
         """Each window's best moment is the start or the end of its best period."""
         margins = self._sign * (prices - self.limits.strike[self.window_of])
-        discount = np.exp(-self.rate * self.moments)
+        discount = self._discount(self.moments)
         gains = np.maximum(margins * discount[:-1], margins * discount[1:])
         best = np.lexsort((-gains, self.window_of))[self.edges[:-1]]
         volumes = np.zeros(len(prices))
