@@ -77,7 +77,7 @@ def test_a_book_keeps_units_apart(tmp_path):
         market = { quotes = { Feb-27 = 80 }, price_unit = "p/therm", rate = [[2027-06-01, 0]] }
         model = { kind = "one-factor", volatility = 0 }
     """)
-    (tmp_path / "book.csv").write_text("unit,position\ntherm,1\nMMBtu,1\n")
+    (tmp_path / "book.csv").write_text("name,unit,position\na,therm,1\nb,MMBtu,1\n")
     found = swingdesk.book(
         tmp_path / "book.csv", base=tmp_path / "base.toml", workers=1, store=False
     )
