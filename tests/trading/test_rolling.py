@@ -1,17 +1,19 @@
 """Rolling intrinsic, against a program that knows nothing of the rules."""
 
-import datetime as dt
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from quoted import ONE, STORAGE, SWING, TWO, histories, quoted_deal
+from quoted import DELIVERY, ONE, STORAGE, SWING, TWO, histories, quoted_deal
 from scipy.optimize import linprog
 
 import swingdesk
 from swingdesk.contracts.replay import replay
 from swingdesk.desk.trading.costs import RealCosts
 from swingdesk.desk.trading.market import real_days, real_prices, terms_of
+from swingdesk.desk.trading.simulated import rolling_profits
 from swingdesk.desk.trading.years import in_year
 from swingdesk.hedging.trading import rolling
 
@@ -94,30 +96,19 @@ def test_on_simulated_curves_it_lies_between_the_intrinsic_and_the_full_value():
     assert valued(every=500).rolling_intrinsic == pytest.approx(opening)
 
 
+def test_a_job_of_hours_is_refused_with_its_estimate():
+    plant = {"power": {"min": 1, "max": 2}, "start_cost": 5, "min_up_hours": 4}
+    year = DELIVERY | {"period": "hour", "end": "2028-01-31"}
+    deal = quoted_deal(*histories(0), plant=plant, delivery=year, market={"curve": 20})
+    with pytest.raises(swingdesk.InputError, match=r"8,760 steps would take about \d+ minutes"):
+        rolling_profits(deal)
+
+
 @pytest.mark.parametrize(
     ("year", "futures", "with_spot"), [(2014, 247_530, 397_489), (2018, 385_010, 563_693)]
 )
 def test_henry_hub_gives_what_other_programs_found(market_data, year, futures, with_spot):
-    files = {"file": "nymex_gas_curves_2007_2019.csv", "expiries": "nymex_gas_expiries.csv"}
-    deal = swingdesk.Deal(
-        valuation_date=dt.date(2016, 3, 15),
-        delivery={
-            "start": "2016-04-01",
-            "end": "2017-03-31",
-            "period": "day",
-            "timezone": "America/Chicago",
-        },
-        storage={
-            "capacity": 1e6,
-            "injection": {"rate": 1e4, "cost": 0.02},
-            "withdrawal": {"rate": 2e4, "cost": 0.01},
-        },
-        market={
-            "quote_history": {key: str(market_data / name) for key, name in files.items()},
-            "history": str(market_data / "eia_henry_hub_daily.xls"),
-        },
-        model=ONE,
-    )
-    deal = in_year(deal, year)
+    script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "real_years.py"))
+    deal = in_year(script["storage"](market_data).replace(model=ONE), year)
     assert rolled(deal)[1].profits[0, -1] == pytest.approx(futures, abs=1)
     assert rolled(deal, spot=True)[1].profits[0, -1] == pytest.approx(with_spot, rel=0.003)

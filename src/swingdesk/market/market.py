@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import PlainValidator, field_validator, model_validator
 
-from swingdesk.base.errors import InputError, suggest
+from swingdesk.base.arrays import Floats
+from swingdesk.base.errors import InputError, suggest, withheld
 from swingdesk.base.terms import Date, NonNegative, Positive, Terms
 from swingdesk.delivery.alignment import TimeSeries, by_period
 from swingdesk.delivery.calendar import Delivery
@@ -14,15 +15,17 @@ from swingdesk.delivery.holidays import NO_HOLIDAYS, Calendar, usual_calendar
 from swingdesk.delivery.profiles import Peak, peak_hours, usual_peak
 from swingdesk.delivery.zones import country_of
 from swingdesk.files.entry import VaryingPrice
+from swingdesk.market.balance import balances, unquoted_days
 from swingdesk.market.curve import Curve as Curve
 from swingdesk.market.curve import CurveBuilder
 from swingdesk.market.history import price_grid, read_history, until, warn_if_other_size
+from swingdesk.market.live_quotes import live_quotes
 from swingdesk.market.options.exchanges import OptionRules
 from swingdesk.market.options.file import read_options
 from swingdesk.market.options.quotes import OptionQuotes
 from swingdesk.market.quote_file import read_quotes
 from swingdesk.market.quote_history import read_quote_history
-from swingdesk.market.quotes import QuoteSet
+from swingdesk.market.quotes import ForwardQuote, QuoteSet
 from swingdesk.market.rates import Rate
 from swingdesk.market.settlement_checks import checked
 from swingdesk.market.settlements import Settlements
@@ -173,7 +176,7 @@ class Market(Terms):
                     f'market.peak = "{named}", or leave them out.'
                 )
         history = self.history_until(delivery, valuation_date)
-        shape = None
+        strip, shape = self._with_balances(strip, delivery, valuation_date, history), None
         if history is not None:
             shape = Shape.learn(price_grid(history, delivery), self.holiday_calendar(delivery))
         curve = CurveBuilder(
@@ -187,6 +190,31 @@ class Market(Terms):
                 'before: for those, set delivery.day_starts = "23:00".',
             )
         return replace(curve, notes=curve.notes + notes)
+
+    def _with_balances(
+        self, strip: QuoteSet, delivery: Delivery, today: dt.date, history: "TimeSeries | None"
+    ) -> QuoteSet:
+        """With quotes for the days whose futures in `quote_history` have expired."""
+        ahead = [quote.product for quote in strip.quotes if quote.product.start >= today]
+        if self.quote_history is None or not unquoted_days(ahead, delivery).any():
+            return strip
+
+        def curve_on(span: Delivery, day: dt.date) -> Floats:
+            has_history = history is not None and history.index[0].date() < day
+            changes = {"quotes": None} if has_history else {"quotes": None, "history": None}
+            with withheld():  # they would be about another day's quotes
+                return self.model_copy(update=changes)._from_quotes(span, day).prices
+
+        live, _ = live_quotes(strip.quotes, delivery, today, history, self.peak)
+        found, notes = balances(
+            self.quote_history.until(today).as_traded(delivery),
+            [ForwardQuote(quote.product, quote.price) for quote in live],
+            delivery,
+            today,
+            self.peak,
+            curve_on,
+        )
+        return replace(strip, quotes=(*found, *strip.quotes), notes=(*strip.notes, *notes))
 
     def history_until(self, delivery: Delivery, valuation_date: dt.date) -> "TimeSeries | None":
         """The spot prices of the days before the valuation date, by date or by local time."""

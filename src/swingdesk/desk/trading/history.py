@@ -17,8 +17,6 @@ from swingdesk.hedging.terms import Risk
 from swingdesk.hedging.trading.days import TradingDays
 from swingdesk.hedging.trading.rolling import NoFlatPlanError, RollingIntrinsic
 
-_MOST_NANOSECONDS = 300e9  # for rolling intrinsic on one history
-
 
 @dataclass(frozen=True, eq=False)
 class Traded:
@@ -72,11 +70,8 @@ def traded(deal: Deal, costs: RealCosts, spots: Spots) -> Traded:
     for name, spot in strategies.items():
         strategy = RollingIntrinsic(first, days, terms_of(deal), deal._curve.prices, spot)
         words = name.replace("_", " ")
-        if strategy.effort > _MOST_NANOSECONDS:
-            notes.append(
-                f"There is no {words}: it takes {len(strategy.active):,} large integer programs."
-                + " Raise trading.every." * (spot is None)
-            )
+        if reason := strategy.too_long(1):
+            notes.append(f"There is no {words}: {reason}")
             continue
         try:
             rolled = strategy.run(quotes[None], spots.prices[None])

@@ -11,9 +11,9 @@ from swingdesk.base.errors import InputError, withheld
 from swingdesk.contracts.past import Past
 from swingdesk.contracts.rules import Rules
 from swingdesk.delivery.calendar import Delivery
-from swingdesk.delivery.products import Product
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.trading.market import terms_of
+from swingdesk.market.balance import runs_of, unquoted_days
 from swingdesk.market.curve import Curve
 from swingdesk.market.quotes import ForwardQuote, QuoteSet
 
@@ -81,17 +81,12 @@ class LaterDeals:
             if today <= expiries[quote.product]
             and today < quote.product.start <= rest.end + _DAYS_BEYOND
         ]
-        strip, unquoted = QuoteSet(tuple(quotes)).as_traded(rest), np.ones(len(rest.days), bool)
-        for quote in strip.quotes:
-            unquoted[quote.product.days(rest)] &= quote.product.profile != "base"
-        days = rest.days[unquoted]
-        apart = (np.diff(days).astype(int) > 1) | (np.diff(days.astype("datetime64[M]")) > 0)
-        balances = []
-        for run in np.split(days, np.flatnonzero(apart) + 1) if len(days) else ():
-            product = Product(f"{run[0]} to {run[-1]}", run[0].item(), run[-1].item(), settled=True)
-            balances.append(
-                ForwardQuote(product, float(np.average(curve, weights=product.hours(rest))))
-            )
+        strip = QuoteSet(tuple(quotes)).as_traded(rest)
+        unquoted = unquoted_days((quote.product for quote in strip.quotes), rest)
+        balances = (
+            ForwardQuote(run, float(np.average(curve, weights=run.hours(rest))))
+            for run in runs_of(unquoted, rest)
+        )
         return QuoteSet((*balances, *strip.quotes))
 
     @property

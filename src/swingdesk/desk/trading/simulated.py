@@ -12,10 +12,11 @@ from swingdesk.base.limits import require_memory
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import rules_and_process
 from swingdesk.desk.trading.market import listed_days, terms_of
-from swingdesk.engines.sampling import Estimate, affordable, generator
+from swingdesk.engines.sampling import Estimate, generator
 from swingdesk.hedging.common_market import market_of
 from swingdesk.hedging.trading.days import TradingDays
 from swingdesk.hedging.trading.rolling import RollingIntrinsic
+from swingdesk.hedging.trading.terms import FEWEST_PATHS
 from swingdesk.models.process import Process
 from swingdesk.models.tree.model import Tree
 
@@ -70,7 +71,10 @@ def rolling_profits(deal: Deal) -> RollingProfits:
     days = listed_days([deal], rules.timeline)
     spot = np.ones(len(process.curve), bool) if terms.spot else None
     strategy = RollingIntrinsic(rules, days, terms, process.curve, spot)
-    paths = terms.paths or affordable(_SECONDS, strategy.effort, 16, _USUAL_PATHS)
+    usual = int(np.clip(_SECONDS / strategy.seconds, FEWEST_PATHS, _USUAL_PATHS)) // 8 * 8
+    paths = terms.paths or usual
+    if reason := strategy.too_long(paths):
+        raise InputError(f"rolling intrinsic: {reason}")
     with serial_blas():
         rolled = strategy.run(*_curves(process, days, paths, deal.engine.seed))
     notes = [

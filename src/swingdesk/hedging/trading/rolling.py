@@ -21,7 +21,7 @@ from swingdesk.contracts.flat import flattened
 from swingdesk.contracts.program import Nodes, Program
 from swingdesk.contracts.rules import Rules
 from swingdesk.hedging.trading.days import TradingDays
-from swingdesk.hedging.trading.terms import Trading
+from swingdesk.hedging.trading.terms import FEWEST_PATHS, Trading
 
 _LEAST_GAIN = 1e-6  # of the price level: an equally good plan is not traded into
 _STEPS_IN_A_PROGRAM = 600  # small plans are solved side by side, which spares the solver's start
@@ -69,9 +69,23 @@ class RollingIntrinsic:
         self.is_linear = self.rules.linear and self.lots is None
 
     @property
-    def effort(self) -> float:
-        """Rough nanoseconds for one path."""
-        return len(self.active) * self.rules.steps * (3e3 if self.is_linear else 1e6)
+    def seconds(self) -> float:
+        """Roughly, for one path. It is a formula, so that every machine decides alike."""
+        return len(self.active) * self.rules.steps * (3e-6 if self.is_linear else 1e-3)
+
+    def too_long(self, paths: int) -> str | None:
+        """The size of the job and the remedy, if it passes `trading.minutes`."""
+        if (minutes := paths * self.seconds / 60) <= self.terms.minutes:
+            return None
+        kind = "linear" if self.is_linear else "integer"
+        remedies = ["raise trading.every"] * (self.trades.sum() > 1 and not self.spot.any())
+        remedies += ["lower trading.paths"] * (paths > FEWEST_PATHS)
+        return (
+            f"{paths * len(self.active):,} {kind} programs of {self.rules.steps:,} steps would "
+            f"take about {minutes:,.0f} minutes, above the limit of {self.terms.minutes:g}. "
+            f"Shorten the delivery{''.join(f', {each}' for each in remedies)} or raise "
+            "trading.minutes."
+        )
 
     def run(self, prices: Floats, spots: Floats) -> Rolled:
         """`prices` are by path, day and product, and `spots` by path and period."""

@@ -7,6 +7,7 @@ from pydantic import Field, StrictBool, model_validator
 from swingdesk.base.terms import Count, NonNegative, Positive, Terms
 from swingdesk.files.dated import Dated
 
+FEWEST_PATHS = 16
 Days = Annotated[Count, Field(ge=1, le=36_500)]
 
 
@@ -21,8 +22,10 @@ class Trading(Terms):
     """Futures are traded on every n-th trading day."""
     spot: StrictBool = False
     """Whether simulated rolling intrinsic may also change the day's own volume, at its spot."""
-    paths: Annotated[Count, Field(ge=16, le=1_000_000)] | None = None
+    paths: Annotated[Count, Field(ge=FEWEST_PATHS, le=1_000_000)] | None = None
     """For simulated rolling intrinsic, and for the risk of a rebalanced hedge."""
+    minutes: Positive = 5.0
+    """Rolling intrinsic is refused if it is estimated to take longer."""
     solve_days: Days = 14
     """The most calendar days for which a backtest keeps one policy."""
     refit_days: Days = 91
