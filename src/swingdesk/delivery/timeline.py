@@ -5,7 +5,7 @@ processes move from stage to stage, and decision problems choose once in each.
 """
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -61,6 +61,14 @@ class Timeline:
         times = (moments + lead) / DAYS_PER_YEAR
         priced_at, chosen_at = np.searchsorted(moments, known), np.searchsorted(moments, chosen)
         return cls(delivery, valuation_date, times, priced_at, chosen_at)
+
+    def with_stages(self, times: Floats) -> Self:
+        """With a stage at each of `times`, at which nothing need be chosen."""
+        merged = np.union1d(self.times, times)
+        place = np.searchsorted(merged, self.times)
+        return replace(
+            self, times=merged, priced_at=place[self.priced_at], chosen_at=place[self.chosen_at]
+        )
 
     @property
     def stages(self) -> int:

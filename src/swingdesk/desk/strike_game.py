@@ -66,6 +66,11 @@ def set_up(deal: Deal) -> Setup:
                 f"seller.{key}: its use so far is unknown in a deal that is in delivery. Start "
                 "the delivery on the valuation date, with the limits and inventory that remain."
             )
+    for key in swing.index._given("cap", "floor") if swing.index else ():
+        raise InputError(
+            f"swing.index.{key}: limits the whole strike, so profits are not straight in the fixed "
+            "part that `strike` searches for. Remove it, or try strikes with `value --set`."
+        )
     rules, process = rules_and_process(deal, swing.replace(strike=0.0))
     for flow in rules.flows[1:]:
         raise InputError(f"{flow.key}: has no seller's strike here. Remove it, or use `value`.")

@@ -120,16 +120,14 @@ class Valuation(Result):
         trial = trial_of(policy.reacting, self._deal.engine)
         found, earned, gap = trial.bounds(confidence), trial.earned, trial.gap
         errors, samples = (
-            earned.standard_error + gap.standard_error,
+            earned.standard_error + gap.standard_error + policy.intrinsic_error,
             min(earned.samples, gap.samples),
         )
         above = Estimate(earned.mean + gap.mean - self.intrinsic, errors, samples)
         require_possible("the upper bound less the intrinsic value", above, policy)
         # The fixed schedule is a second policy, and so a second lower bound.
-        lower, upper = (
-            max(found.lower, self.intrinsic - policy.rounding * policy.corrected),
-            found.upper,
-        )
+        fixed = self.intrinsic - policy.rounding * policy.corrected - 5 * policy.intrinsic_error
+        lower, upper = max(found.lower, fixed), found.upper
         miss = max(lower - self.value, self.value - upper)
         if lower <= upper and miss <= _ACCURACY * abs(self.value):
             return Bounds(lower, upper, confidence)
@@ -189,7 +187,7 @@ class Valuation(Result):
         policy, settings, groups = self._policy, self._deal.engine, self._months.factorize()[0]
         schedule = self._best_on_curve[1]
         exact = (
-            (schedule, schedule * policy.problem.exposure)
+            (schedule, schedule * policy.problem.exposure * policy.process.mean_sensitivities)
             if self._certain
             else policy.expectations()
         )

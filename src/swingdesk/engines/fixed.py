@@ -75,7 +75,10 @@ class FixedPolicy(Policy):
         return self._beaten.upper_bound()
 
     def expectations(self) -> tuple[Floats, Floats]:
-        return self._volumes, self._volumes * self.problem.exposure
+        return (
+            self._volumes,
+            self._volumes * self.problem.exposure * self.process.mean_sensitivities,
+        )
 
 
 def or_fixed(policy: Policy, settings: Engine, *, valuing: bool = False) -> Policy:
@@ -88,7 +91,7 @@ def or_fixed(policy: Policy, settings: Engine, *, valuing: bool = False) -> Poli
         return policy
     if policy.process.certain:
         return FixedPolicy(policy)
-    intrinsic, own = policy.intrinsic[0], policy.value()
+    intrinsic, own = policy.intrinsic[0] - _SURE * policy.intrinsic_error, policy.value()
     if own is not None:
         return FixedPolicy(policy) if own < intrinsic - policy.rounding else policy
 

@@ -44,6 +44,12 @@ class Policy(ABC):
         """The value and the volumes of the best fixed schedule on the curve."""
         return self.problem.best_schedule(self.process.curve)
 
+    @property
+    def intrinsic_error(self) -> float:
+        """No less than the standard error of the intrinsic value, which is nearly always zero."""
+        stakes = np.abs(self.intrinsic[1] * self.problem.exposure)
+        return float(np.sum(stakes * self.process.curve_errors))
+
     @cached_property
     def rounding(self) -> float:
         """An amount of money that is no more than the rounding of sums and of solvers."""

@@ -18,7 +18,7 @@ from swingdesk.base.progress import track
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import generator
-from swingdesk.models.indexed_process import IndexedProcess
+from swingdesk.models.indexed.process import IndexedProcess
 from swingdesk.models.model import Model
 from swingdesk.models.process import Process
 from swingdesk.models.spikes.process import JumpProcess
@@ -175,6 +175,9 @@ class Follower:
         roots = smooth.advance(stage, smooth.start(count), np.eye(count), rng)
         drift = smooth.advance(stage, self.factors[:, :count], 0 * normals[:, :count], rng)
         normals[:, :count] = (common[:, :count] - drift) @ np.linalg.pinv(roots)
-        self.factors = self.process.advance(stage, self.factors, normals, rng)
-        self.factors[:, : spot.dimension] = common
+        moved = self.process.advance(stage, self.factors, normals, rng)
+        moved[:, : spot.dimension] = common
+        if isinstance(self.process, IndexedProcess):  # its sums must see the market's own jumps
+            moved = self.process.with_sums(stage, self.factors, moved)
+        self.factors = moved
         return stage

@@ -83,6 +83,10 @@ def _cost_moves(cost: CostExposure, stage: int, factors: Floats, last: bool) -> 
     process, moves = cost.process, np.zeros(len(factors))
     assert market_of(process) is not process
     for part in _due(process, stage, last, len(factors)):
-        net = process.forwards(stage, factors, part) - process.spots(stage, factors, part)
+        spots = process.spots(stage, factors, part)
+        net = process.forwards(stage, factors, part) - spots
+        # The deltas already hold the share of the spot's move that the strike takes back.
+        passed_on = np.broadcast_to(1 - process.mean_sensitivities, len(process.curve))[part]
+        net += passed_on * (spots - process.curve[part])
         moves += net @ cost.volumes[part]
     return moves

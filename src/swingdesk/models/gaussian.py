@@ -114,6 +114,12 @@ class GaussianProcess(Process):
         loadings, _ = self.exposure(stage, periods)
         return self.curve[periods] + _product(factors, loadings.T)
 
+    def mean_forward(self, stage: int, factors: Floats, periods: slice, shares: Floats) -> Floats:
+        if self.lognormal:
+            return super().mean_forward(stage, factors, periods, shares)
+        loadings = shares @ self.exposure(stage, periods)[0]
+        return np.asarray(shares @ self.curve[periods] + np.einsum("ij,j", factors, loadings))
+
     def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
         if not self.lognormal:
             return np.ones((len(factors), len(self.curve[periods])))

@@ -12,6 +12,7 @@ filter would blame those on its slow factors.
 import numpy as np
 
 from swingdesk.base.arrays import Floats
+from swingdesk.models.indexed.process import IndexedProcess
 from swingdesk.models.process import Process
 
 _MEMBERS = 2048
@@ -28,7 +29,8 @@ class Observer:
         normals = self._rng.standard_normal((_MEMBERS // 2, process.shocks))
         members = process.advance(stage, self._members, np.vstack([normals, -normals]), self._rng)
         spots = process.spots(stage, members, periods)
-        growth = np.ptp(process.sensitivities(stage, members, periods), axis=0)
+        market = process.spot if isinstance(process, IndexedProcess) else process
+        growth = np.ptp(market.sensitivities(stage, members[:, : market.dimension], periods), 0)
         # A lognormal price is linear in the factors as ln(1 + (S − F) / scale).
         self._scale = (np.ptp(spots, axis=0) / growth).sum() if growth.all() else 0.0
         self._members, self._forward = members, process.curve[periods]

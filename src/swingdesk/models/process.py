@@ -27,6 +27,15 @@ class Process(ABC):
     """The standard normal draws that one step consumes, the most important first."""
     branches: bool = True
     """Whether `advance` samples the true conditional law. Given scenarios cannot branch."""
+    lognormal: bool = False
+    """Whether prices move in proportion to their forward plus `shift`."""
+    shift: float = 0.0
+    mean_sensitivities: Floats | float = 1.0
+    """By period. Below one where the strike rises with the curve."""
+    curve_errors: Floats | float = 0.0
+    """By period: the standard error of E[S] = F, where a capped strike's mean was sampled."""
+    assumptions: tuple[str, ...] = ()
+    """What the user should know about it."""
     linked: tuple[Link, ...] = ()
     """The other prices that the contract pays, whether they are modelled or certain."""
 
@@ -55,6 +64,10 @@ class Process(ABC):
     @abstractmethod
     def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
         """The derivative of `forwards` by each period's own price on today's curve."""
+
+    def mean_forward(self, stage: int, factors: Floats, periods: slice, shares: Floats) -> Floats:
+        """By path: the mean of `forwards`, with a share for each period."""
+        return np.asarray(np.einsum("ij,j", self.forwards(stage, factors, periods), shares))
 
     def linked_sensitivities(
         self, name: str, stage: int, factors: Floats, periods: slice

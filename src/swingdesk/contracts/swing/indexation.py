@@ -1,4 +1,4 @@
-"""A strike that follows another price: k + weight × (I − base).
+"""A strike that follows other prices: k + Σ weight × (I − base), between a floor and a cap.
 
 Under the formula "a-l-h", I is held for h months. It is the mean of the monthly means of the a
 months that end l months before those begin. Without a formula, I is the delivery day's index.
@@ -6,39 +6,53 @@ See remark 1 of Gross and Pflug, "Behavioral pricing of energy swing options by 
 bilevel optimization".
 """
 
-import datetime as dt
 import re
-from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Any, Literal, Self
 
-import numpy as np
-import pandas as pd
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from swingdesk.base.arrays import Dates, Floats, Ints
-from swingdesk.base.errors import InputError
-from swingdesk.base.terms import Date, Number, Terms
-from swingdesk.delivery.alignment import TimeSeries, by_period, is_daily
-from swingdesk.delivery.calendar import Delivery
+from swingdesk.base.terms import Date, NonNegative, Number, Terms
 from swingdesk.files.dated import Dated
 
-_LONGEST_GAP = 5  # days without a published index: a weekend with holidays around it
-_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+Correlation = Annotated[Number, Field(ge=-1, le=1)]
+
+_OF_OUTSIDE_PRICES = ("formula", "reset", "forward", "volatility", "mean_reversion", "correlation")
 
 
-class Index(Terms):
+class Component(Terms):
     """Adds `weight` × (index − `base`) to the strike."""
 
+    name: str | None = None
+    """What results call it."""
     weight: Number
     base: Number
+    follows: Literal["month-ahead", "first-of-month"] | None = None
+    """The index of a month is that month's own forward price: its mean over the days of the month
+    before, or its value on the last of them. `weight` then defaults to 1, and `base` to 0."""
     formula: str | None = None
     """Months averaged, months of lag and months held, as in "6-0-3"."""
     reset: Date | None = None
     """The first day of any holding period. Needed if delivery starts off the calendar's."""
     history: Dated | None = None
-    """The index before the valuation date: its published days, or its monthly means."""
+    """The index before the valuation date: its published days, or its monthly means. With
+    `follows`, each trading day's price of the next month."""
+    published: Dated | None = None
+    """With `follows`: the indices that are already fixed, by month of delivery."""
     forward: Dated | None = None
-    """The index from the valuation date on, taken as certain. Without it, it is the model's oil."""
+    """The index from the valuation date on. Without it, it is the model's oil."""
+    volatility: NonNegative = 0.0
+    """Of a lognormal index around `forward`: a fraction per √year. With zero it is certain."""
+    mean_reversion: NonNegative = 0.0
+    """Per year."""
+    correlation: Correlation = 0.0
+    """Of its daily moves with those of the market's forward price for the rest of delivery."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults(cls, given: Any) -> Any:
+        if isinstance(given, dict) and (given.get("follows") or given.get("basket")):
+            return {"weight": 1.0, "base": 0.0} | given
+        return given
 
     @field_validator("formula")
     @classmethod
@@ -50,92 +64,63 @@ class Index(Terms):
             )
         return given
 
+    def _given(self, *keys: str) -> list[str]:
+        fields = type(self).model_fields
+        found = ((key, getattr(self, key), fields[key].default) for key in keys)
+        return [key for key, own, usual in found if type(own) is not type(usual) or own != usual]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.follows:
+            for key in self._given(*_OF_OUTSIDE_PRICES):
+                raise ValueError(
+                    f'follows = "{self.follows}" takes the index from the market\'s own curve and '
+                    f"model, so {key} has no use. Remove one of the two."
+                )
+            return self
+        if self.published is not None:
+            raise ValueError("published needs follows. Give another index's past as history.")
         if self.formula is None and (self.reset is not None or self.history is not None):
             raise ValueError("reset and history need a formula. Add one, or remove them.")
         if self.reset is not None and self.reset.day != 1:
             raise ValueError(f"reset is {self.reset}. Give the first day of a month.")
+        if self.volatility and self.forward is None:
+            raise ValueError("volatility needs the curve around which it moves. Add forward.")
+        if not self.volatility:
+            for key in self._given("mean_reversion", "correlation"):
+                raise ValueError(f"{key} needs a volatility. Add one, or remove it.")
         return self
 
 
-@dataclass(frozen=True, eq=False)
-class Fixings:
-    """Each fixing is its `past` plus `weights` × the index on `days`."""
+class Index(Component):
+    """One index, or a `basket` of them."""
 
-    of_period: Ints
-    past: Floats
-    days: Dates
-    """Those that count, from the valuation date on."""
-    weights: Floats
-    """By fixing and day."""
+    basket: tuple[Component, ...] = ()
+    basket_correlation: Correlation = 0.0
+    """Between any two indices of the basket that have a volatility."""
+    cap: Dated | None = None
+    """The most that the whole strike can be."""
+    floor: Dated | None = None
+    """The least."""
 
-    def expected(self, curve: "float | TimeSeries", delivery: Delivery, key: str) -> Floats:
-        """Each period's fixing, if the index follows a forward curve."""
-        ahead = np.empty(len(self.days))
-        breaks = np.flatnonzero(np.diff(self.days) > _DAY) + 1
-        for run in np.split(np.arange(len(self.days)), breaks) if len(self.days) else ():
-            first, last = self.days[run[[0, -1]]].tolist()
-            try:
-                ahead[run] = by_period(
-                    curve, delivery.replace(start=first, end=last, period="day"), key
-                )
-            except InputError as error:
-                raise InputError(f"{error} The strike needs it from {first} to {last}.") from None
-        return np.asarray((self.past + self.weights @ ahead)[self.of_period])
+    @model_validator(mode="after")
+    def _one_or_a_basket(self) -> Self:
+        if not self.basket:
+            if self.basket_correlation:
+                raise ValueError("basket_correlation needs a basket. Add one, or remove it.")
+            return self
+        own = self._given(*(key for key in Component.model_fields if key not in ("weight", "base")))
+        for key in [*own, *["weight"] * (self.weight != 1), *["base"] * (self.base != 0)]:
+            raise ValueError(f"has a basket, so {key} belongs to one of its indices. Move it.")
+        if len(self.components()) < len(self.basket):
+            raise ValueError("two indices of the basket have one name. Give each its own.")
+        return self
 
-
-def fixings(index: Index, delivery: Delivery, today: dt.date, start: dt.date) -> Fixings:
-    """The fixings of an index that has a formula. In a running deal, `start` is the first day."""
-    assert index.formula is not None
-    averaged, lag, held = map(int, index.formula.split("-"))
-    months = delivery.dates.astype("datetime64[M]")
-    anchor = np.datetime64(index.reset or start, "M")
-    if index.reset is None and (12 % held or anchor.astype(int) % held):
-        raise InputError(
-            f"swing.index: the strike is held for {held} months, and it is unclear from when, as "
-            f"delivery starts in {anchor}. Give the first day of a holding period, as in "
-            f"reset = {anchor}-01."
-        )
-    resets, of_period = np.unique(
-        months - (months - anchor).astype(int) % held * _MONTH, return_inverse=True
-    )
-    stops = resets - lag * _MONTH
-    days = np.arange(stops[0] - averaged * _MONTH, stops[-1], dtype="datetime64[D]")
-    month = days.astype("datetime64[M]")
-    lengths = ((month + _MONTH).astype("datetime64[D]") - month.astype("datetime64[D]")) / _DAY
-    counts = (month < stops[:, None]) & (month >= stops[:, None] - averaged * _MONTH)
-    weights, used = counts / (averaged * lengths), counts.any(axis=0)
-    gone = days < np.datetime64(today)
-    past = np.zeros(len(days))
-    for each in np.unique(month[used & gone]):
-        own = gone & (month == each)
-        past[own] = _past_mean(index.history, days[own], delivery)
-    return Fixings(of_period, weights @ past, days[used & ~gone], weights[:, used & ~gone])
-
-
-def _past_mean(history: "float | TimeSeries | None", days: Dates, delivery: Delivery) -> float:
-    """The index's mean over the days of one month that lie before the valuation date."""
-    need = f"the strike depends on the index from {days[0]} to {days[-1]}, which is past"
-    if not isinstance(history, pd.Series):
-        raise InputError(f"swing.index.history: {need}. Give a table of its dates and values.")
-    stamps = pd.DatetimeIndex(history.index)
-    if not is_daily(history) and stamps.tz is not None:
-        stamps = delivery.local(stamps).tz_localize(None) - min(delivery.opening, dt.timedelta())
-    dates, values = stamps.to_numpy().astype("datetime64[D]"), history.to_numpy()
-    inside = (dates >= days[0]) & (dates <= days[-1])
-    if (stamps.day == 1).all():
-        complete = inside.any()
-    else:
-        earlier = dates[dates < days[0]][-1:]
-        edges = np.concatenate([[days[0] - _DAY], dates[inside], [days[-1] + _DAY]])
-        complete = np.diff(edges).max() <= (_LONGEST_GAP + 1) * _DAY
-        if not inside.any():  # a month that opens with days on which nothing is published
-            complete = earlier.size and days[-1] - earlier[0] <= _LONGEST_GAP * _DAY
-            inside = np.isin(dates, earlier)
-    if not complete:
-        raise InputError(
-            f"swing.index.history: {need}, but the table misses more than {_LONGEST_GAP} of those "
-            "days running. Add them, or give monthly means dated the 1st."
-        )
-    return float(values[inside].mean())
+    def components(self) -> dict[str, tuple[str, Component]]:
+        """By the name that results use: the key in the deal file, and the terms."""
+        if not self.basket:
+            return {self.name or self.follows or "index": ("swing.index", self)}
+        return {
+            each.name or each.follows or f"index {place}": (f"swing.index.basket[{place}]", each)
+            for place, each in enumerate(self.basket, start=1)
+        }

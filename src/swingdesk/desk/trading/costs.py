@@ -13,7 +13,7 @@ import pandas as pd
 from swingdesk.base.arrays import Dates, Floats
 from swingdesk.base.errors import InputError
 from swingdesk.contracts.rules import Rules
-from swingdesk.contracts.swing.indexation import fixings
+from swingdesk.contracts.swing.fixings import fixings
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import rules_and_process
 from swingdesk.desk.trading.market import real_prices, terms_of
@@ -53,6 +53,10 @@ class RealCosts:
                 self._add(key, getattr(terms, key), commodity.price, deal.delivery.days)
             elif commodity.volatility:
                 raise _lacking(key, "a price with volatility = 0")
+        if index is not None and (index.follows or index.basket or index.volatility):
+            raise InputError(
+                "backtest cannot yet replay this swing.index. Give the strike as a table."
+            )
         if index is not None and index.weight:
             real, forward, days = terms.index, index.forward, deal.delivery.days
             if index.formula:

@@ -21,7 +21,7 @@ from swingdesk.base.errors import InputError
 from swingdesk.base.limits import require_memory
 from swingdesk.base.progress import track
 from swingdesk.delivery.timeline import Timeline
-from swingdesk.models.indexed_process import IndexedProcess
+from swingdesk.models.indexed.process import IndexedProcess
 from swingdesk.models.process import Process
 from swingdesk.models.tree.clustering import nearest_children, split
 from swingdesk.models.tree.process import MARKET, SPOT, Column, Distance, TreeProcess
@@ -217,7 +217,8 @@ def build_tree(
                 sums[1:] += (sample[0] ** 2).sum(), (_spread(own, reach)[0] ** 2).sum()
             moves = process.sensitivities(stage, factors, priced)
             own = _summary(moves, children, picked)
-            slopes.append(_matched(reach, own, np.ones(count), _spread(moves, shares)))
+            means = np.broadcast_to(process.mean_sensitivities, len(process.curve))[priced]
+            slopes.append(_matched(reach, own, means, _spread(moves, shares)))
     roots = np.sqrt(squares / len(process.curve)).tolist()
     distances = {
         name: Distance(distance, whole, min(kept / whole, 1) if whole else 1.0)

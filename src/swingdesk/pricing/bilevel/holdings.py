@@ -95,6 +95,12 @@ def _supply(
         )
     exercise, gains = _held(swing, "swing", tree, rate, peak)
     if (index := swing.index) is not None:
+        for key in ("follows", "basket", "volatility", "cap", "floor"):
+            if index._given(key):
+                raise InputError(
+                    f"swing.index.{key}: has no place in the seller's linear program. Give the "
+                    "swing that he holds a plain index, or its expected strike as a table."
+                )
         if index.formula is not None:
             raise InputError(
                 "swing.index.formula: a tree holds no past averages. Leave it out, and give each "

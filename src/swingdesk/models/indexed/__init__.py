@@ -1,0 +1,1 @@
+"""The spot price net of a strike that follows other prices."""
