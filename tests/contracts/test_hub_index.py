@@ -161,12 +161,14 @@ def test_on_a_tree_it_agrees_with_a_program_over_its_scenarios(seed):
 
 def test_a_firm_delivery_at_the_index_has_no_value_and_no_risk_before_the_fixing():
     deal = hub(AHEAD, 31, curve=30.0, volume={"min": 1, "max": 1})
+    deal = deal.replace(risk={"holding_days": 29})  # to the first day of the fixing
     result, risk = swingdesk.value(deal), swingdesk.risk(deal)
     assert result.bounds.lower <= 1e-6
     assert result.bounds.upper >= -1e-6
     assert result.deltas["delta"].item() == pytest.approx(0, abs=0.15)
     fixed = swingdesk.risk(deal.replace(swing=deal.swing.replace(index=None, strike=30.0)))
-    assert risk.value_at_risk.buyer < 0.05 * fixed.value_at_risk.buyer
+    lost, fixed_lost = (each.value_at_risk.loc["none", "buyer"] for each in (risk, fixed))
+    assert abs(lost) < 0.05 * abs(fixed_lost)
     assert risk.earnings_at_risk.buyer < 0.8 * fixed.earnings_at_risk.buyer
 
 
@@ -204,4 +206,4 @@ def test_strike_and_bid_take_the_index_and_strike_refuses_a_cap():
     quoted = swingdesk.bid(deal)
     assert quoted.bid <= swingdesk.value(deal).bounds.upper <= 1.05 * quoted.ask
     with pytest.raises(InputError, match=r"swing\.index\.cap"):
-        swingdesk.strike(hub(AHEAD | {"cap": 40}, 6))
+        swingdesk.strike(hub(AHEAD | {"cap": 40}, 6).replace(seller=deal.seller))
