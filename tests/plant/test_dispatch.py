@@ -5,33 +5,45 @@ import datetime as dt
 import numpy as np
 import pytest
 from deals import REFERENCE
-from plants import CERTAIN, audited, calendar, integer_program, plant_deal, random_plant
+from plants import (
+    CERTAIN,
+    audited,
+    calendar,
+    integer_program,
+    plant_deal,
+    random_gas_plant,
+    random_plant,
+)
 
 import swingdesk
 from swingdesk.base.linear import InfeasibleError
 from swingdesk.contracts.replay import replay
 from swingdesk.contracts.simplify import simplified
-from swingdesk.desk.position import resolve
+from swingdesk.desk.position import resolve, rules_and_process
 from swingdesk.engines.solve import solve
 from swingdesk.solvers.commitment import upper_bound
 from swingdesk.solvers.commitment.problem import PlantProblem
-from swingdesk.solvers.problem import ContinuationValue, Hindsight
+from swingdesk.solvers.problem import ContinuationValue, Hindsight, UnacceptedError
 
 
 def feasible(seed, **changes):
-    """The first random plant from `seed` on whose limits do not clash."""
+    """The first random plant from `seed` on whose limits do not clash. Odd ones are gas plants."""
+    draw = random_gas_plant if seed % 2 and not changes.keys() - {"energy"} else random_plant
     while True:
-        deal = plant_deal(**random_plant(seed) | changes)
+        deal = plant_deal(**draw(seed, 3) | changes)
         try:
-            problem, process = resolve(deal)
+            rules, process = rules_and_process(deal, deal.plant)
             # Its own solver, also where so few runs fit that the general one would take it.
-            return deal, PlantProblem.of(simplified(problem.rules), process, 1.0), process
-        except swingdesk.InputError:
+            problem = PlantProblem.of(simplified(rules), process, 1.0)
+            problem.rules = rules
+            return deal, problem, process
+        except (swingdesk.InputError, UnacceptedError):
             seed += 1000
 
 
 @pytest.mark.parametrize(
-    ("name", "best"), [("plant", 5804635.6), ("plant-energy-limit", 3780064.0)]
+    ("name", "best"),
+    [("plant", 5804635.6), ("plant-energy-limit", 3780064.0), ("plant-ccgt", 3214447.8)],
 )
 def test_the_reference_months(name, best):
     result = swingdesk.value(swingdesk.load(REFERENCE / f"{name}.toml"))
@@ -90,7 +102,8 @@ def check_under_wild_continuations(deal, problem, curve, seed):
     record = replay(problem.rules, volumes)
     assert record.breaches() == []
     assert record.cash(prices).sum(axis=1) == pytest.approx(cash, abs=1e-5)
-    assert volumes.sum(axis=1) == pytest.approx(states[:, 1])
+    used = np.sign(volumes) if problem.unit.counts_hours else volumes
+    assert used.sum(axis=1) == pytest.approx(states[:, 1])
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -173,5 +186,5 @@ def test_the_upper_bound_holds_for_continuous_energy(seed, lattice, monkeypatch)
     ]
     best, found = problem.best_schedule(process.curve)[0], problem.best_penalised(stages)[0]
     assert found >= best - 1e-6
-    stake = problem.unit.machine.high * np.abs(process.curve).sum()
+    stake = problem.rules.size * np.abs(process.curve).sum()
     assert found <= best + (0.25 if not lattice or problem.unit.machine.spent else 0.05) * stake

@@ -32,7 +32,7 @@ CARBON = {"intensity": 0.4, "price": 70, "volatility": 0.3, "correlation": 0.9}
             "plant.starts.max is 0",
         ),
         ({"power": {"min": 600, "max": 530}}, "min 600 is above max 530"),
-        ({"power": {"max": "limits.csv"}}, "cannot vary over time"),
+        ({"power": {"min": "limits.csv", "max": 5}}, "cannot vary over time"),
         ({"start_cost": -1}, "plant.start_cost: falls to -1"),
         ({"initial": {"running": True, "hours": 0}}, "plant.initial.hours"),
         ({"fuel": FUEL | {"volatility": 50}}, "plant.fuel.volatility.* fraction"),

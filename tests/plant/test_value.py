@@ -119,7 +119,7 @@ def test_fuel_and_carbon_keep_their_forwards_and_correlations():
     carbon = {"intensity": 0.4, "price": 70, "volatility": 0.4, "correlation": -0.3}
     deal = plant_deal(DAYS, model=HOURLY, fuel=fuel, carbon=carbon | {"fuel_correlation": 0.2})
     problem, process = resolve(deal)
-    assert problem.unit.variable_cost == pytest.approx(70 + 40 + 28)
+    assert problem.rules.flow.strike == pytest.approx(70 + 40 + 28)
     first, *_, last = process.walk(40_000, np.random.default_rng(0))
     moves = [process.spots(0, first, slice(None)).mean(axis=1), *first[:, -2:].T]
     assert np.corrcoef(moves)[np.triu_indices(3, 1)] == pytest.approx([0.6, -0.3, 0.2], abs=0.015)

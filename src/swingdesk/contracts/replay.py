@@ -146,7 +146,10 @@ def replay(
         flows = np.zeros((len(rules.flows), len(volumes), count))
         flows[..., chosen] = flows_of(rules, volumes, np.flatnonzero(chosen))
     keys, slack = [flow.key for flow in rules.flows], rounding * rules.size
-    moves = {m.key: _moves(m, flows[keys.index(m.flow)], slack) for m in rules.modes}
+    moves = {
+        m.key: moves_made(m, flows[keys.index(m.flow)], slack, 0, np.full(len(volumes), m.opening))
+        for m in rules.modes
+    }
     for step in np.flatnonzero(~chosen).tolist():
         made = {key: each[:, : step + 1] for key, each in moves.items()}
         so_far = Record(rules, flows[..., : step + 1], made, 0.0)
@@ -160,17 +163,27 @@ def replay(
     return Record(rules, flows, moves, rounding)
 
 
-def _moves(modes: Modes, amounts: Floats, slack: float) -> Ints:
-    """By path and step: the first move that holds the amount, or else the nearest."""
-    low, high = modes.low[: amounts.shape[1]], modes.high[: amounts.shape[1]]
-    apart = np.maximum(np.maximum(low - amounts[..., None], amounts[..., None] - high) - slack, 0)
-    apart[:, low > high] = np.finfo(float).max
+def moves_made(modes: Modes, amounts: Floats, slack: float, first: int, mode: Ints) -> Ints:
+    """By path and step: the first move that holds the amount, or else the nearest.
+
+    The steps begin with `first`, which each path enters in its `mode`.
+    """
+    steps = slice(first, first + amounts.shape[1])
+    low, high = modes.low[steps, :, None], modes.high[steps, :, None]
+    by_step = np.ascontiguousarray(amounts.T)[:, None]
+    apart = np.maximum(np.maximum(low - by_step, by_step - high) - slack, 0)  # by step, kind, path
+    apart[(low > high)[..., 0]] = np.finfo(float).max
     sources, targets, kinds = modes.moves[:, [SOURCE, TARGET, KIND]].T
     if len(modes.names) == 1:
-        return np.asarray(apart[..., kinds].argmin(axis=-1))
-    found, mode = np.empty(amounts.shape, np.int64), np.full(len(amounts), modes.opening)
-    for step in range(amounts.shape[1]):
-        found[:, step] = np.where(sources == mode[:, None], apart[:, step, kinds], np.inf).argmin(1)
+        return np.asarray(apart[:, kinds].argmin(axis=1).T)
+    # By rank and mode: its moves, with the last repeated where it has fewer than others.
+    counts = np.bincount(sources)
+    ranks = np.minimum(np.arange(counts.max())[:, None], counts - 1)
+    choices = np.argsort(sources, kind="stable")[counts.cumsum() - counts + ranks]
+    found, paths = np.empty(amounts.shape, np.int64), np.arange(len(amounts))
+    for step, distances in enumerate(apart):
+        tried = choices[:, mode]
+        found[:, step] = tried[distances[kinds[tried], paths].argmin(axis=0), paths]
         mode = targets[found[:, step]]
     return found
 

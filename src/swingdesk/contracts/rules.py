@@ -247,6 +247,9 @@ class Modes:
     names: tuple[str, ...]
     """By mode: the clause that limits the flow there."""
     opening: int = 0
+    burns: Floats | None = None
+    """By step and kind: the fuel that a move uses, as the units of the flow that would use as much.
+    `cost` holds it at today's forward price. When the strike moves, these units pay that too."""
 
 
 Part = Flow | Stock | Rate | Modes
@@ -264,6 +267,8 @@ class Rules:
     modes: tuple[Modes, ...] = ()
     settlements: tuple[int, ...] = ()
     """For each step that delivers nothing, the period that it follows."""
+    availability: float = 1.0
+    """The chance that a period's volume is delivered. `exposure` and the costs include it."""
 
     @cached_property
     def periods(self) -> Ints:
@@ -288,6 +293,20 @@ class Rules:
     def sign(self) -> float:
         """1 if the holder gains from a rising price on a positive volume, and otherwise −1."""
         return float(np.sign(self.exposure[0]))
+
+    @property
+    def discount(self) -> Floats:
+        """By period: the `exposure` of a forward, which always delivers."""
+        return np.abs(self.exposure) / self.availability
+
+    @property
+    def delivered(self) -> float:
+        """What one unit of volume is expected to sell; negative for a put."""
+        return self.sign * self.availability
+
+    @property
+    def burning(self) -> list[Modes]:
+        return [modes for modes in self.modes if modes.burns is not None]
 
     @cached_property
     def size(self) -> float:

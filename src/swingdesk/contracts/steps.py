@@ -35,7 +35,14 @@ def rearranged(rules: Rules, by: Rearrange) -> Rules:
     )
     rates = tuple(replace(rate, lines=by(rate.lines, _NO_LINES)) for rate in rules.rates)
     modes = tuple(
-        replace(m, low=by(m.low, 1), high=by(m.high, 0), cost=by(m.cost, 0)) for m in rules.modes
+        replace(
+            m,
+            low=by(m.low, 1),
+            high=by(m.high, 0),
+            cost=by(m.cost, 0),
+            burns=None if m.burns is None else by(m.burns, 0),
+        )
+        for m in rules.modes
     )
     return replace(rules, flows=flows, stocks=stocks, rates=rates, modes=modes)
 
@@ -91,4 +98,5 @@ def _waiting(modes: Modes, steps: Ints) -> Modes:
         low=np.column_stack([modes.low, barred]),
         high=np.column_stack([modes.high, zeros]),
         cost=np.column_stack([modes.cost, zeros]),
+        burns=None if modes.burns is None else np.column_stack([modes.burns, zeros]),
     )

@@ -196,7 +196,7 @@ def backtest(deal: Deal, prices: "Prices | None" = None) -> Backtest:
         for decision in steps:
             seen, move = decision.step.prices[0], decision.step.move
             chosen = process.timeline.chosen(decision.stage)
-            volumes[chosen] = move.volumes[0]
+            volumes[chosen], seen = move.volumes[0], seen[: move.volumes.shape[1]]
             realised += (
                 move.cash[0] + (spots[chosen] - seen) * problem.exposure[chosen] @ volumes[chosen]
             )

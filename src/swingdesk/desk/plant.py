@@ -10,8 +10,16 @@ import pandas as pd
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError
-from swingdesk.contracts.plant.clauses import COMMITMENT, ENERGY, OFF, ON, period_hours, with_energy
-from swingdesk.contracts.rules import KIND, Rules
+from swingdesk.contracts.plant.clauses import (
+    COMMITMENT,
+    ENERGY,
+    OFF,
+    ON,
+    START,
+    period_hours,
+    with_energy,
+)
+from swingdesk.contracts.rules import KIND, SOURCE, Rules
 from swingdesk.delivery.profiles import profile_hours
 from swingdesk.desk.deal import Deal
 from swingdesk.engines.bounds import require_possible
@@ -37,7 +45,8 @@ def usual_engine(settings: Engine) -> Engine:
 def energy_limits(rules: Rules) -> tuple[float, float]:
     """The least that a plant must still produce, and the most that it can at full power."""
     modes = next(modes for modes in rules.modes if modes.key == COMMITMENT)
-    pause = modes.opening if modes.moves[modes.opening, KIND] == OFF else 0
+    may_start = modes.moves[modes.moves[:, KIND] >= START, SOURCE].max()
+    pause = max(modes.opening - may_start, 0) if modes.moves[modes.opening, KIND] == OFF else 0
     least = next(
         (own.low for s in rules.stocks if s.key == ENERGY for own in s.windows or ()), -np.inf
     )

@@ -7,6 +7,7 @@ import numpy as np
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.contracts.plant.terms import Plant
+from swingdesk.contracts.rules import Rules
 from swingdesk.delivery.alignment import by_period
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.models.gaussian import MAX_LOG_DEVIATION, accumulated
@@ -17,7 +18,8 @@ from swingdesk.models.process import Process
 from swingdesk.models.spread_process import Cost, SpreadProcess
 
 
-def plant_process(plant: Plant, timeline: Timeline, model: Model, curve: Floats) -> Process:
+def plant_process(plant: Plant, rules: Rules, model: Model, curve: Floats) -> Process:
+    timeline = rules.timeline
     costs = _uncertain_costs(plant, timeline)
     if any(cost.correlation for cost in costs):
         timeline = _daily(timeline)
@@ -29,7 +31,7 @@ def plant_process(plant: Plant, timeline: Timeline, model: Model, curve: Floats)
         )
     if costs:
         between = plant.carbon.fuel_correlation if plant.carbon else 0.0
-        process = SpreadProcess(process, costs, between)
+        process = SpreadProcess(process, costs, between).showing_strike_moves(bool(rules.burning))
     bought = plant.commodities().items()
     links = [Link.same_day(key, amount, timeline.delivery) for key, (_, amount) in bought]
     return process.linked_to(links) if links else process

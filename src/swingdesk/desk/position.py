@@ -59,7 +59,7 @@ def rules_and_process(
         timeline = _day_by_day(timeline)
     rules = _rules(deal, contract, timeline)
     if isinstance(contract, Plant):
-        process = plant_process(contract, timeline, deal._fit.model, deal._curve.prices)
+        process = plant_process(contract, rules, deal._fit.model, deal._curve.prices)
     elif isinstance(contract, Swing) and contract.index is not None:
         fixed_part = rules.flow.strike[rules.delivers]
         strike, process = indexed_strike(deal, timeline, contract.index, fixed_part)

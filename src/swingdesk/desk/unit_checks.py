@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from swingdesk.base.errors import InputError, number, warn
-from swingdesk.contracts.plant.terms import Fuel, Plant
+from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.storage.terms import Storage
 from swingdesk.contracts.swing.terms import Swing
 from swingdesk.delivery.alignment import by_period
@@ -159,8 +159,9 @@ def _plant(plant: Plant, delivery: Delivery, price: float) -> Iterator[str]:
     cost = _mean(plant.variable_cost, delivery)
     if plant.fuel is not None:
         fuel = float(np.mean(plant.fuel.price))
-        cost += plant.fuel.heat_rate * fuel
-        yield from _heat_rate(plant.fuel, fuel, price)
+        cost += plant.fuel.stated_heat_rate * fuel
+        if plant.fuel.heat_rate is not None:
+            yield from _heat_rate(plant.fuel.heat_rate, fuel, price)
     if plant.carbon is not None:
         intensity = plant.carbon.intensity
         cost += intensity * float(np.mean(plant.carbon.price))
@@ -180,9 +181,9 @@ def _plant(plant: Plant, delivery: Delivery, price: float) -> Iterator[str]:
     yield from _shares_for_totals("plant.energy", plant.energy, period)
 
 
-def _heat_rate(fuel: Fuel, fuel_price: float, price: float) -> Iterator[str]:
+def _heat_rate(rate: float, fuel_price: float, price: float) -> Iterator[str]:
     """The unit of the fuel is not known, so its price beside that of power has to tell."""
-    rate, said = fuel.heat_rate, f"plant.fuel.heat_rate is {number(fuel.heat_rate)}"
+    said = f"plant.fuel.heat_rate is {number(rate)}"
     # Coal takes about 0.35 tonnes a MWh, but a tonne costs far more than a MWh of fuel does.
     if rate < 1 and fuel_price / rate < 3 * price:
         yield (

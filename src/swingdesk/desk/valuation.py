@@ -10,6 +10,7 @@ import pandas as pd
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import in_parallel, serial_blas
 from swingdesk.base.errors import InputError, warn
+from swingdesk.contracts.burns import Burner
 from swingdesk.contracts.replay import flows_of
 from swingdesk.contracts.rules import Rules
 from swingdesk.contracts.storage.clauses import INVENTORY
@@ -184,7 +185,7 @@ class Valuation(Result):
 
     @cached_property
     def _expectations(self) -> Expectations:
-        policy, settings, groups = self._policy, self._deal.engine, self._months.factorize()[0]
+        policy, groups = self._policy, self._months.factorize()[0]
         schedule = self._best_on_curve[1]
         exact = (
             (schedule, schedule * policy.problem.exposure * policy.process.mean_sensitivities)
@@ -194,9 +195,12 @@ class Valuation(Result):
         if exact is not None:
             no_error = np.zeros(groups[-1] + 1)
             return Expectations(*exact, no_error, no_error, policy.expected_flows())
-        effort = self._trial.effort
+        return self._sampled_expectations()
+
+    def _sampled_expectations(self) -> Expectations:
+        effort, settings = self._trial.effort, self._deal.engine
         paths = settings.paths or min(max(effort.paths * effort.branches // 2, 2000), 40_000)
-        return sampled_expectations(policy, paths, settings.seed, groups)
+        return sampled_expectations(self._policy, paths, settings.seed, self._months.factorize()[0])
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
@@ -247,9 +251,14 @@ class Valuation(Result):
         """By `price` (an index, fuel or carbon) and `month`: the change in value when that
         month's forward price rises by one."""
         policy, found = self._policy, self._expectations
+        rules, paying = policy.problem.rules, found.volumes
+        if self._certain or policy.reacting is not policy:
+            paying = paying + Burner(rules).burnt(paying[None])[0]
+        elif self._deal.plant and policy.process.linked and not found.linked:
+            found = self._sampled_expectations()  # mean volumes do not tell what a plant burns
         rows: list[tuple[str, pd.Period, float, float]] = []
         for link in policy.process.linked:
-            exact = link.deltas(found.volumes * policy.problem.exposure)
+            exact = link.deltas(paying * rules.exposure)
             deltas, errors = found.linked.get(link.name, (exact, np.zeros(len(exact))))
             months = pd.DatetimeIndex(link.months).to_period("M")
             rows += zip([link.name] * len(months), months, deltas, errors, strict=True)
@@ -297,6 +306,8 @@ class Valuation(Result):
 
         def revalue(rules: Rules, settings: Engine) -> Estimate:
             process, peak = self._policy.process, self._deal.market.peak
+            if process.with_strike_moves and not rules.burning:
+                process = process.showing_strike_moves(False)
             policy = solve(
                 problem_for(rules, process, settings.refinement), process, settings, peak
             )

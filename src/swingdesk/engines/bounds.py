@@ -193,8 +193,9 @@ class Trial:
     def foresight(self) -> Estimate:
         """How much more than the policy one would earn by knowing every price beforehand."""
         paths = self._plain
+        seen = self.policy.process.as_seen(paths.settled, paths.spots)
         with serial_blas():
-            best = self.policy.problem.best_in_hindsight(paths.settled)
+            best = self.policy.problem.best_in_hindsight(seen)
         worst = Estimate(float((best - paths.cash).min()), 0.0, 1)
         require_possible(
             "on one path, the best schedule in hindsight less the policy", worst, self.policy

@@ -87,5 +87,6 @@ class Account:
         settled = self._process.forwards(step.stage, step.factors, priced)
         # Without BLAS, whose rounding depends on its threads.
         self.profits += np.einsum("ij,ij,j->i", settled, due, exposure[priced])
-        self.profits -= np.einsum("ij,ij,j->i", step.prices, move.volumes, exposure[chosen])
+        seen = step.prices[:, : move.volumes.shape[1]]  # without any moves of the strike
+        self.profits -= np.einsum("ij,ij,j->i", seen, move.volumes, exposure[chosen])
         return due

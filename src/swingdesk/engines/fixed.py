@@ -7,6 +7,7 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import serial_blas
+from swingdesk.contracts.burns import Burner, split
 from swingdesk.contracts.replay import replay
 from swingdesk.engines.bounds import trial_of
 from swingdesk.engines.policy import Continuation, Policy
@@ -49,6 +50,10 @@ class FixedPolicy(Policy):
         """By period, at prices of zero."""
         return replay(self.problem.rules, self._volumes).period_cash(np.zeros(len(self._volumes)))
 
+    @cached_property
+    def _burnt(self) -> Floats:
+        return np.asarray(Burner(self.problem.rules).burnt(self._volumes[None])[0])
+
     def forwards(self) -> Iterator[Continuation]:
         return self._beaten.forwards()
 
@@ -65,7 +70,10 @@ class FixedPolicy(Policy):
     ) -> Move:
         periods = self.process.timeline.chosen(stage)
         stakes = self._volumes[periods] * self.problem.exposure[periods]
+        prices, moves = split(prices, len(stakes))
         cash = np.einsum("ij,j", prices, stakes) + self._cash[periods].sum()
+        if moves is not None:
+            cash -= np.einsum("ij,j", moves, self._burnt[periods] * self.problem.exposure[periods])
         return Move(np.tile(self._volumes[periods], (len(prices), 1)), cash, states, cash)
 
     def value(self) -> float:

@@ -94,9 +94,8 @@ class Decision:
             np.repeat(self.step.states, len(spots), axis=0),
             self.step.continuation,
         )
-        return self.policy.decide(
-            self.stage, continuation, valid.clip(factors), prices + expected, states
-        )
+        prices[:, : expected.shape[1]] += expected
+        return self.policy.decide(self.stage, continuation, valid.clip(factors), prices, states)
 
     def _place(self, column: int) -> int:
         """Where a chosen period stands among the periods priced at this stage, or beyond them."""

@@ -8,6 +8,7 @@ import numpy as np
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.limits import require_memory
 from swingdesk.base.progress import track
+from swingdesk.contracts.burns import Burner
 from swingdesk.contracts.replay import flows_of
 from swingdesk.engines.driver import Account, Driver, Step
 from swingdesk.engines.policy import Policy
@@ -93,14 +94,16 @@ def sampled_expectations(policy: Policy, paths: int, seed: int, groups: Ints) ->
     rules = policy.problem.rules
     flows, steps = np.zeros((len(rules.flows), len(groups))), np.flatnonzero(rules.delivers)
     linked = {link.name: np.zeros((len(link.months), paths)) for link in process.linked}
+    burner = Burner(rules, paths)
     for step in run(policy, paths, seed, "deltas", paired=True):
         chosen, volumes = process.timeline.chosen(step.stage), step.move.volumes
         deltas = (
             volumes * process.sensitivities(step.stage, step.factors, chosen) * exposure[chosen]
         )
+        paying = volumes + burner.burnt(volumes, chosen.start) if rules.burning else volumes
         for link in process.linked:
             growth = process.linked_sensitivities(link.name, step.stage, step.factors, chosen)
-            linked[link.name] += link.deltas(volumes * growth * exposure[chosen], chosen).T
+            linked[link.name] += link.deltas(paying * growth * exposure[chosen], chosen).T
         if len(flows) > 1:
             flows[:, chosen] = flows_of(rules, volumes, steps[chosen]).mean(axis=1)
         for kind, table in enumerate((volumes, deltas)):

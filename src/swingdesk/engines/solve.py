@@ -2,6 +2,7 @@
 
 from swingdesk.base.errors import InputError
 from swingdesk.base.limits import memory_limit
+from swingdesk.contracts.burns import CERTAIN_INSTEAD, UNCERTAIN_BURNS
 from swingdesk.delivery.profiles import Peak, profile_hours
 from swingdesk.engines.lattice.policy import LatticePolicy, fits_lattice
 from swingdesk.engines.policy import Policy
@@ -16,6 +17,11 @@ _LATTICE_SECONDS = 15.0  # for two factors; beyond it, regression is the quicker
 
 def solve(problem: Problem, process: Process, settings: Engine, peak: Peak | None = None) -> Policy:
     """The policy, whose work is done when it is first used. The lattice is the more accurate."""
+    if process.with_strike_moves and settings.kind in (*APPROXIMATIONS, "tree"):
+        raise InputError(
+            f'engine.kind: "{settings.kind}" cannot pay for {UNCERTAIN_BURNS}. Leave the engine '
+            f"out, {CERTAIN_INSTEAD}."
+        )
     if settings.kind in APPROXIMATIONS:
         from swingdesk.engines.approximations import approximation
 

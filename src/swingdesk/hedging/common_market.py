@@ -41,7 +41,8 @@ def has_moving_factors(process: Process) -> bool:
 def deviations(process: Process, seed: int) -> Floats:
     """By period, roughly: the standard deviation of the price that its volume is chosen on."""
     walk = enumerate(process.walk(500, generator(seed, "deviations")))
-    return np.concatenate([process.prices(stage, factors).std(axis=0) for stage, factors in walk])
+    prices = (process.forwards(s, factors, process.timeline.chosen(s)) for s, factors in walk)
+    return np.concatenate([each.std(axis=0) for each in prices])
 
 
 def days_of(timeline: Timeline) -> Floats:
@@ -91,7 +92,7 @@ class CommonMarket:
         for mine, its in (
             (self._curve, process.curve),
             (self._known, known),
-            (self.discount, np.abs(policy.problem.exposure)),
+            (self.discount, policy.problem.rules.discount),
         ):
             mine[periods] = np.where(shared, mine[periods], its)
         self.covered[periods] = True

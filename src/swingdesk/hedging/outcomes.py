@@ -65,7 +65,7 @@ class PolicyRun:
         self._account.book(step)
         if self._spread is not None:
             deltas = move.volumes * process.sensitivities(stage, factors, chosen)
-            signs, spread = np.sign(exposure[chosen]), self._spread[:, chosen]
+            signs, spread = self.policy.problem.rules.delivered, self._spread[:, chosen]
             _add(self.volumes, spread * signs, move.volumes)
             _add(self.deltas, spread * exposure[chosen], deltas)
             self.mean_volumes[chosen] = signs * move.volumes.mean(axis=0)

@@ -52,11 +52,11 @@ class Bias:
         def seen(stage: int, factors: Floats, prices: Floats) -> tuple[Floats, Floats]:
             periods = process.timeline.chosen(stage)
             curve, sigma, sign = process.curve[periods], sigmas[periods], signs[periods]
-            gains = sign * (prices - curve)
+            gains = sign * (prices[:, : len(curve)] - curve)
             shown = self.reaction * gains + self.eagerness * sigma
             if self.cap < np.inf:
                 shown = np.where(gains > self.cap * sigma, -_PASSED_OVER * sigma, shown)
-            return kept * factors, curve + sign * shown
+            return kept * factors, np.hstack([curve + sign * shown, prices[:, len(curve) :]])
 
         return seen
 

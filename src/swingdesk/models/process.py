@@ -38,6 +38,17 @@ class Process(ABC):
     """What the user should know about it."""
     linked: tuple[Link, ...] = ()
     """The other prices that the contract pays, whether they are modelled or certain."""
+    with_strike_moves: bool = False
+    """Whether a solver sees the strike's moves after the net prices. See `contracts/burns.py`."""
+
+    def showing_strike_moves(self, shown: bool) -> Self:
+        other = copy(self)
+        other.with_strike_moves = shown
+        return other
+
+    def as_seen(self, net: Floats, spots: Floats) -> Floats:
+        """The rows that a solver is given, from `forwards` and `spots`."""
+        return np.hstack([net, spots - net]) if self.with_strike_moves else net
 
     def linked_to(self, links: Iterable[Link]) -> Self:
         other = copy(self)
@@ -106,7 +117,7 @@ class Process(ABC):
         return False
 
     def prices(self, stage: int, factors: Floats) -> Floats:
-        """The expected prices of the periods whose volumes are chosen at `stage`."""
+        """The expected prices of the periods whose volumes are chosen at `stage`, `as_seen`."""
         return self.forwards(stage, factors, self.timeline.chosen(stage))
 
     def walk(self, paths: int | Floats, rng: np.random.Generator) -> Iterator[Floats]:

@@ -96,12 +96,19 @@ class SpreadProcess(Process):
     def spots(self, stage: int, factors: Floats, periods: slice) -> Floats:
         return self.spot.forwards(stage, self._own(factors), periods)
 
-    def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
-        prices = self.spots(stage, factors, periods)
+    def _net(self, spots: Floats, stage: int, factors: Floats, periods: slice) -> Floats:
         for cost in self.costs:
             paid = self.other_forwards(cost.name, stage, factors, periods)
-            prices = prices - cost.amount * (paid - cost.curve[periods])
-        return prices
+            spots = spots - cost.amount * (paid - cost.curve[periods])
+        return spots
+
+    def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        return self._net(self.spots(stage, factors, periods), stage, factors, periods)
+
+    def prices(self, stage: int, factors: Floats) -> Floats:
+        periods = self.timeline.chosen(stage)
+        spots = self.spots(stage, factors, periods)
+        return self.as_seen(self._net(spots, stage, factors, periods), spots)
 
     def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
         return self.spot.sensitivities(stage, self._own(factors), periods)

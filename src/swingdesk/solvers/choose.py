@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from contextlib import suppress
 
+from swingdesk.base.errors import InputError
+from swingdesk.contracts.burns import CERTAIN_INSTEAD, UNCERTAIN_BURNS
 from swingdesk.contracts.feasibility import explained
 from swingdesk.contracts.rules import Rules
 from swingdesk.contracts.simplify import simplified
@@ -31,7 +33,7 @@ def _commitment(rules: Rules, process: Process, refinement: float) -> Problem:
     from swingdesk.solvers.commitment.problem import PlantProblem
 
     problem = PlantProblem.of(rules, process, refinement)
-    if problem.has_few_runs:
+    if problem.has_few_runs and not process.with_strike_moves:
         raise UnacceptedError(rules.stocks[0].key)
     return problem
 
@@ -51,6 +53,13 @@ def _first_to_accept(rules: Rules, process: Process, refinement: float) -> Probl
     for solver in FAST_SOLVERS:
         with suppress(UnacceptedError):
             return solver(rules, process, refinement)
+    if process.with_strike_moves:
+        keys = " with ".join(stock.key for stock in rules.stocks) or "taken"
+        raise InputError(
+            f"{keys}: as given, this needs the general solver, which cannot pay for "
+            f"{UNCERTAIN_BURNS}. Widen or drop a limit, end any table of `taken` with a whole "
+            f"day, {CERTAIN_INSTEAD}."
+        )
     from swingdesk.solvers.general.problem import GeneralProblem
 
     return GeneralProblem(rules, refinement)

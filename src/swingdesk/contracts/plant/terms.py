@@ -1,19 +1,20 @@
 """The terms of a thermal plant, as they stand on its data sheet."""
 
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
-from pydantic import Field, StrictBool, field_validator, model_validator
+import pandas as pd
+from pydantic import StrictBool, field_validator, model_validator
 
 from swingdesk.base.errors import number
-from swingdesk.base.terms import Count, NonNegative, Number, Positive, Terms
+from swingdesk.base.terms import Count, NonNegative, Terms
 from swingdesk.contracts.contract import Contract, Setting
-from swingdesk.contracts.plant.clauses import plant_rules
+from swingdesk.contracts.plant.clauses import IDLING, plant_rules
+from swingdesk.contracts.plant.fuel import Carbon, Commodity, Fuel
+from swingdesk.contracts.plant.pauses import ByPause, Rows
 from swingdesk.contracts.rules import Rules
 from swingdesk.files.dated import Dated
 from swingdesk.files.entry import Varying
-
-Correlation = Annotated[Number, Field(ge=-1, le=1)]
 
 
 def _in_order(least: float, most: float | None) -> None:
@@ -25,18 +26,26 @@ class Power(Terms):
     """The output of a running plant, in MW."""
 
     min: NonNegative = 0.0
-    max: Positive
+    max: Dated
+    """Zero is a planned outage, in which the plant is off."""
 
-    @field_validator("min", "max", mode="before")
+    @field_validator("min", mode="before")
     @classmethod
     def _constant(cls, given: object) -> object:
         if not isinstance(given, int | float | np.number):
-            raise ValueError("must be one number: a plant's power limits cannot vary over time.")
+            raise ValueError("must be one number: a plant's least power cannot vary over time.")
         return given
+
+    @property
+    def full(self) -> float:
+        """The highest `max`."""
+        return float(np.max(self.max))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _in_order(self.min, self.max)
+        if self.full <= 0:
+            raise ValueError(f"max is at most {number(self.full)}. Give a power above zero.")
+        _in_order(self.min, self.full)
         return self
 
 
@@ -57,45 +66,17 @@ class Starts(Terms):
     """Over the whole delivery."""
 
 
+class RunningHours(Terms):
+    max: NonNegative
+    """Over the whole delivery, at any load."""
+
+
 class Initial(Terms):
     """The plant just before delivery."""
 
     running: StrictBool
     hours: NonNegative | None = None
-    """For how long it has been running or off; by default long enough to switch at once."""
-
-
-class Commodity(Terms):
-    """A lognormal price that the plant pays, with one mean-reverting factor."""
-
-    price: Dated
-    """The forward price for each delivery day."""
-    volatility: NonNegative
-    """A fraction per √year. With zero the price is certain."""
-    mean_reversion: NonNegative = 0.0
-    """Per year."""
-    correlation: Correlation = 0.0
-    """Of its daily moves with those of the forward price of power for the rest of delivery."""
-
-    @model_validator(mode="after")
-    def _lognormal(self) -> Self:
-        if self.volatility and np.min(self.price) <= 0:
-            raise ValueError(
-                f"price falls to {number(np.min(self.price))}, but with a volatility it is "
-                "lognormal. Keep it above zero, or set volatility = 0."
-            )
-        return self
-
-
-class Fuel(Commodity):
-    heat_rate: Positive
-    """Units of fuel for one MWh of power: 2 at 50% efficiency, if fuel is priced per MWh."""
-
-
-class Carbon(Commodity):
-    intensity: Positive
-    """Tonnes emitted for one MWh of power."""
-    fuel_correlation: Correlation = 0.0
+    """For how long it has been running or off; by default long enough to switch, or to be cold."""
 
 
 class Plant(Contract):
@@ -104,16 +85,26 @@ class Plant(Contract):
     power: Power
     min_up_hours: NonNegative = 0.0
     min_down_hours: NonNegative = 0.0
-    start_cost: Varying = 0.0
-    """Paid in the first period of a run."""
+    start_cost: ByPause = 0.0
+    """Paid in the first period of a run. Rows give it by the hours off before."""
+    start_fuel: ByPause = 0.0
+    """Units of `fuel` that a start burns, with their carbon. It can have rows too."""
     stop_cost: Varying = 0.0
     """Paid in the first period of a pause."""
     variable_cost: Varying = 0.0
     """Per MWh, on top of any `fuel` and `carbon`."""
+    no_load_cost: Varying = 0.0
+    """Per hour of running, at any load."""
+    no_load_fuel: NonNegative = 0.0
+    """The same in units of `fuel`, on top of its `heat_rate`."""
+    forced_outage_rate: NonNegative = 0.0
+    """The chance that a period is lost to a breakdown, whatever the prices. A lost period earns
+    and pays nothing. The schedule goes on as planned, and the limits count it in full."""
     initial: Initial | None = None
-    """By default the plant is off and free to start."""
+    """By default the plant is off, cold and free to start."""
     energy: Energy | None = None
     starts: Starts | None = None
+    running_hours: RunningHours | None = None
     fuel: Fuel | None = None
     carbon: Carbon | None = None
 
@@ -121,24 +112,95 @@ class Plant(Contract):
         return plant_rules(self, setting)
 
     def notes(self) -> tuple[str, ...]:
-        note = "The plant is off and free to start. Set plant.initial to change that."
-        return (note,) if self.initial is None else ()
+        notes = []
+        if self.initial is None:
+            notes.append("The plant is off and free to start. Set plant.initial to change that.")
+        cold = self.initial is None or not (self.initial.running or self.initial.hours is not None)
+        if cold and self.start_thresholds():
+            notes.append("Its first start is cold. Set plant.initial.hours to change that.")
+        if self.least_power() != self.power.min:
+            notes.append(
+                f"plant.power.min is 0, so the plant idles at {self.least_power():.3g} MW. Its "
+                "output then shows when it runs."
+            )
+        if self.forced_outage_rate:
+            notes.append(
+                f"Forced outages take {100 * self.forced_outage_rate:g}% off all cash, deltas and "
+                "hedges. Schedules are as planned, and the risk of a breakdown is not simulated."
+            )
+        return tuple(notes)
+
+    def _rows(self) -> dict[str, Rows]:
+        given = {"start_cost": self.start_cost, "start_fuel": self.start_fuel}
+        return {key: rows for key, rows in given.items() if isinstance(rows, tuple)}
+
+    def start_thresholds(self) -> list[float]:
+        """The hours off from which a start costs or burns another amount."""
+        return [hours for rows in self._rows().values() for hours, _ in rows[1:]]
+
+    def fuel_line(self) -> tuple[float, float]:
+        """Units of fuel for an hour at no load, and for each MWh on top; zeros without `fuel`."""
+        if self.fuel is None:
+            return 0.0, 0.0
+        no_load, heat_rate = self.fuel.line(self.power.min, self.power.full)
+        return no_load + self.no_load_fuel, heat_rate
+
+    def least_power(self) -> float:
+        """`power.min`, or a trace above zero where it matters whether an idle plant runs."""
+        costs = np.max(self.no_load_cost) or self.no_load_fuel or self.start_thresholds()
+        limits = self.running_hours or np.min(self.power.max) == 0
+        return self.power.min or (IDLING * self.power.full if costs or limits else 0.0)
 
     def commodities(self) -> dict[str, tuple[Commodity, float]]:
-        """What the plant buys, by key, with the amount that one MWh takes."""
+        """What the plant buys, by key, with the amount that one more MWh takes."""
         bought: dict[str, tuple[Commodity, float]] = {}
+        heat_rate = self.fuel_line()[1]
         if self.fuel is not None:
-            bought["fuel"] = self.fuel, self.fuel.heat_rate
+            bought["fuel"] = self.fuel, heat_rate
         if self.carbon is not None:
-            bought["carbon"] = self.carbon, self.carbon.intensity
+            share = heat_rate / self.fuel.stated_heat_rate if self.fuel else 1.0
+            bought["carbon"] = self.carbon, share * self.carbon.intensity
         return bought
 
-    @field_validator("start_cost", "stop_cost")
+    @field_validator("start_cost", "start_fuel", "stop_cost", "no_load_cost")
     @classmethod
-    def _a_cost(cls, given: Varying) -> Varying:
+    def _not_negative(cls, given: ByPause) -> ByPause:
         if np.min(given) < 0:
-            raise ValueError(f"falls to {number(np.min(given))}. Give a cost of zero or more.")
+            when = f" on {given.idxmin()}" if isinstance(given, pd.Series) else ""
+            raise ValueError(f"falls to {number(np.min(given))}{when}. Give zero or more.")
         return given
+
+    @field_validator("forced_outage_rate")
+    @classmethod
+    def _a_fraction(cls, given: float) -> float:
+        if given >= 1:
+            raise ValueError(f"is {number(given)}. Give a fraction below one: 0.04 for 4%.")
+        return given
+
+    @model_validator(mode="after")
+    def _every_pause_has_a_row(self) -> Self:
+        for key, rows in self._rows().items():
+            if rows[0][0] > self.min_down_hours:
+                raise ValueError(
+                    f"{key} begins at {number(rows[0][0])} hours off, but min_down_hours allows a "
+                    "start before that. Add a row for 0 hours."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _fuel_is_stated_once(self) -> Self:
+        for key in ("start_fuel", "no_load_fuel"):
+            if self.fuel is None and np.max(getattr(self, key)):
+                raise ValueError(
+                    f"{key} needs a fuel table with its price. Add one, or give it in money as "
+                    f"{key.replace('fuel', 'cost')}."
+                )
+        if self.no_load_fuel and self.fuel and self.fuel.efficiency:
+            raise ValueError(
+                "no_load_fuel and fuel.efficiency both say what part load loses. Remove one."
+            )
+        self.fuel_line()  # refuses efficiencies that do not fit the powers
+        return self
 
     @model_validator(mode="after")
     def _possible_correlations(self) -> Self:

@@ -61,7 +61,9 @@ def _unit_swing(deal: Deal, plant: Policy) -> Policy:
     rules = swing.rules(Setting(own.timeline, deal.delivery, deal._discounts)).with_strike(
         own.flow.strike
     )
-    return solve(CountedRights(rules), plant.process, usual_engine(deal.engine))
+    return solve(
+        CountedRights(rules), plant.process.showing_strike_moves(False), usual_engine(deal.engine)
+    )
 
 
 def _volume_rule(deal: Deal, rules: Rules, peak: Floats) -> int:
@@ -72,7 +74,7 @@ def _volume_rule(deal: Deal, rules: Rules, peak: Floats) -> int:
     ]
     power = deal.plant.power
     left = min([energy_limits(rules)[1], *limits]) - power.min * peak.sum()
-    each = (power.max - power.min) * period_hours(deal.delivery)
+    each = (power.full - power.min) * period_hours(deal.delivery)
     return int(np.clip(math.floor(left / each + 1e-9), 0, rules.steps)) if each else 0
 
 
@@ -112,8 +114,8 @@ def swing_hedge(portfolio: Portfolio) -> SwingHedge:
         sizes = matching_sizes(own, theirs, by_block.payoffs.T @ by_block.payoffs)
         centred = plant_left[fit] - plant_left[fit].mean()
         quick = steadiest(centred, swings_left[fit], sizes)
-        best = by_search(centred, swings_left[fit], 2 * power.max, alpha, quick)
-    rule = SwingSale(int(np.searchsorted(counts, by_rule)), power.max - power.min)
+        best = by_search(centred, swings_left[fit], 2 * power.full, alpha, quick)
+    rule = SwingSale(int(np.searchsorted(counts, by_rule)), power.full - power.min)
     rule_swing = rule.size * (swings[:, rule.column] - values[rule.column])
     sales = {
         "none": (None, plant),

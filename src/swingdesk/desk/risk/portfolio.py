@@ -157,7 +157,7 @@ class Portfolio:
         """Each deal's signed volumes and deltas by period, where its engine need not sample."""
         found: list[tuple[Floats, Floats] | None] = []
         for policy in self.policies:
-            known, signs = policy.expectations(), np.sign(policy.problem.exposure)
+            known, signs = policy.expectations(), policy.problem.rules.delivered
             found.append(None if known is None else (signs * known[0], known[1]))
         return found
 

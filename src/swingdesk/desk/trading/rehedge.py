@@ -110,7 +110,8 @@ class Rehedging:
 
     def run(self) -> Rehedged:
         days, exposure, deal = self._days, self._rules.exposure, self._deal
-        hedge, alpha = Hedge(days, self._terms, exposure), (deal.risk or Risk()).alpha
+        hedge = Hedge(days, self._terms, self._rules.sign * self._rules.discount)
+        alpha = (deal.risk or Risk()).alpha
         rows, positions, deltas = [], [], np.zeros(len(exposure))
         with serial_blas():
             for mark in self._marks():

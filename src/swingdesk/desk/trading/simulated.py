@@ -85,6 +85,8 @@ def rolling_profits(deal: Deal) -> RollingProfits:
     ]
     if market_of(process) is not process:
         notes.append("Rolling intrinsic also locks in the index or the fuel, at no cost.")
+    if process.with_strike_moves:
+        notes.append("It pays for the fuel of starts and of no-load at today's forward price.")
     profits = pd.Series(rolled.profits[:, -1], name="profit").rename_axis("path")
     return RollingProfits(profits, float(rolled.profits[:, 0].mean()), tuple(notes))
 

@@ -13,25 +13,33 @@ from swingdesk.base.arrays import Flags, Floats, Ints
 from swingdesk.base.blend import blended
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.simd import LANES, load, multiply_add, splat, store
+from swingdesk.contracts.plant.clauses import ON
 from swingdesk.solvers.commitment.energy_grid import Frame
 from swingdesk.solvers.commitment.modes import (
+    BARRED,
     ENERGY,
     MODE,
     STARTS,
+    Day,
     Machine,
     committed,
     in_hand,
+    may,
     miss,
-    must_keep,
+    most_energy,
+    move_cost,
     next_mode,
+    switching_cost,
+    warm,
+    within_limits,
 )
 from swingdesk.solvers.commitment.sweep import (
-    BARRED,
     RowLayout,
     closing_row,
     layout_for,
     off_row,
     on_row,
+    started_row,
     sweep,
     value_at,
 )
@@ -71,7 +79,7 @@ def _worth(values: Floats, row: int, frame: Frame, energy: float) -> float:
 @inlined
 def _stretch(
     machine: Machine,
-    day: tuple[Floats, Ints],
+    ranked: tuple[Day, Ints],
     periods: tuple[int, int],
     energy: float,
     work: Floats,
@@ -79,20 +87,39 @@ def _stretch(
     frame: Frame,
 ) -> tuple[float, float]:
     """The worth of running through `periods`, and the energy then. Their minimum is counted."""
-    (margins, order), (first, stop) = day, periods
+    (day, order), (first, stop) = ranked, periods
     if energy > machine.most + machine.slack:
         return BARRED, energy
     base, cash, best, reached = 0.0, 0.0, _worth(work, row, frame, energy), energy
     for place in range(1 if stop == first + 1 else len(order)):
         t = first if stop == first + 1 else order[place]
         if first <= t < stop:
-            extra = min(machine.high - machine.low, machine.most - energy)
-            base, cash = base + margins[t] * machine.low, cash + margins[t] * extra
-            energy += extra
+            extra = min(day.high[t] - machine.low, machine.most - energy)
+            base += day.margins[t] * machine.low - day.costs[t, ON]
+            cash, energy = cash + day.margins[t] * extra, energy + extra
             worth = cash + _worth(work, row, frame, energy)
             if worth > best:
                 best, reached = worth, energy
     return base + best, reached
+
+
+@inlined
+def _pause(
+    machine: Machine,
+    layout: RowLayout,
+    work: Floats,
+    frame: Frame,
+    day: Day,
+    at: tuple[int, int, int],
+    energy: float,
+) -> float:
+    """The worth of a pause. `at` is the layer, the period and the mode."""
+    layer, t, mode = at
+    best = _worth(work, off_row(machine, layout, layer, t + mode), frame, energy)
+    for ahead in range(max(mode - warm(machine), 0), min(mode, layout.periods - t)):
+        started = _worth(work, started_row(machine, layout, layer, t + ahead), frame, energy)
+        best = max(best, started - switching_cost(machine, day, t + ahead, mode - ahead, True))
+    return best
 
 
 @kernel
@@ -101,47 +128,42 @@ def _commit(
     layout: RowLayout,
     work: Floats,
     frame: Frame,
-    day: tuple[Floats, Ints],
-    costs: tuple[Floats, Floats],
+    ranked: tuple[Day, Ints],
     state: Floats,
     running: Flags,
 ) -> float:
-    """Choose when to run, by the swept `work`. Returns the cost of the switches.
+    """Choose when to run, by the swept `work`. Returns the cost of the moves.
 
-    Fills `running` (periods,), and moves the mode and starts of `state` (3,) on. `day` is the
-    margins and their order, best first; they and the start and stop `costs` are (periods,).
+    Fills `running` (periods,), and moves the mode and starts of `state` (3,) on. `ranked` is the
+    day and the order of its margins, best first.
     """
-    mode, layer, ran, paid = int(state[MODE]), frame.layers - 1, 0, 0.0
+    day, mode, layer, paid = ranked[0], int(state[MODE]), frame.layers - 1, 0.0
+    lowest = highest = state[ENERGY]
     energy = state[ENERGY] + committed(machine, mode, frame.left)
-    if mode > machine.down:
-        wait = mode - machine.down
-        _, energy = _stretch(
-            machine, day, (0, wait), energy, work, on_row(layout, layer, wait), frame
-        )
+    if mode > machine.off:
+        wait = mode - machine.off
+        row = on_row(layout, layer, wait)
+        _, energy = _stretch(machine, ranked, (0, wait), energy, work, row, frame)
     for t in range(layout.periods):
-        was_on, left = mode >= machine.down, frame.left - t - 1
-        spent, run = 0 if was_on else machine.spent, was_on
-        if layer >= spent and not must_keep(machine, mode):
+        was_on, left = mode >= machine.off, frame.left - t - 1
+        run = may(machine, day, t, mode, layer, True)
+        if run and may(machine, day, t, mode, layer, False):
             if_on, if_off = next_mode(machine, mode, True), next_mode(machine, mode, False)
-            free_at = t + (1 if was_on else machine.up)
+            spent, free_at = (0, t + 1) if was_on else (machine.spent, t + machine.up)
             taken = energy + machine.low + committed(machine, if_on, left)
             row = on_row(layout, layer - spent, free_at)
-            on, reached = _stretch(machine, day, (t, free_at), taken, work, row, frame)
-            off = _worth(work, off_row(machine, layout, layer, t + 1 + if_off), frame, energy)
-            run = on >= off - costs[1][t] if was_on else on - costs[0][t] > off
-
-            starts = in_hand(machine, state)
-            lowest, highest = state[ENERGY] + ran * machine.low, state[ENERGY] + ran * machine.high
-            missed_off = miss(machine, lowest, highest, if_off, starts, left)
-            lowest, highest = lowest + machine.low, highest + machine.high
-            missed_on = miss(machine, lowest, highest, if_on, starts - spent, left)
-            run = run if missed_on == missed_off else missed_on < missed_off
+            on, reached = _stretch(machine, ranked, (t, free_at), taken, work, row, frame)
+            off = _pause(machine, layout, work, frame, day, (layer, t + 1, if_off), energy)
+            switch = switching_cost(machine, day, t, mode, not was_on)
+            run = on >= off - switch if was_on else on - switch > off
+            held = mode, in_hand(machine, state), left
+            run = within_limits(machine, day, t, (lowest, highest), held, run)
             if run:
                 energy, layer = reached, layer - spent
-            if run != was_on:
-                paid += costs[0][t] if run else costs[1][t]
-                state[STARTS] += run
-        running[t], ran, mode = run, ran + run, next_mode(machine, mode, run)
+                state[STARTS] += not was_on
+        paid += move_cost(machine, day, t, mode, run)
+        lowest, highest = lowest + run * machine.low, highest + run * day.high[t]
+        running[t], mode = run, next_mode(machine, mode, run)
     state[MODE] = mode
     return paid
 
@@ -151,29 +173,34 @@ def _fill(
     machine: Machine,
     near: Floats,
     frame: Frame,
-    day: tuple[Floats, Ints],
+    ranked: tuple[Day, Ints],
     running: Flags,
     state: Floats,
     volumes: Floats,
 ) -> tuple[float, float]:
     """Fill the `volumes` (periods,) of the `running` periods, and add them to `state`.
 
-    `near` is the closing mode's continuation value on the points of `frame`. Returns the cash, and
-    the continuation value of the energy reached.
+    `near` is the closing mode's continuation value on the points of `frame`. Returns the cash of
+    the output, and the continuation value of the energy reached.
     """
-    (margins, order), mode, span = day, int(state[MODE]), machine.high - machine.low
-    starts, owed = in_hand(machine, state), committed(machine, mode, frame.left)
-    weight = (
-        1.0 if frame.left else 0.0
-    )  # after the last day, the continuation value holds only the penalty
+    (day, order), mode = ranked, int(state[MODE])
+    margins, starts, owed = (
+        day.margins,
+        in_hand(machine, state),
+        committed(machine, mode, frame.left),
+    )
+    weight = 1.0 if frame.left else 0.0  # after the last day, a table holds only the penalty
     lowest = energy = total = state[ENERGY] + machine.low * running.sum()
     cash, best = 0.0, weight * _worth(near, 0, frame, energy + owed)
-    least_missed = miss(machine, energy, energy, mode, starts, frame.left)
+    least_missed = miss(machine, day, (energy, energy), mode, starts, frame.left)
     for t in order:
         if not running[t]:
             continue
         # The best total is a corner of the cash, a point, or an end of what is feasible.
         short = machine.least - machine.high * math.floor((machine.least - energy) / machine.high)
+        if day.capacity.size:
+            short = machine.least - most_energy(machine, day.capacity, mode, starts, frame.left)
+        span = day.high[t] - machine.low
         point = math.ceil((energy + owed - frame.origin) / frame.spacing)
         for candidate in range(-3, int(span / frame.spacing) + 1):
             tried = frame.origin + (point + candidate) * frame.spacing - owed
@@ -183,7 +210,7 @@ def _fill(
                 later = weight * _worth(near, 0, frame, tried + owed)
                 worth = cash + margins[t] * (tried - energy) + later
                 if worth > best or least_missed:
-                    missed = miss(machine, tried, tried, mode, starts, frame.left)
+                    missed = miss(machine, day, (tried, tried), mode, starts, frame.left)
                     if missed < least_missed or (missed == least_missed and worth > best):
                         best, total, least_missed = worth, tried, missed
         cash, energy = cash + margins[t] * span, energy + span
@@ -191,8 +218,8 @@ def _fill(
     cash, spare = 0.0, total - lowest
     for t in order:
         if running[t]:
-            volumes[t] = min(machine.low + max(spare, 0.0), machine.high)
-            cash, spare = cash + margins[t] * volumes[t], spare - span
+            volumes[t] = min(machine.low + max(spare, 0.0), day.high[t])
+            cash, spare = cash + margins[t] * volumes[t], spare - (day.high[t] - machine.low)
     state[ENERGY] = total
     return cash, weight * _worth(near, 0, frame, total + owed)
 
@@ -202,30 +229,32 @@ def dispatch(
     machine: Machine,
     after: Frame,
     spacing: float,
-    days: tuple[Floats, Ints],
-    costs: tuple[Floats, Floats],
+    days: Day,
+    orders: Ints,
     continuation: _Factored,
     states: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The fields of a `Move`, from `states` (paths, 3).
 
-    `days` holds the margins and their order, best first, both (paths, periods). The start and stop
-    `costs` are (periods,). `spacing` is that of the sweep's own grid points.
+    `orders` (paths, periods) ranks the margins, best first. `spacing` is that of the sweep's own
+    grid points.
     """
-    (paths, periods), modes = days[0].shape, machine.up + machine.down
+    (paths, periods), modes = days.margins.shape, machine.up + machine.off
+    spans = np.maximum(days.high - machine.low, 0.0) / spacing
     volumes, cash, worth = np.zeros((paths, periods)), np.empty(paths), np.empty(paths)
     moved, running, left = states.copy(), np.empty(periods, np.bool_), after.left + periods
     widest = int((periods * machine.high + machine.up * machine.low) / spacing) + 3
     layout = layout_for(machine, spacing, periods, widest)
-    deepest = min(machine.starts, -(-periods // modes)) + 1
+    deepest = min(machine.starts, -(-periods // (machine.up + machine.down))) + 1
     work = np.full(deepest * layout.rows * layout.stride, BARRED)
     pitch = int(widest * spacing / after.spacing) + 2 * LANES + 4
     near, laid = np.zeros(deepest * modes * pitch), 0
     anchor = machine.most if machine.most < math.inf else machine.least
     places, shares, penalties = np.empty(widest, np.int64), np.empty(widest), np.empty(widest)
     for path in range(paths):
-        state, day = moved[path], (days[0][path], days[1][path])
-        starts = in_hand(machine, state)
+        day = Day(days.margins[path], days.costs[path % len(days.costs)], *days[2:])
+        state, ranked = moved[path], (day, orders[path])
+        starts, if_idle = in_hand(machine, state), max(int(state[MODE]) - periods, 0)
         energy = state[ENERGY] + committed(machine, int(state[MODE]), left)
         origin = anchor + spacing * math.floor((energy - anchor) / spacing)
         points = max(int(min(widest, (machine.most - origin) / spacing + 1.5)), 1)
@@ -247,6 +276,8 @@ def dispatch(
         for k in range(own.layers):
             layer = min(max(starts - (own.layers - 1 - k), 0), after.layers - 1)
             for mode in range(modes):
+                if mode < machine.off - periods and mode != if_idle:
+                    continue  # no pause of this day can end so old
                 at, row = (k * modes + mode) * pitch, closing_row(machine, layout, k, mode)
                 _gather(
                     continuation,
@@ -262,10 +293,10 @@ def dispatch(
                     rise = source[cell + np.uint64(1)] - source[cell]
                     target[point] = source[cell] + shares[point] * rise + penalties[point]
 
-        sweep(machine, layout, work, (own.layers, points, left), day[0], costs)
-        paid = _commit(machine, layout, work, own, day, costs, state, running)
+        sweep(machine, layout, work, (own.layers, points, left), day, spans)
+        paid = _commit(machine, layout, work, own, ranked, state, running)
         k = own.layers - 1 - machine.spent * int(state[STARTS] - states[path, STARTS])
         closing = near[(k * modes + int(state[MODE])) * pitch :]
-        earned, later = _fill(machine, closing, seen, day, running, state, volumes[path])
+        earned, later = _fill(machine, closing, seen, ranked, running, state, volumes[path])
         cash[path], worth[path] = earned - paid, earned - paid + later
     return volumes, cash, moved, worth

@@ -45,6 +45,8 @@ class EnergyGrid:
     """By which energy is counted: the unit's own, except for an upper bound."""
     spacing: float
     penalty: float
+    whole: bool = False
+    """Whether each period's most output is counted as the whole points within it."""
 
     @classmethod
     def of(cls, unit: Unit, points: float, penalty: float) -> Self:
@@ -52,7 +54,8 @@ class EnergyGrid:
         machine = unit.machine
         if not unit.limited:
             return cls(unit, machine, machine.high, 0.0)
-        grid = cls(unit, machine, machine.high * (_FINEST if machine.low else 1), penalty)
+        finest = _FINEST if machine.low and not unit.counts_hours else 1
+        grid = cls(unit, machine, machine.high * finest, penalty)
         while grid.counts.mean() > max(points, 12):
             grid = cls(unit, machine, 2 * grid.spacing, penalty)
         return grid
@@ -101,6 +104,13 @@ class EnergyGrid:
         count = int(self.counts[stage]) + reach
         to_maximum = self.top - int(self._ends[0][stage]) + 1
         return min(count, to_maximum) if machine.most < math.inf else count
+
+    @cached_property
+    def spans(self) -> Floats:
+        """By period: the points from the least output to the most."""
+        high = self.unit.counted_high / self.spacing
+        high = np.floor(high + 1e-9) if self.whole else high
+        return np.asarray(np.maximum(high - self.machine.low / self.spacing, 0.0))
 
     def final_values(self, rows: int) -> Floats:
         """By row, layer, mode and point."""

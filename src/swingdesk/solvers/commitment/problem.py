@@ -13,6 +13,7 @@ from swingdesk.contracts.rules import Rules
 from swingdesk.models.process import Process
 from swingdesk.solvers.commitment.dispatch import dispatch
 from swingdesk.solvers.commitment.energy_grid import EnergyGrid, read
+from swingdesk.solvers.commitment.modes import Day
 from swingdesk.solvers.commitment.recursion import dispatch_freely, values_back
 from swingdesk.solvers.commitment.search import best_dispatch
 from swingdesk.solvers.commitment.sweep import sweep_back
@@ -40,7 +41,7 @@ class PlantProblem(Problem):
         self.grid = EnergyGrid.of(unit, refinement * self._points(), penalty)
         periods = unit.periods + unit.modes
         require_memory(
-            2.0 * periods * unit.layers(0),
+            3.0 * periods * unit.layers(0),
             f"Counting {unit.machine.starts:,} starts over {unit.periods:,} periods",
             "Shorten the delivery",
         )
@@ -54,6 +55,7 @@ class PlantProblem(Problem):
         """
         unit, machine = self.unit, self.unit.machine
         few = machine.low > 0 and machine.most <= _FEW_RUNS * machine.up * machine.high
+        few &= not unit.counts_hours  # each hour is a grid point
         few &= bool(np.ptp(self.timeline.chosen_at))  # a single choice needs no grid
         return few and unit.periods * unit.modes * unit.layers(0) <= _MOST_GENERAL
 
@@ -62,8 +64,8 @@ class PlantProblem(Problem):
         """Raises `UnacceptedError` for rules of another kind."""
         unit, penalty = Unit.of(rules), 0.0
         if unit.machine.least:  # a forced MWh's likely loss, with its share of a start and a stop
-            margins = unit.margins(slice(None), process.simulate(32, np.random.default_rng(0)))
-            switching = (unit.start_costs.max() + unit.stop_costs.max()) / unit.machine.high
+            margins = rules.margins(process.simulate(32, np.random.default_rng(0)))
+            switching = unit.dearest_run / unit.machine.high
             penalty = float(max(-np.quantile(margins, 0.01), 0) + 2 * margins.std() + switching)
         return cls(unit, refinement, penalty)
 
@@ -87,38 +89,44 @@ class PlantProblem(Problem):
         """Rows of this problem's states, by layer, mode and point."""
         return np.ascontiguousarray(values).reshape(len(values), *self._shape(stage))
 
-    def _values_back(self, stage: int, margins: Floats, continuation: Floats) -> Floats:
+    def _values_back(self, stage: int, days: Day, continuation: Floats) -> Floats:
         unit, grid, later = self.unit, self.grid, self._tables(stage + 1, continuation)
-        costs = unit.switching(self.timeline.chosen(stage))
         if not unit.limited:
-            return values_back(unit.machine, margins, costs, later[..., 0], unit.layers(stage))
+            free = np.zeros(len(later))
+            return values_back(unit.machine, days, free, later[..., 0], unit.layers(stage))
         frames = grid.frame(stage), grid.frame(stage + 1)
-        return sweep_back(
-            unit.machine, unit.machine, frames, grid.swept(stage), margins, costs, later
-        )
+        spans = grid.spans[self.timeline.chosen(stage)]
+        return sweep_back(unit.machine, unit.machine, frames, grid.swept(stage), days, spans, later)
 
     def step_back(self, stage: int, prices: Floats, continuation: Floats) -> Floats:
         unit = self.unit
-        margins = unit.margins(self.timeline.chosen(stage), prices)
-        values = self._values_back(stage, margins, continuation).reshape(len(prices), -1)
+        days = unit.days(self.timeline.chosen(stage), prices)
+        values = self._values_back(stage, days, continuation).reshape(len(prices), -1)
         if stage:
             return values
-        opening, owed = self._tables(0, values)[:, -1, unit.opening], unit.attainable[0]
-        return read(self.grid.frame(0), opening, np.array(owed))[:, None]
+        opening = self._tables(0, values)[:, -1, unit.opening]
+        owed = np.array(unit.forced_periods * unit.machine.low)
+        return read(self.grid.frame(0), opening, owed)[:, None]
 
     def step_forward(
         self, stage: int, prices: Floats, states: Floats, continuation: ContinuationValue
     ) -> Move:
         unit, periods, states = self.unit, self.timeline.chosen(stage), np.ascontiguousarray(states)
-        margins, costs = unit.margins(periods, prices), unit.switching(periods)
+        days = unit.days(periods, prices)
         if not unit.limited:
             later, layers = self._tables(stage + 1, continuation.full())[..., 0], unit.layers(stage)
-            return Move(*dispatch_freely(unit.machine, margins, costs, later, layers, states))
-        days = margins, np.argsort(-margins, axis=1)
-        after, spacing = self.grid.frame(stage + 1), self._dispatch_spacing
-        return Move(
-            *dispatch(unit.machine, after, spacing, days, costs, continuation.factored(), states)
+            return Move(*dispatch_freely(unit.machine, days, later, layers, states))
+        after, orders = self.grid.frame(stage + 1), np.argsort(-days.margins, axis=1)
+        outputs, *rest = dispatch(
+            unit.machine,
+            after,
+            self._dispatch_spacing,
+            days,
+            orders,
+            continuation.factored(),
+            states,
         )
+        return Move(unit.volumes(periods, days.margins, outputs), *rest)
 
     @property
     def _dispatch_spacing(self) -> float:
@@ -126,10 +134,12 @@ class PlantProblem(Problem):
         return min(self.grid.spacing, self.unit.machine.high * self.unit.per_hour)
 
     def _search(self, prices: Floats, schedules: float) -> tuple[float, float, Floats]:
-        unit, whole = self.unit, slice(None)
-        margins, widest = unit.margins(whole, prices), int(schedules / max(unit.periods, 100))
-        order, costs = np.argsort(-margins, kind="stable"), unit.switching(whole)
-        return best_dispatch(unit.machine, margins, order, costs, unit.opening, widest)
+        unit, day = self.unit, self.unit.whole(prices)
+        order = np.argsort(-day.margins, kind="stable")
+        stake = unit.machine.high * float(np.abs(day.margins).sum()) + unit.dearest_run
+        widest = int(schedules / max(unit.periods, 100))
+        cash, most, outputs = best_dispatch(unit.machine, day, order, unit.opening, stake, widest)
+        return cash, most, unit.volumes(slice(None), day.margins, outputs)
 
     def best_schedule(self, prices: Floats) -> tuple[float, Floats]:
         cash, upper_bound, volumes = self._search(prices, _PARTIAL_SCHEDULES)
@@ -159,17 +169,35 @@ class PlantProblem(Problem):
                 )
             return replace(known, increments=self._tables(known.stage, known.increments))
 
-        budget = _LATTICE_NANOSECONDS * self.refinement
-        lattice = lattice_for(self.unit, budget) if self.unit.limited else None
+        if not self.unit.limited:
+            return self._exactly(map(spread, stages))
+        lattice = lattice_for(self.unit, _LATTICE_NANOSECONDS * self.refinement)
         if lattice is None:
             return by_tangents(self.grid, map(spread, stages))
         return on_lattice(lattice, self.grid, map(spread, stages))
+
+    def _exactly(self, stages: Iterable[Hindsight]) -> Floats:
+        """`best_penalised` without a grid."""
+        unit, values = self.unit, None
+        for known in stages:
+            days, paths = (
+                unit.days(self.timeline.chosen(known.stage), known.prices),
+                len(known.prices),
+            )
+            later = np.zeros((paths, 1, unit.modes)) if values is None else values
+            values = values_back(
+                unit.machine, days, np.zeros(paths), later, unit.layers(known.stage)
+            )
+            values -= known.increments[..., 0]
+        assert values is not None
+        return values[:, -1, unit.opening]
 
     def effort(self, stage: int) -> tuple[float, float]:
         unit, machine = self.unit, self.unit.machine
         periods = unit.length(stage)
         if not unit.limited:
-            cells = unit.layers(stage) * (periods + unit.modes)
+            warm = machine.off - machine.down
+            cells = unit.layers(stage) * (periods * (1 + warm / 4) + unit.modes)
             return 500 + 8 * periods + 3 * cells, 800 + 14 * periods + 4 * cells
         layers = min(machine.starts, most_starts(machine, periods)) + 1
         reach = periods * machine.high + machine.up * machine.low

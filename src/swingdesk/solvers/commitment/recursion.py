@@ -1,146 +1,170 @@
 """When to run, if energy is not limited: exact, in time linear in the periods.
 
-A running period gains g = margin × (high if the margin is positive, else low). With on and off
-the values of a plant that is free to switch, and k the starts in hand,
+A running period gains g = margin × (high if the margin is positive, else low) − its no-load cost.
+With k the starts in hand, the values of a plant that is free to stop, that starts, or is cold are
 
-    on[t, k]  = max(g[t] + on[t + 1, k],  off[t + down, k] − stop cost)
-    off[t, k] = max(off[t + 1, k],  g[t] + … + g[t + up − 1] + on[t + up, k − 1] − start cost)
+    on[t, k]      = max(g[t] + on[t + 1, k],  pause(t + 1, k, just stopped) − stop cost)
+    started[t, k] = g[t] + … + g[t + up − 1] + on[t + up, k − 1]
+    off[t, k]     = max(off[t + 1, k],  started[t, k] − the cost of a cold start)
 
-Beyond the last period T, g is zero and row T + w holds the value of closing with w to wait.
+A pause is worth the best of its warmer starts, or `off` at the time when it turns cold. Beyond the
+last period T, g is zero and row T + w holds the value of closing in the mode that has w to go.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import inlined, kernel
+from swingdesk.contracts.plant.clauses import ON, START, STOP
 from swingdesk.solvers.commitment.modes import (
+    BARRED,
     ENERGY,
     MODE,
     STARTS,
+    Day,
     Machine,
     in_hand,
-    must_keep,
+    may,
+    move_cost,
     next_mode,
+    switching_cost,
+    warm,
 )
 
 
-@inlined
-def add_up_gains(machine: Machine, margins: Floats, charge: float, totals: Floats) -> None:
-    """`totals[t]` is the sum of g before period t, if each MWh pays a further `charge`."""
-    totals[0] = 0.0
-    for period in range(len(margins)):
-        margin = margins[period] - charge
-        totals[period + 1] = totals[period] + max(margin * machine.high, margin * machine.low)
-
-
-@inlined
-def recur(
-    machine: Machine,
-    totals: Floats,
-    start_costs: Floats,
-    stop_costs: Floats,
-    on: Floats,
-    off: Floats,
-) -> None:
-    count = len(start_costs)
-    for t in range(count - 1, -1, -1):
-        gain = totals[t + 1] - totals[t]
-        run = totals[min(t + machine.up, count)] - totals[t] - start_costs[t]
-        for k in range(on.shape[1]):
-            on[t, k] = max(gain + on[t + 1, k], off[t + machine.down, k] - stop_costs[t])
-            off[t, k] = off[t + 1, k]
-            if k >= machine.spent:
-                off[t, k] = max(off[t, k], run + on[t + machine.up, k - machine.spent])
-
-
-@inlined
-def mode_value(
-    machine: Machine, totals: Floats, on: Floats, off: Floats, t: int, starts: int, mode: int
-) -> float:
-    if mode < machine.down:
-        return float(off[t + mode, starts])
-    free = t + mode - machine.down
-    return float(totals[min(free, len(totals) - 1)] - totals[t] + on[free, starts])
-
-
-@inlined
-def runs(
-    machine: Machine, totals: Floats, on: Floats, off: Floats, t: int, k: int, mode: int
-) -> bool:
-    """Whether the best schedule runs in period t. It switches only for a gain."""
-    if must_keep(machine, mode):
-        return mode > machine.down
-    if mode == 0:
-        return bool(off[t, k] > off[t + 1, k])
-    # The margin covers the rounding of this sum, which `recur` may have fused.
-    kept = totals[t + 1] - totals[t] + on[t + 1, k]
-    return not on[t, k] > kept + 1e-14 * abs(kept)
-
-
-@inlined
-def _close(machine: Machine, later: Floats, count: int, on: Floats, off: Floats) -> None:
-    for k in range(on.shape[1]):
-        layer = min(k, len(later) - 1)
-        for wait in range(machine.down):
-            off[count + wait, k] = later[layer, wait]
-        for wait in range(machine.up):
-            on[count + wait, k] = later[layer, machine.down + wait]
+class Tables(NamedTuple):
+    totals: Floats
+    """(periods + 1,): the sum of g before each period."""
+    on: Floats
+    off: Floats
+    started: Floats
+    """All three are by period, with the closing rows, and by starts in hand."""
 
 
 @kernel
-def values_back(
-    machine: Machine, margins: Floats, costs: tuple[Floats, Floats], later: Floats, layers: int
-) -> Floats:
+def tables_for(machine: Machine, count: int, layers: int) -> Tables:
+    """For `count` periods, after which nothing is left to gain."""
+    on, off = np.zeros((count + machine.up, layers)), np.zeros((count + machine.off, layers))
+    return Tables(np.zeros(count + 1), on, off, np.full((count, layers), BARRED))
+
+
+@inlined
+def _pause(machine: Machine, day: Day, tables: Tables, t: int, k: int, mode: int) -> float:
+    best = tables.off[t + mode, k]
+    for ahead in range(max(mode - warm(machine), 0), min(mode, len(day.high) - t)):
+        best = max(
+            best, tables.started[t + ahead, k] - day.costs[t + ahead, day.kinds[mode - ahead]]
+        )
+    return float(best)
+
+
+@inlined
+def recur(machine: Machine, day: Day, charge: float, tables: Tables) -> None:
+    """Fill the `tables` from their closing rows, if each MWh pays a further `charge`."""
+    (totals, on, off, started), count = tables, len(day.high)
+    for t in range(count):
+        margin = day.margins[t] - charge
+        gain = max(margin * day.high[t], margin * machine.low) - day.costs[t, ON]
+        totals[t + 1] = totals[t] + (gain if day.high[t] > 0 else 0.0)
+    for t in range(count - 1, -1, -1):
+        gain = totals[t + 1] - totals[t] if day.high[t] > 0 else BARRED
+        run, stop = totals[min(t + machine.up, count)] - totals[t], day.costs[t, STOP]
+        for k in range(on.shape[1]):
+            on[t, k] = max(gain + on[t + 1, k], off[t + machine.off, k] - stop)
+            off[t, k] = off[t + 1, k]
+            if k >= machine.spent:
+                started[t, k] = run + on[t + machine.up, k - machine.spent]
+                off[t, k] = max(off[t, k], started[t, k] - day.costs[t, START])
+        for k in range(on.shape[1] if warm(machine) else 0):
+            on[t, k] = max(on[t, k], _pause(machine, day, tables, t + 1, k, machine.off - 1) - stop)
+
+
+@inlined
+def mode_value(machine: Machine, day: Day, tables: Tables, t: int, k: int, mode: int) -> float:
+    if mode < machine.off:
+        return _pause(machine, day, tables, t, k, mode)
+    free, totals = t + mode - machine.off, tables.totals
+    return float(totals[min(free, len(totals) - 1)] - totals[t] + tables.on[free, k])
+
+
+@inlined
+def runs(machine: Machine, day: Day, tables: Tables, t: int, k: int, mode: int) -> bool:
+    """Whether the best schedule runs in period t. It switches only for a gain."""
+    if not may(machine, day, t, mode, k, True):
+        return False
+    if mode < machine.off:
+        now = tables.started[t, k] - switching_cost(machine, day, t, mode, True)
+        return bool(now > _pause(machine, day, tables, t + 1, k, max(mode - 1, 0)))
+    # The margin covers the rounding of this sum, which `recur` may have fused.
+    kept = tables.totals[t + 1] - tables.totals[t] + tables.on[t + 1, k]
+    return mode > machine.off or not tables.on[t, k] > kept + 1e-14 * abs(kept)
+
+
+@inlined
+def _close(machine: Machine, later: Floats, tables: Tables) -> None:
+    count = len(tables.started)
+    for k in range(tables.on.shape[1]):
+        layer = min(k, len(later) - 1)
+        for wait in range(machine.off):
+            tables.off[count + wait, k] = later[layer, wait]
+        for wait in range(machine.up):
+            tables.on[count + wait, k] = later[layer, machine.off + wait]
+
+
+@kernel
+def solved(machine: Machine, day: Day) -> Tables:
+    """The tables of a whole delivery."""
+    tables = tables_for(machine, len(day.high), machine.starts + 1)
+    recur(machine, day, 0.0, tables)
+    return tables
+
+
+@kernel
+def values_back(machine: Machine, days: Day, charges: Floats, later: Floats, layers: int) -> Floats:
     """The values before a stage from those `later`, both (rows, starts in hand, modes).
 
-    `margins` is (rows, periods), and the start and stop `costs` are (periods,).
+    Each MWh pays its row's entry of `charges`.
     """
-    rows, count = margins.shape
-    values, totals = np.empty((rows, layers, machine.up + machine.down)), np.empty(count + 1)
-    on, off = np.empty((count + machine.up, layers)), np.empty((count + machine.down, layers))
+    rows, count = days.margins.shape
+    values = np.empty((rows, layers, machine.up + machine.off))
+    tables = tables_for(machine, count, layers)
     for row in range(rows):
-        add_up_gains(machine, margins[row], 0.0, totals)
-        _close(machine, later[row], count, on, off)
-        recur(machine, totals, costs[0], costs[1], on, off)
+        day = Day(days.margins[row], days.costs[row % len(days.costs)], *days[2:])
+        _close(machine, later[row], tables)
+        recur(machine, day, charges[row], tables)
         for k in range(layers):
             for mode in range(values.shape[2]):
-                values[row, k, mode] = mode_value(machine, totals, on, off, 0, k, mode)
+                values[row, k, mode] = mode_value(machine, day, tables, 0, k, mode)
     return values
 
 
 @kernel
 def dispatch_freely(
-    machine: Machine,
-    margins: Floats,
-    costs: tuple[Floats, Floats],
-    later: Floats,
-    layers: int,
-    states: Floats,
+    machine: Machine, days: Day, later: Floats, layers: int, states: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The fields of a `Move`, from `states` (rows, 3). The other arrays are as in `values_back`."""
-    rows, count = margins.shape
+    rows, count = days.margins.shape
     volumes, cash, worth = np.zeros((rows, count)), np.zeros(rows), np.empty(rows)
-    after, totals = states.copy(), np.empty(count + 1)
-    on, off = np.empty((count + machine.up, layers)), np.empty((count + machine.down, layers))
+    after, tables = states.copy(), tables_for(machine, count, layers)
     for row in range(rows):
-        add_up_gains(machine, margins[row], 0.0, totals)
-        _close(machine, later[row], count, on, off)
-        recur(machine, totals, costs[0], costs[1], on, off)
+        day = Day(days.margins[row], days.costs[row % len(days.costs)], *days[2:])
+        _close(machine, later[row], tables)
+        recur(machine, day, 0.0, tables)
         mode = int(states[row, MODE])
         k = max(min(in_hand(machine, states[row]), layers - 1), 0)
         for t in range(count):
-            running = runs(machine, totals, on, off, t, k, mode)
+            running = runs(machine, day, tables, t, k, mode)
+            cash[row] -= move_cost(machine, day, t, mode, running)
             if running:
-                volumes[row, t] = machine.high if margins[row, t] > 0 else machine.low
-                cash[row] += volumes[row, t] * margins[row, t]
+                volumes[row, t] = day.high[t] if day.margins[t] > 0 else machine.low
+                cash[row] += volumes[row, t] * day.margins[t]
                 after[row, ENERGY] += volumes[row, t]
-            if running and mode == 0:
-                cash[row] -= costs[0][t]
+            if running and mode < machine.off:
                 after[row, STARTS] += 1
                 k -= machine.spent
-            elif mode == machine.down and not running:
-                cash[row] -= costs[1][t]
             mode = next_mode(machine, mode, running)
         after[row, MODE] = mode
-        worth[row] = cash[row] + mode_value(machine, totals, on, off, count, k, mode)
+        worth[row] = cash[row] + mode_value(machine, day, tables, count, k, mode)
     return volumes, cash, after, worth

@@ -8,105 +8,82 @@ forward search merges those that reach the same mode, starts and energy.
 Given when it runs, the plant fills its best periods first. So at most one period lies strictly
 between the two powers. A partial schedule may leave one period open, to be filled at the end.
 
-In all kernels here, `margins`, `order`, `running`, `volumes` and the start and stop `costs` are
-(periods,). `tables` are the recursion's summed gains (periods + 1,), and its values on (periods +
-up, layers) and off (periods + down, layers).
+In all kernels here, `order`, `running` and `volumes` are (periods,).
 """
 
 import numpy as np
 
 from swingdesk.base.arrays import Flags, Floats, Ints
-from swingdesk.base.compiled import inlined, kernel
-from swingdesk.solvers.commitment.modes import Machine, committed, miss, must_keep, next_mode
-from swingdesk.solvers.commitment.recursion import add_up_gains, mode_value, recur, runs
+from swingdesk.base.compiled import kernel
+from swingdesk.solvers.commitment.modes import (
+    Day,
+    Machine,
+    committed,
+    may,
+    miss,
+    move_cost,
+    next_mode,
+    switching_cost,
+    within_limits,
+)
+from swingdesk.solvers.commitment.recursion import Tables, mode_value, recur, runs, tables_for
 
-_Tables = tuple[Floats, Floats, Floats]
 _TOLERANCE = 1e-11  # of the cash at stake
 _MOST_STEPS = 20_000  # of trying each on/off schedule, which is quickest for a day
 _NARROWEST = 256  # partial schedules a period, at the first attempt
 
 
-@inlined
-def _switching(
-    machine: Machine, costs: tuple[Floats, Floats], t: int, mode: int, running: bool
-) -> float:
-    if running == (mode >= machine.down):
-        return 0.0
-    return float(costs[0][t] if running else costs[1][t])
-
-
 @kernel
 def _follow(
-    machine: Machine,
-    margins: Floats,
-    costs: tuple[Floats, Floats],
-    mode: int,
-    charge: float,
-    tables: _Tables,
-    within_limits: bool,
-    running: Flags,
+    machine: Machine, day: Day, mode: int, charge: float, tables: Tables, kept: bool, running: Flags
 ) -> tuple[float, float]:
-    """The cash and energy of the best schedule under a charge, or of one near it that can be
-    filled `within_limits`."""
-    totals, on, off = tables
-    add_up_gains(machine, margins, charge, totals)
-    recur(machine, totals, costs[0], costs[1], on, off)
-    cash, energy, ran, k = 0.0, 0.0, 0, on.shape[1] - 1
-    for t in range(len(margins)):
-        run, left = runs(machine, totals, on, off, t, k, mode), len(margins) - t - 1
-        if within_limits and not must_keep(machine, mode) and (mode or k >= machine.spent):
-            if_on, if_off = next_mode(machine, mode, True), next_mode(machine, mode, False)
-            run &= energy + machine.low + committed(machine, if_on, left) <= machine.most
-            lowest, highest = ran * machine.low, ran * machine.high
-            spare = k if mode else k - machine.spent
-            missed_on = miss(
-                machine, lowest + machine.low, highest + machine.high, if_on, spare, left
-            )
-            missed_off = miss(machine, lowest, highest, if_off, k, left)
-            run = run if missed_on == missed_off else missed_on < missed_off
-        cash -= _switching(machine, costs, t, mode, run)
+    """The cash and energy of the best schedule under a charge. If the limits are to be `kept`,
+    those of one near it that can be filled within them."""
+    recur(machine, day, charge, tables)
+    cash, energy, lowest, highest, k = 0.0, 0.0, 0.0, 0.0, machine.starts
+    for t in range(len(running)):
+        run, left = runs(machine, day, tables, t, k, mode), len(running) - t - 1
+        if kept and may(machine, day, t, mode, k, not run):
+            owed = committed(machine, next_mode(machine, mode, True), left)
+            run &= energy + machine.low + owed <= machine.most
+            run = within_limits(machine, day, t, (lowest, highest), (mode, k, left), run)
+        cash -= move_cost(machine, day, t, mode, run)
         if run:
-            output = machine.high if margins[t] > charge else machine.low
-            cash, energy, ran = cash + output * margins[t], energy + output, ran + 1
-            k -= machine.spent if mode == 0 else 0
+            output = day.high[t] if day.margins[t] > charge else machine.low
+            cash, energy = cash + output * day.margins[t], energy + output
+            lowest, highest = lowest + machine.low, highest + day.high[t]
+            k -= machine.spent if mode < machine.off else 0
         running[t], mode = run, next_mode(machine, mode, run)
     return cash, energy
 
 
 @kernel
 def _fill(
-    machine: Machine,
-    margins: Floats,
-    order: Ints,
-    costs: tuple[Floats, Floats],
-    mode: int,
-    running: Flags,
-    volumes: Floats,
+    machine: Machine, day: Day, order: Ints, mode: int, running: Flags, volumes: Floats
 ) -> float:
     """The best outputs for given running periods, and their cash."""
     cash, ran = 0.0, 0
-    for t in range(len(margins)):
-        cash -= _switching(machine, costs, t, mode, running[t])
+    for t in range(len(running)):
+        cash -= move_cost(machine, day, t, mode, running[t])
         ran, mode = ran + running[t], next_mode(machine, mode, running[t])
     energy = ran * machine.low
     for t in order:
         volumes[t] = 0.0
         if running[t]:
-            wanted = (machine.most if margins[t] > 0 else machine.least) - energy
-            volumes[t] = min(machine.low + max(wanted, 0.0), machine.high)
+            wanted = (machine.most if day.margins[t] > 0 else machine.least) - energy
+            volumes[t] = min(machine.low + max(wanted, 0.0), day.high[t])
             energy += volumes[t] - machine.low
-            cash += volumes[t] * margins[t]
+            cash += volumes[t] * day.margins[t]
     return cash
 
 
 @kernel
 def _explore(
     machine: Machine,
-    margins: Floats,
-    costs: tuple[Floats, Floats],
+    day: Day,
     opening: int,
     charge: float,
-    tables: _Tables,
+    tables: Tables,
     floor: float,
     width: int,
     running: Flags,
@@ -115,37 +92,38 @@ def _explore(
 
     Returns 1 if there is one, 0 if not, and −1 if a period has more than `width` partial ones.
     """
-    totals, on, off = tables
-    count, span = len(margins), machine.high - machine.low
-    # Two generations of (mode, starts in hand, whether a period is open), and of
-    # (energy, cash, the open period's margin).
-    kinds, amounts = np.empty((2, width, 3), np.int64), np.empty((2, width, 3))
+    count = len(running)
+    # Two generations of (mode, starts in hand), and of (energy, cash, and the open period's margin
+    # and span of outputs). Without an open period that span is zero.
+    kinds, amounts = np.empty((2, width, 2), np.int64), np.zeros((2, width, 4))
     links = np.empty((count, width), np.int32)  # 2 × the parent, + 1 if running
     slots = np.full(4 * width, -1)  # a hash table of t × width + place
-    kinds[0, 0, 0], kinds[0, 0, 1], kinds[0, 0, 2] = opening, on.shape[1] - 1, 0
-    amounts[0, 0, 0] = amounts[0, 0, 1] = amounts[0, 0, 2] = 0.0
-    alive = 1
+    kinds[0, 0, 0], kinds[0, 0, 1], alive = opening, machine.starts, 1
     for t in range(count):
         old, new, born = t % 2, 1 - t % 2, 0
         for parent in range(alive):
-            was, is_open = kinds[old, parent, 0], kinds[old, parent, 2]
-            for choice in range(2 if span == 0 else 4 - is_open):  # off, low, high, left open
+            was, held = kinds[old, parent, 0], kinds[old, parent, 1]
+            choices = 2 if day.high[t] <= machine.low else 3 if amounts[old, parent, 3] else 4
+            for choice in range(choices):  # off, low, high, left open
                 run = choice > 0
-                k = kinds[old, parent, 1] - (machine.spent if run and was == 0 else 0)
-                if k < 0 or (must_keep(machine, was) and run != (was > machine.down)):
+                if not may(machine, day, t, was, held, run):
                     continue
-                output = machine.high if choice == 2 else machine.low * run
-                mode, opened = next_mode(machine, was, run), 1 if choice == 3 else is_open
-                energy = amounts[old, parent, 0] + output
-                cash = amounts[old, parent, 1] + output * margins[t]
-                cash -= _switching(machine, costs, t, was, run)
-                margin = margins[t] if choice == 3 else amounts[old, parent, 2]
-                bound = cash - charge * energy + opened * span * max(margin - charge, 0.0)
-                if bound + mode_value(machine, totals, on, off, t + 1, k, mode) < floor:
+                k = held - (machine.spent if run and was < machine.off else 0)
+                output = day.high[t] if choice == 2 else machine.low * run
+                mode, energy = next_mode(machine, was, run), amounts[old, parent, 0] + output
+                cash = amounts[old, parent, 1] + output * day.margins[t]
+                cash -= move_cost(machine, day, t, was, run)
+                margin, span = amounts[old, parent, 2], amounts[old, parent, 3]
+                if choice == 3:
+                    margin, span = day.margins[t], day.high[t] - machine.low
+                bound = cash - charge * energy + span * max(margin - charge, 0.0)
+                if bound + mode_value(machine, day, tables, t + 1, k, mode) < floor:
                     continue
-                if miss(machine, energy, energy + opened * span, mode, k, count - t - 1):
+                if miss(machine, day, (energy, energy + span), mode, k, count - t - 1):
                     continue
-                key = int(energy / machine.high * 1e6 + 0.37) + 7919 * (2 * mode + opened) + 611 * k
+                key = (
+                    int((energy + 0.618 * span) / machine.high * 1e6 + 0.37) + 7919 * mode + 611 * k
+                )
                 slot, place = (key * 2654435761 >> 11) & (len(slots) - 1), born
                 filled = cash + span * margin
                 while slots[slot] >= t * width:
@@ -153,7 +131,7 @@ def _explore(
                     if (
                         kinds[new, other, 0] == mode
                         and kinds[new, other, 1] == k
-                        and kinds[new, other, 2] == opened
+                        and amounts[new, other, 3] == span
                         and abs(amounts[new, other, 0] - energy) <= 1e-3 * machine.slack
                     ):
                         theirs = amounts[new, other, 1]
@@ -171,14 +149,15 @@ def _explore(
                     if born == width:
                         return -1
                     slots[slot], born = t * width + born, born + 1
-                kinds[new, place, 0], kinds[new, place, 1], kinds[new, place, 2] = mode, k, opened
+                kinds[new, place, 0], kinds[new, place, 1] = mode, k
                 amounts[new, place, 0], amounts[new, place, 1] = energy, cash
-                amounts[new, place, 2], links[t, place] = margin, 2 * parent + run
+                amounts[new, place, 2], amounts[new, place, 3] = margin, span
+                links[t, place] = 2 * parent + run
         alive = born
 
     best, chosen, last = -np.inf, -1, count % 2
     for place in range(alive):
-        margin = amounts[last, place, 2]
+        margin, span = amounts[last, place, 2], amounts[last, place, 3]
         wanted = (machine.most if margin > 0 else machine.least) - amounts[last, place, 0]
         cash = amounts[last, place, 1] + margin * min(max(wanted, 0.0), span)
         if cash > best:
@@ -193,11 +172,10 @@ def _explore(
 @kernel
 def _try_each(
     machine: Machine,
-    day: tuple[Floats, Ints],
-    costs: tuple[Floats, Floats],
+    ranked: tuple[Day, Ints],
     opening: int,
     refund: float,
-    tables: _Tables,
+    tables: Tables,
     best: float,
     volumes: Floats,
 ) -> tuple[float, bool]:
@@ -205,68 +183,64 @@ def _try_each(
 
     Returns its cash, and whether there were few enough to try them all.
     """
-    (margins, order), (totals, on, off) = day, tables
-    count = len(margins)
-    # By depth: the mode, the starts in hand, the periods run and the choices tried.
-    trail, bounds = np.zeros((count + 1, 4), np.int64), np.zeros(count + 1)
+    (day, order), count = ranked, len(volumes)
+    # By depth: the mode, the starts in hand and the choices tried; and the cash after the charge,
+    # the least energy and the most.
+    trail, sums = np.zeros((count + 1, 3), np.int64), np.zeros((count + 1, 3))
     running, tried, t = np.empty(count, np.bool_), np.empty(count), 0
-    trail[0, 0], trail[0, 1], bounds[0] = opening, on.shape[1] - 1, refund
+    trail[0, 0], trail[0, 1], sums[0, 0] = opening, machine.starts, refund
     for _ in range(_MOST_STEPS):
         if t == count:
-            cash = _fill(machine, margins, order, costs, opening, running, tried)
+            cash = _fill(machine, day, order, opening, running, tried)
             if cash > best:
                 best = cash
                 for period in range(count):
                     volumes[period] = tried[period]
-        while t == count or trail[t, 3] == 2:
+        while t == count or trail[t, 2] == 2:
             t -= 1
             if t < 0:
                 return best, True
-        was, run = trail[t, 0], trail[t, 3] == 1
-        if must_keep(machine, was):
-            run, trail[t, 3] = was > machine.down, 1
-        trail[t, 3] += 1
-        k, ran = trail[t, 1] - (machine.spent if run and was == 0 else 0), trail[t, 2] + run
-        mode = next_mode(machine, was, run)
-        bound = (
-            bounds[t] + run * (totals[t + 1] - totals[t]) - _switching(machine, costs, t, was, run)
-        )
-        if k < 0 or bound + mode_value(machine, totals, on, off, t + 1, k, mode) <= best:
+        was, k, run = trail[t, 0], trail[t, 1], trail[t, 2] == 1
+        if not may(machine, day, t, was, k, False):
+            run, trail[t, 2] = True, 1
+        trail[t, 2] += 1
+        if not may(machine, day, t, was, k, run):
             continue
-        if not miss(machine, ran * machine.low, ran * machine.high, mode, k, count - t - 1):
+        mode, k = next_mode(machine, was, run), k - machine.spent * (run and was < machine.off)
+        bound = sums[t, 0] + run * (tables.totals[t + 1] - tables.totals[t])
+        bound -= switching_cost(machine, day, t, was, run)
+        if bound + mode_value(machine, day, tables, t + 1, k, mode) <= best:
+            continue
+        lowest, highest = sums[t, 1] + run * machine.low, sums[t, 2] + run * day.high[t]
+        if not miss(machine, day, (lowest, highest), mode, k, count - t - 1):
             running[t], t = run, t + 1
-            trail[t, 0], trail[t, 1], trail[t, 2], trail[t, 3], bounds[t] = mode, k, ran, 0, bound
+            trail[t, 0], trail[t, 1], trail[t, 2] = mode, k, 0
+            sums[t, 0], sums[t, 1], sums[t, 2] = bound, lowest, highest
     return best, False
 
 
 @kernel
 def _least_upper_bound(
-    machine: Machine,
-    margins: Floats,
-    costs: tuple[Floats, Floats],
-    mode: int,
-    tables: _Tables,
-    tolerance: float,
-    running: Flags,
+    machine: Machine, day: Day, mode: int, tables: Tables, tolerance: float, running: Flags
 ) -> tuple[float, float, float]:
     """The λ with the least upper bound, its refund and that bound.
 
     Each schedule's cash is a line in λ. The bound is their maximum, and is least where two cross.
     """
-    near_cash, near = _follow(machine, margins, costs, mode, 0.0, tables, False, running)
+    near_cash, near = _follow(machine, day, mode, 0.0, tables, False, running)
     if machine.least - machine.slack <= near <= machine.most + machine.slack:
         return 0.0, 0.0, near_cash
     limit, side = (machine.most, 1.0) if near > machine.most else (machine.least, -1.0)
-    charge, cash, energy = side * (np.abs(margins).max() + 1) / 4, near_cash, near
+    charge, cash, energy = side * (np.abs(day.margins).max() + 1) / 4, near_cash, near
     for _ in range(40):
         charge *= 4
-        cash, energy = _follow(machine, margins, costs, mode, charge, tables, False, running)
+        cash, energy = _follow(machine, day, mode, charge, tables, False, running)
         if side * (energy - limit) <= machine.slack:
             break
     far_cash, far = cash, energy
     for _ in range(100):
         charge = side * max(side * (near_cash - far_cash) / (near - far), 0.0)
-        cash, energy = _follow(machine, margins, costs, mode, charge, tables, False, running)
+        cash, energy = _follow(machine, day, mode, charge, tables, False, running)
         if cash - charge * energy <= near_cash - charge * near + tolerance:
             break
         if side * (energy - limit) > machine.slack:
@@ -278,34 +252,22 @@ def _least_upper_bound(
 
 @kernel
 def best_dispatch(
-    machine: Machine,
-    margins: Floats,
-    order: Ints,
-    costs: tuple[Floats, Floats],
-    mode: int,
-    widest: int,
+    machine: Machine, day: Day, order: Ints, mode: int, stake: float, widest: int
 ) -> tuple[float, float, Floats]:
     """The best schedule's cash, an upper bound and the volumes.
 
-    `order` ranks the margins, best first. The bound is the cash itself unless a period needs more
-    than `widest` partial schedules.
+    `order` ranks the margins, best first, and `stake` is the size of the cash. The bound is the
+    cash itself unless a period needs more than `widest` partial schedules.
     """
-    count, layers = len(margins), machine.starts + 1
-    on, off = np.zeros((count + machine.up, layers)), np.zeros((count + machine.down, layers))
-    tables, running = (np.empty(count + 1), on, off), np.empty(count, np.bool_)
-    tolerance = _TOLERANCE * (
-        machine.high * np.abs(margins).sum() + costs[0].max() + costs[1].max()
-    )
-    charge, refund, dual = _least_upper_bound(
-        machine, margins, costs, mode, tables, tolerance, running
-    )
-    _follow(machine, margins, costs, mode, charge, tables, True, running)
+    count, tolerance = len(order), _TOLERANCE * stake
+    tables, running = tables_for(machine, count, machine.starts + 1), np.empty(count, np.bool_)
+    charge, refund, dual = _least_upper_bound(machine, day, mode, tables, tolerance, running)
+    _follow(machine, day, mode, charge, tables, True, running)
     volumes, tried = np.empty(count), np.empty(count)
-    best = _fill(machine, margins, order, costs, mode, running, volumes)
+    best = _fill(machine, day, order, mode, running, volumes)
     complete = best >= dual - tolerance
     if not complete:
-        day = margins, order
-        best, complete = _try_each(machine, day, costs, mode, refund, tables, best, volumes)
+        best, complete = _try_each(machine, (day, order), mode, refund, tables, best, volumes)
     if complete:
         return best, best, volumes
 
@@ -313,14 +275,12 @@ def best_dispatch(
     upper_bound, depth, width = dual, (dual - best) / 81, _NARROWEST
     while upper_bound > best + tolerance and width <= widest:
         floor = max(dual - depth, best)
-        found = _explore(
-            machine, margins, costs, mode, charge, tables, floor - refund, width, running
-        )
+        found = _explore(machine, day, mode, charge, tables, floor - refund, width, running)
         if found < 0:
             width *= 4
             continue
         if found:
-            cash = _fill(machine, margins, order, costs, mode, running, tried)
+            cash = _fill(machine, day, order, mode, running, tried)
             if cash > best:
                 best, volumes, tried = cash, tried, volumes
         upper_bound, depth = floor, 3 * depth

@@ -17,21 +17,20 @@ import numpy as np
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.simd import LANES, add, load, maximum, multiply_add, splat, store
+from swingdesk.contracts.plant.clauses import ON, START, STOP
 from swingdesk.solvers.commitment.energy_grid import Frame
-from swingdesk.solvers.commitment.modes import Machine
-
-BARRED = -1e250  # finite, so that a weight of zero removes it
+from swingdesk.solvers.commitment.modes import BARRED, Day, Machine, warm
 
 
 class RowLayout(NamedTuple):
-    """Where the rows lie in `work`: each layer has those of on, of off, and of the forced runs."""
+    """Where the rows lie in `work`: each layer has those of on, of off, of the starts if some are
+    warm, one for a pause, and those of the forced runs."""
 
     periods: int
     stride: int
     rows: int
     low: float
-    span: float
-    """The minimum output and the rest of the way to the maximum, in points."""
+    """The minimum output, in points."""
 
 
 @inlined
@@ -44,8 +43,8 @@ def _snapped(points: float) -> float:
 def layout_for(machine: Machine, spacing: float, periods: int, points: int) -> RowLayout:
     barred = int((machine.high + machine.low * machine.up) / spacing) + 2
     stride = ((points + barred) // LANES + 2) * LANES
-    low, span = _snapped(machine.low / spacing), _snapped((machine.high - machine.low) / spacing)
-    return RowLayout(periods, stride, 2 * (periods + machine.up) + machine.down, low, span)
+    rows = (3 if warm(machine) else 2) * periods + 2 * machine.up + machine.off + 1
+    return RowLayout(periods, stride, rows, _snapped(machine.low / spacing))
 
 
 @inlined
@@ -59,10 +58,15 @@ def off_row(machine: Machine, layout: RowLayout, layer: int, t: int) -> int:
 
 
 @inlined
+def started_row(machine: Machine, layout: RowLayout, layer: int, t: int) -> int:
+    return off_row(machine, layout, layer, layout.periods + machine.off + t)
+
+
+@inlined
 def closing_row(machine: Machine, layout: RowLayout, layer: int, mode: int) -> int:
-    if mode < machine.down:
+    if mode < machine.off:
         return off_row(machine, layout, layer, layout.periods + mode)
-    return on_row(layout, layer, layout.periods + mode - machine.down)
+    return on_row(layout, layer, layout.periods + mode - machine.off)
 
 
 @inlined
@@ -132,23 +136,52 @@ def _force(
         store(work, target + point, maximum(best, highest))
 
 
+@inlined
+def _pause_row(
+    machine: Machine,
+    layout: RowLayout,
+    work: Floats,
+    points: int,
+    day: Day,
+    at: tuple[int, int, int],
+) -> int:
+    """The row of a pause's values. `at` is the layer, the period and the mode."""
+    layer, t, mode = at
+    cold, started = (
+        off_row(machine, layout, layer, t + mode),
+        started_row(machine, layout, layer, t),
+    )
+    first, stop = max(mode - warm(machine), 0), min(mode, layout.periods - t)
+    if first >= stop:
+        return cold
+    target = started_row(machine, layout, layer, layout.periods)
+    for point in range(0, points, LANES):
+        best = load(work, cold + point)
+        for ahead in range(first, stop):
+            cash = splat(-day.costs[t + ahead, day.kinds[mode - ahead]])
+            best = maximum(best, add(load(work, started + ahead * layout.stride + point), cash))
+        store(work, target + point, best)
+    return target
+
+
 @kernel
 def sweep(
     machine: Machine,
     layout: RowLayout,
     work: Floats,
     shape: tuple[int, int, int],
-    margins: Floats,
-    costs: tuple[Floats, Floats],
+    day: Day,
+    spans: Floats,
 ) -> None:
     """Fill the rows of every period in `work`, from those of the modes in which the stage closes.
 
-    `shape` is layers, points and the periods to go. `margins` and the start and stop `costs` are
-    (periods,).
+    `shape` is layers, points and the periods to go. `spans` (periods,) are the points from the
+    minimum output to the maximum.
     """
     layers, points, left = shape
     for t in range(layout.periods - 1, -1, -1):
-        cash, extra = margins[t] * machine.low, margins[t] * (machine.high - machine.low)
+        cash, span = day.margins[t] * machine.low - day.costs[t, ON], _snapped(spans[t])
+        extra = day.margins[t] * max(day.high[t] - machine.low, 0.0)
         for k in range(layers):
             row, lowest = (
                 _forced_row(machine, layout, k, t),
@@ -158,17 +191,19 @@ def sweep(
                 row += (machine.up - 1) * layout.stride if row == lowest else -layout.stride
                 fresh = free_at == t + 1 or t == layout.periods - 1
                 source = on_row(layout, k, free_at) if fresh else row
-                _force(work, points, row, source, layout.span, cash, extra)
-            running, paused = on_row(layout, k, t), off_row(machine, layout, k, t + machine.down)
-            move = layout.low, layout.span, cash, extra
-            best_move(work, points, running, running + layout.stride, move, paused, -costs[1][t])
-            started = _forced_row(machine, layout, max(k - machine.spent, 0), t + machine.up)
-            fee = -costs[0][t] if k >= machine.spent else BARRED
-            move, idle = (
-                (layout.low * min(machine.up, left - t), 0.0, fee, 0.0),
-                off_row(machine, layout, k, t),
-            )
-            best_move(work, points, idle, started, move, idle + layout.stride, 0.0)
+                _force(work, points, row, source, span, cash, extra)
+            running, idle = on_row(layout, k, t), off_row(machine, layout, k, t)
+            paused = _pause_row(machine, layout, work, points, day, (k, t + 1, machine.off - 1))
+            move = layout.low, span, cash if day.high[t] > 0 else BARRED, extra
+            stop = -day.costs[t, STOP]
+            best_move(work, points, running, running + layout.stride, move, paused, stop)
+            run = _forced_row(machine, layout, max(k - machine.spent, 0), t + machine.up)
+            shift, fee = layout.low * min(machine.up, left - t), BARRED * (k < machine.spent)
+            if warm(machine):
+                started = started_row(machine, layout, k, t)
+                best_move(work, points, started, run, (shift, 0.0, fee, 0.0), run, BARRED)
+            move = shift, 0.0, fee - day.costs[t, START], 0.0
+            best_move(work, points, idle, run, move, idle + layout.stride, 0.0)
 
 
 @inlined
@@ -191,33 +226,33 @@ def sweep_back(
     counted: Machine,
     frames: tuple[Frame, Frame],
     points: int,
-    margins: Floats,
-    costs: tuple[Floats, Floats],
+    days: Day,
+    spans: Floats,
     later: Floats,
 ) -> Floats:
     """The values before a stage from those `later`, both (rows, layers, modes, points).
 
-    `margins` is (rows, periods), and the start and stop `costs` are (periods,). Outputs earn as in
-    `machine`, and use up energy as in `counted`.
+    Outputs earn as in `machine`, and use up energy as in `counted` and the `spans` of `sweep`.
     """
-    (before, after), (rows, periods) = frames, margins.shape
+    (before, after), (rows, periods) = frames, days.margins.shape
     layout = layout_for(counted, before.spacing, periods, points)
     work = np.full(before.layers * layout.rows * layout.stride, BARRED)
-    values = np.empty((rows, before.layers, machine.up + machine.down, before.points))
+    values = np.empty((rows, before.layers, machine.up + machine.off, before.points))
     for row in range(rows):
         for k in range(before.layers):
             for mode in range(values.shape[2]):
                 closing = later[row, min(k, after.layers - 1), mode]
                 lay(work, closing_row(machine, layout, k, mode), points, closing, before, after)
-        sweep(machine, layout, work, (before.layers, points, before.left), margins[row], costs)
+        day = Day(days.margins[row], days.costs[row % len(days.costs)], *days[2:])
+        sweep(machine, layout, work, (before.layers, points, before.left), day, spans)
         for k in range(before.layers):
             for mode in range(values.shape[2]):
-                if mode < machine.down:
-                    first = off_row(machine, layout, k, mode)
-                elif mode == machine.down or periods == 0:
-                    first = on_row(layout, k, mode - machine.down)
+                if mode < machine.off:
+                    first = _pause_row(machine, layout, work, before.points, day, (k, 0, mode))
+                elif mode == machine.off or periods == 0:
+                    first = on_row(layout, k, mode - machine.off)
                 else:
-                    first = _forced_row(machine, layout, k, mode - machine.down)
+                    first = _forced_row(machine, layout, k, mode - machine.off)
                 found, target = work[first : first + before.points], values[row, k, mode]
                 for point in range(before.points):
                     target[point] = found[point]

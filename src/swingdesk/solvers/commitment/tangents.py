@@ -14,7 +14,7 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.solvers.commitment.energy_grid import EnergyGrid, read
-from swingdesk.solvers.commitment.modes import ENERGY, MODE, STARTS
+from swingdesk.solvers.commitment.modes import ENERGY, MODE, STARTS, Day
 from swingdesk.solvers.commitment.recursion import values_back
 from swingdesk.solvers.commitment.unit import Unit, forced
 from swingdesk.solvers.problem import Hindsight
@@ -28,7 +28,7 @@ class _Tangent:
     """A stage's charge: `levels[run, path, layer, mode]` + `slopes[path]` × the energy so far."""
 
     stage: int
-    margins: Floats
+    days: Day
     levels: Floats
     slopes: Floats
 
@@ -52,17 +52,14 @@ def _tangent(grid: EnergyGrid, known: Hindsight, runs: Floats) -> _Tangent:
     levels = [
         read(frame, known.increments, at + owed) - slopes[:, None, None] * at for at in touches
     ]
-    margins = unit.margins(unit.timeline.chosen(known.stage), known.prices)
-    return _Tangent(known.stage, margins, np.array(levels), slopes)
+    days = unit.days(unit.timeline.chosen(known.stage), known.prices)
+    return _Tangent(known.stage, days, np.array(levels), slopes)
 
 
 def by_tangents(grid: EnergyGrid, stages: Iterable[Hindsight]) -> Floats:
-    """`Problem.best_penalised`, for increments as in `on_lattice`.
-
-    Without limits on energy it is exact.
-    """
+    """`Problem.best_penalised`, for increments as in `on_lattice`."""
     unit, machine = grid.unit, grid.machine
-    runs = machine.high * machine.up * np.array(_RUNS if unit.limited and machine.spent else [0.0])
+    runs = machine.high * machine.up * np.array(_RUNS if machine.spent else [0.0])
     tangents = [_tangent(grid, known, runs) for known in stages]
     found = np.array([_priced(unit, tangents, run) for run in range(len(runs))])
     # The other paths choose a path's charge: its own choice would see the future.
@@ -77,20 +74,17 @@ def _priced(unit: Unit, tangents: list[_Tangent], run: int) -> Floats:
     def upper_bound(multipliers: Floats) -> Floats:
         values, charge = np.zeros((paths, 1, unit.modes)), multipliers
         for known in tangents:
-            costs = unit.switching(unit.timeline.chosen(known.stage))
-            margins, layers = known.margins - charge[:, None], unit.layers(known.stage)
-            values = values_back(machine, margins, costs, values, layers) - known.levels[run]
+            layers = unit.layers(known.stage)
+            values = values_back(machine, known.days, charge, values, layers) - known.levels[run]
             charge = charge + known.slopes
         limits = np.where(multipliers > 0, machine.most, machine.least)
         return np.asarray(values[:, -1, unit.opening] + multipliers * limits)
 
     best = upper_bound(np.zeros(paths))
-    if not unit.limited:
-        return best
     widest = sum(np.abs(known.slopes) for known in tangents) + np.max(
-        [np.abs(known.margins).max(axis=1, initial=0) for known in tangents], axis=0
+        [np.abs(known.days.margins).max(axis=1, initial=0) for known in tangents], axis=0
     )
-    widest += (unit.start_costs.max() + unit.stop_costs.max()) / machine.high
+    widest += unit.dearest_run / machine.high
     outer, far = -widest * (machine.least > 0), widest * (machine.most < math.inf)
     inner = far + _GOLDEN * (outer - far)
     lowest = upper_bound(inner)

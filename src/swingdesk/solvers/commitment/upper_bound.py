@@ -1,9 +1,10 @@
 """An upper bound under limits on energy that holds for continuous output, on a lattice.
 
-Choose a step δ that divides the full output, and count the minimum output as the whole steps
-within it, with outputs between in proportion. Cash stays true and counted energy is never more
-than the real one, so no schedule is lost. All moves now end on whole steps, so between two of
-them the best value is convex in energy, and lies below its chord: the sweep is an upper bound.
+Choose a step δ that divides the full output, and count the minimum and any derated output as the
+whole steps within it, with outputs between in proportion. Cash stays true and counted energy is
+never more than the real one, so no schedule is lost. All moves now end on whole steps, so between
+two of them the best value is convex in energy, and lies below its chord: the sweep is an upper
+bound.
 """
 
 import math
@@ -27,7 +28,8 @@ _UNDERCOUNT = 0.01  # of the full output: the most by which the minimum may be r
 def sweep_effort(grid: EnergyGrid, stage: int) -> float:
     """Rough nanoseconds for one row of `sweep_back`."""
     unit, machine, points = grid.unit, grid.machine, grid.swept(stage)
-    moves = unit.length(stage) * (machine.up + 2)
+    periods, warm = unit.length(stage), machine.off - machine.down
+    moves = periods * (machine.up + 2 + (1 + warm / 4 + min(warm, periods) / 8) * (warm > 0))
     each = 12 + points * (0.3 + 0.05 * (machine.high - machine.low) / grid.spacing)
     return unit.layers(stage) * (moves * each + 2.0 * unit.modes * points)
 
@@ -36,10 +38,12 @@ def lattice_for(unit: Unit, nanoseconds: float) -> EnergyGrid | None:
     """The coarsest lattice that counts energy closely, if one path takes no longer than given."""
     machine = unit.machine
     smallest = min(machine.least or math.inf, machine.most)
+    ends = np.append(machine.low, np.unique(unit.counted_high))
     for steps in range(1, _MOST_STEPS + 1):
         step = machine.high / steps
         low = step * math.floor(machine.low / step + 1e-12)
-        lost = max(machine.low - low, 0.0)
+        lost = max(float((ends - step * np.floor(ends / step + 1e-12)).max()), 0.0)
+        lost *= lost > 1e-12 * step
         rounding = max(-machine.most % step if machine.most < math.inf else 0, machine.least % step)
         close = rounding <= 0.002 * smallest or steps > _MOST_STEPS // 3
         # A minimum must be eased by all that could go uncounted, so it needs a closer count.
@@ -47,14 +51,14 @@ def lattice_for(unit: Unit, nanoseconds: float) -> EnergyGrid | None:
             break
     else:
         return None
-    share = lost / machine.low if lost else 0.0
+    share = lost / machine.low if lost and machine.least else 0.0
     least = machine.least - min(share * machine.least, lost * unit.periods) - machine.slack / 2
     counted = machine._replace(
         low=low,
         least=step * max(math.floor((least + machine.slack) / step), 0),
         most=step * math.ceil(machine.most / step - 1e-9) if machine.most < math.inf else math.inf,
     )
-    grid = EnergyGrid(unit, counted, step, _PROHIBITIVE)
+    grid = EnergyGrid(unit, counted, step, _PROHIBITIVE, whole=True)
     effort = sum(sweep_effort(grid, stage) for stage in range(unit.timeline.stages))
     return grid if effort <= nanoseconds else None
 
@@ -78,14 +82,9 @@ def on_lattice(lattice: EnergyGrid, grid: EnergyGrid, stages: Iterable[Hindsight
         known, path = task
         stage, periods = known.stage, unit.timeline.chosen(known.stage)
         frames = lattice.frame(stage), lattice.frame(stage + 1)
-        margins, costs = (
-            unit.margins(periods, known.prices[path : path + 1]),
-            unit.switching(periods),
-        )
+        days, spans = unit.days(periods, known.prices[path : path + 1]), lattice.spans[periods]
         points = lattice.swept(stage)
-        found = sweep_back(
-            unit.machine, lattice.machine, frames, points, margins, costs, values[path]
-        )
+        found = sweep_back(unit.machine, lattice.machine, frames, points, days, spans, values[path])
         _charge(found[0], frames[0], np.array(known.increments[path], order="C"), grid.frame(stage))
         values[path] = found
 
@@ -96,6 +95,6 @@ def on_lattice(lattice: EnergyGrid, grid: EnergyGrid, stages: Iterable[Hindsight
             require_memory(paths * cells, "The plant's upper bound", "Lower engine.upper_paths")
             values = [lattice.final_values(1)] * paths
         in_parallel(step_back, [(known, path) for path in range(paths)])
-    owed = lattice.machine.low * min(max(unit.opening - unit.machine.down, 0), unit.periods)
+    owed = lattice.machine.low * unit.forced_periods
     point = round(owed / lattice.spacing) - round(lattice.frame(0).origin / lattice.spacing)
     return np.array([table[0, -1, unit.opening, max(point, 0)] for table in values])

@@ -12,9 +12,8 @@ import numpy as np
 
 from swingdesk.base.arrays import Flags, Floats, Ints
 from swingdesk.base.errors import InputError
-from swingdesk.solvers.commitment.modes import ENERGY, MODE, STARTS
+from swingdesk.solvers.commitment.modes import BARRED, ENERGY, MODE, STARTS, Day
 from swingdesk.solvers.commitment.problem import PlantProblem
-from swingdesk.solvers.commitment.sweep import BARRED
 from swingdesk.solvers.commitment.unit import Unit, forced
 from swingdesk.solvers.papers.filling import Listed, best_listed, curves_back, profit_curves
 from swingdesk.solvers.papers.schedules import Schedules, candidates, every_schedule, night
@@ -37,6 +36,11 @@ class Enumerated(PlantProblem):
         super().__init__(unit, refinement)
         self._refuse("plant.energy.min", unit.machine.least > 0, "knows no minimum energy")
         self._refuse("plant.starts", unit.machine.spent > 0, "does not count starts")
+        self._refuse("plant.running_hours", unit.counts_hours, "does not count hours")
+        self._refuse("plant.power.max", unit.derated, "knows no outage or derating")
+        self._refuse(
+            "plant.start_cost or plant.start_fuel", len(unit.kinds) > 1, "knows one kind of start"
+        )
 
     def _refuse(self, key: str, clash: bool, cause: str) -> None:
         if clash:
@@ -80,8 +84,8 @@ class Enumerated(PlantProblem):
 
     def _priced(self, stage: int, margins: Floats) -> tuple[tuple[Floats, Ints], Listed, Floats]:
         """What the filling rule needs."""
-        listing, costs = self._listing(stage), self.unit.switching(self.timeline.chosen(stage))
-        floors = self.unit.machine.low * margins @ listing.matrix - listing.fees(*costs)
+        listing, costs = self._listing(stage), self.unit.costs[self.timeline.chosen(stage)]
+        floors = self.unit.machine.low * margins @ listing.matrix - listing.fees(costs)
         listed = listing.running, listing.energies, listing.opening, listing.closing
         return (margins, np.argsort(-margins, axis=1)), listed, floors
 
@@ -92,8 +96,9 @@ class Enumerated(PlantProblem):
         levels = step * np.arange(math.ceil(most / step) + 1.0)
         return profit_curves(span, *self._priced(stage, margins), levels, self._modes), levels
 
-    def _values_back(self, stage: int, margins: Floats, continuation: Floats) -> Floats:
+    def _values_back(self, stage: int, days: Day, continuation: Floats) -> Floats:
         unit, grid, later = self.unit, self.grid, self._by_mode(stage + 1, continuation)
+        margins = days.margins
         if unit.limited:
             frames = grid.frame(stage), grid.frame(stage + 1)
             return curves_back(frames, grid.swept(stage), *self._curves(stage, margins), later)
@@ -101,7 +106,7 @@ class Enumerated(PlantProblem):
             self._listing(stage),
             np.maximum(*np.multiply.outer(unit.machine[:2], margins)),
         )
-        fees = listing.fees(*unit.switching(self.timeline.chosen(stage)))
+        fees = listing.fees(days.costs[0])
         worth = gains @ listing.matrix - fees + later[:, listing.closing, 0]
         return np.maximum.reduceat(
             worth, np.searchsorted(listing.opening, range(self._modes)), axis=1
@@ -115,7 +120,7 @@ class Enumerated(PlantProblem):
         self, stage: int, prices: Floats, states: Floats, continuation: ContinuationValue
     ) -> Move:
         unit, machine, periods = self.unit, self.unit.machine, self.timeline.chosen(stage)
-        margins, modes = unit.margins(periods, prices), states[:, MODE].astype(np.int64)
+        margins, modes = unit.days(periods, prices).margins, states[:, MODE].astype(np.int64)
         energies = states[:, ENERGY] + machine.low * forced(machine, modes, unit.left(stage))
         seen = (
             self._table_modes(modes),
@@ -127,7 +132,7 @@ class Enumerated(PlantProblem):
             machine, after, *self._priced(stage, margins), later, seen
         )
         listing, moved = self._listing(stage), states.copy()
-        cash = (volumes * margins).sum(axis=1) - listing.fees(*unit.switching(periods))[chosen]
+        cash = (volumes * margins).sum(axis=1) - listing.fees(unit.costs[periods])[chosen]
         moved[:, MODE] = listing.modes[chosen]
         moved[:, ENERGY] += volumes.sum(axis=1)
         moved[:, STARTS] += listing.starts.sum(axis=1)[chosen]
@@ -214,8 +219,8 @@ class Quadratic(Candidates):
         highest = np.maximum(levels[peak, None], least + machine.slack)
         return np.full_like(highest, least), highest, profits @ _FITTING
 
-    def _values_back(self, stage: int, margins: Floats, continuation: Floats) -> Floats:
-        least, most, day = self._day(stage, margins)
+    def _values_back(self, stage: int, days: Day, continuation: Floats) -> Floats:
+        least, most, day = self._day(stage, days.margins)
         (b0, b1, b2), (a0, a1, a2) = day.T[..., None], continuation.T[..., None]
         remaining, usable, width = (
             self._usable(stage) * _SAMPLES,

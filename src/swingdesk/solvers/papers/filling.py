@@ -10,8 +10,8 @@ from swingdesk.base.arrays import Flags, Floats, Ints
 from swingdesk.base.compiled import kernel
 from swingdesk.base.simd import LANES
 from swingdesk.solvers.commitment.energy_grid import Frame
-from swingdesk.solvers.commitment.modes import Machine
-from swingdesk.solvers.commitment.sweep import BARRED, best_move, lay, value_at
+from swingdesk.solvers.commitment.modes import BARRED, Machine
+from swingdesk.solvers.commitment.sweep import best_move, lay, value_at
 
 Listed = tuple[Flags, Floats, Ints, Ints]
 """By schedule: when it runs, its least energy, and the modes that it opens and closes in."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from swingdesk.base.arrays import Flags, Floats, Ints
 from swingdesk.base.errors import InputError
+from swingdesk.contracts.plant.clauses import ON, START, STOP
 from swingdesk.solvers.commitment.modes import Machine
 from swingdesk.solvers.commitment.unit import forced
 
@@ -76,8 +77,10 @@ class Schedules:
     def starts(self) -> Floats:
         return np.asarray(self.switches & self.running, dtype=float)
 
-    def fees(self, start_costs: Floats, stop_costs: Floats) -> Floats:
-        return np.asarray(self.starts @ start_costs + (self.switches - self.starts) @ stop_costs)
+    def fees(self, costs: Floats) -> Floats:
+        """`costs` are by period and kind of move."""
+        switching = self.starts @ costs[:, START] + (self.switches - self.starts) @ costs[:, STOP]
+        return np.asarray(switching + costs[:, ON] @ self.matrix)
 
     def where(self, kept: Flags) -> "Schedules":
         parts = self.running, self.switches, self.opening, self.closing, self.modes, self.energies
