@@ -131,7 +131,7 @@ def test_certain_prices_leave_a_swing_nothing_to_hedge():
 def test_a_plants_fuel_is_part_of_its_risk():
     fuel = {"price": 10.0, "heat_rate": 2, "volatility": 2.0, "correlation": 0.6}
     deal = plant(power={"max": 50}, variable_cost=-100.0, fuel=fuel)  # it always runs
-    result = swingdesk.risk(deal.replace(risk=FEW | {"paths": 4000}))
+    result = swingdesk.risk(deal.replace(risk=FEW | {"paths": 4000, "hedge_fuel": False}))
     own = swingdesk.value(deal).simulate(4000).profits.std()
     assert result.distribution.loc["none", "deviation"] == pytest.approx(own, rel=0.05)
     a_days_move = 96 * 50 * 20 * 2.0 / 365**0.5

@@ -15,6 +15,17 @@ FUEL = {"heat_rate": 2, "price": 30, "volatility": 0.5, "correlation": 0.9}
 CARBON = {"intensity": 0.4, "price": 70, "volatility": 0.3, "correlation": 0.9}
 
 
+def by_day(*values):
+    return pd.Series(values, pd.DatetimeIndex(DAYS.days), dtype=float)
+
+
+def efficiency(min_load, full_load):
+    return {"heat_rate": None, "efficiency": {"min_load": min_load, "full_load": full_load}}
+
+
+OUTAGE = {"min": 240, "max": by_day(530, 0, 530)}
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -33,6 +44,39 @@ CARBON = {"intensity": 0.4, "price": 70, "volatility": 0.3, "correlation": 0.9}
         ),
         ({"power": {"min": 600, "max": 530}}, "min 600 is above max 530"),
         ({"power": {"min": "limits.csv", "max": 5}}, "cannot vary over time"),
+        (
+            {"power": {"min": 240, "max": by_day(530, 200, 0)}},
+            "is 200 on 2027-03-02.* 0 for an outage",
+        ),
+        ({"power": {"max": by_day(530, -1, 0)}}, "plant.power.max is -1 on 2027-03-02"),
+        ({"power": {"max": 0}}, "Give a power above zero"),
+        (
+            {"power": OUTAGE, "min_up_hours": 30, "initial": {"running": True, "hours": 2}},
+            "is 0 on 2027-03-02.* first 28 hours",
+        ),
+        ({"power": OUTAGE, "energy": {"min": 26_000}}, "26000 MWh.* at most 25440 MWh"),
+        (
+            {"running_hours": {"max": 9}, "initial": {"running": True, "hours": 2}},
+            "running_hours.max: leaves 9 hours.* another 10",
+        ),
+        ({"start_cost": [[0, 1], [9, 2], [9, 3]]}, "start_cost: has a row for 9 hours off after"),
+        ({"start_cost": [[0, 1], [9, -2]]}, "start_cost: write its rows"),
+        ({"start_cost": [9000, 16000]}, "start_cost: write its rows"),
+        ({"start_cost": [[10, 1]]}, "begins at 10 hours off.* Add a row for 0 hours"),
+        ({"start_fuel": 5}, "start_fuel needs a fuel table"),
+        ({"no_load_cost": by_day(1, -1, 1)}, "no_load_cost: falls to -1 on 2027-03-02"),
+        ({"forced_outage_rate": 4}, "0.04 for 4%"),
+        ({"fuel": FUEL | efficiency(0.4, 0.5) | {"heat_rate": 2}}, "exactly one of heat_rate"),
+        ({"fuel": FUEL | efficiency(48, 56)}, "efficiency.min_load: is 48.* fraction"),
+        ({"fuel": FUEL | efficiency(0.56, 0.48)}, "Swap or correct"),
+        ({"fuel": FUEL | efficiency(0.2, 0.5)}, "1200 MWh an hour at 240 MW, but only 1060"),
+        ({"fuel": FUEL | efficiency(0.4, 0.5), "power": {"max": 5}}, "is for two loads"),
+        ({"fuel": FUEL | efficiency(0.4, 0.5), "no_load_fuel": 1}, "Remove one"),
+        ({"engine": {"kind": "enumerated"}, "power": OUTAGE}, "plant.power.max: the engine"),
+        ({"engine": {"kind": "candidates"}, "start_cost": [[0, 1], [20, 2]]}, "one kind of start"),
+        ({"engine": {"kind": "quantile"}, "running_hours": {"max": 30}}, "running_hours: the eng"),
+        ({"engine": {"kind": "quadratic"}, "fuel": FUEL, "start_fuel": 9}, "plant.start_fuel"),
+        ({"engine": {"kind": "tree"}, "fuel": FUEL, "no_load_fuel": 9}, "plant.no_load_fuel"),
         ({"start_cost": -1}, "plant.start_cost: falls to -1"),
         ({"initial": {"running": True, "hours": 0}}, "plant.initial.hours"),
         ({"fuel": FUEL | {"volatility": 50}}, "plant.fuel.volatility.* fraction"),
@@ -73,6 +117,8 @@ def test_what_belongs_to_a_plant_is_refused_elsewhere():
             "plant.starts: max is 0, but it comes to 1",
         ),
         ([(0, 18), (530, 6)], {"energy": {"max": 2800}}, 1, "max is 2800, but .* 3180"),
+        ([(530, 25)], {"power": OUTAGE}, 2, "530, but plant.power allows 0 to 0"),
+        ([(530, 30)], {"running_hours": {"max": 26}}, 2, "running_hours: max is 26, but .* 27"),
         ([(0, 48)], {"energy": {"min": 530 * 40}}, 2, "plant.energy: min is 21200"),
     ],
 )

@@ -70,7 +70,7 @@ def test_the_approximations_earn_no_more_than_the_default_and_bound_it():
 
 def test_enumeration_is_exact_without_a_limit_on_energy():
     deal, rng = (
-        plant_deal(WEEK, stop_cost=700, engine={"kind": "enumerated"}),
+        plant_deal(WEEK, stop_cost=700, no_load_cost=900, engine={"kind": "enumerated"}),
         np.random.default_rng(0),
     )
     default, process = resolve(deal)

@@ -5,8 +5,8 @@ then. To first order a deal's value moves by Σ delta × (that price − today's
 (3.11). An uncertain fuel or index moves it by the expected volume times its own change.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import blocks, serial_blas
 from swingdesk.base.errors import InputError
 from swingdesk.hedging.common_market import CommonMarket, Follower, days_of, market_of, walk
+from swingdesk.hedging.fuel import price_moves
 from swingdesk.models.process import Process
 
 _NUMBERS_IN_A_BLOCK = 2_000_000
@@ -26,6 +27,8 @@ class CostExposure:
     process: Process
     volumes: Floats
     """By period: expected and discounted."""
+    sold: Mapping[str, Floats] = field(default_factory=dict)
+    """By the name of a fuel: what each hedge has sold of it, by period and discounted."""
 
 
 def _due(process: Process, stage: int, last: bool, paths: int) -> list[slice]:
@@ -73,14 +76,15 @@ def value_moves(
                 moves += changes @ deltas[:, part].T
             for cost, follower in zip(costs, followers, strict=True):
                 if (own_stage := follower.follow(stage, factors)) is not None:
-                    moves += _cost_moves(cost, own_stage, follower.factors, last)[:, None]
+                    moves += _cost_moves(cost, own_stage, follower.factors, last)
             if last:
                 break
     return moves
 
 
 def _cost_moves(cost: CostExposure, stage: int, factors: Floats, last: bool) -> Floats:
-    process, moves = cost.process, np.zeros(len(factors))
+    """By path and hedge, or in one column for all hedges."""
+    process, moves = cost.process, np.zeros((len(factors), 1))
     assert market_of(process) is not process
     for part in _due(process, stage, last, len(factors)):
         spots = process.spots(stage, factors, part)
@@ -88,5 +92,7 @@ def _cost_moves(cost: CostExposure, stage: int, factors: Floats, last: bool) -> 
         # The deltas already hold the share of the spot's move that the strike takes back.
         passed_on = np.broadcast_to(1 - process.mean_sensitivities, len(process.curve))[part]
         net += passed_on * (spots - process.curve[part])
-        moves += net @ cost.volumes[part]
+        moves += net @ cost.volumes[part, None]
+        for name, sold in cost.sold.items():
+            moves = moves - price_moves(process, name, stage, factors, part) @ sold[:, part].T
     return moves

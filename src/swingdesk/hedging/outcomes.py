@@ -26,7 +26,7 @@ class Holder(Protocol):
     @property
     def process(self) -> Process: ...
 
-    def step(self, stage: int, factors: Floats) -> None: ...
+    def step(self, stage: int, factors: Floats) -> object: ...
 
 
 def _add(sums: Floats, weights: Floats, table: Floats) -> None:
@@ -57,7 +57,8 @@ class PolicyRun:
         """By path, after the last step."""
         return self._driver.states
 
-    def step(self, stage: int, factors: Floats) -> None:
+    def step(self, stage: int, factors: Floats) -> Floats:
+        """Returns the volumes chosen."""
         process, exposure = self.process, self.policy.problem.exposure
         seen = self._view and self._view(stage, factors, process.prices(stage, factors))
         step = self._driver.step(factors, seen)
@@ -70,6 +71,7 @@ class PolicyRun:
             _add(self.deltas, spread * exposure[chosen], deltas)
             self.mean_volumes[chosen] = signs * move.volumes.mean(axis=0)
             self.mean_deltas[chosen] = exposure[chosen] * deltas.mean(axis=0)
+        return move.volumes
 
 
 class Sample:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, get_args
 
-from pydantic import Field, field_validator
+from pydantic import Field, StrictBool, field_validator
 
 from swingdesk.base.errors import keyword, suggest
 from swingdesk.base.terms import Count, Number, Positive, Terms
@@ -38,6 +38,8 @@ class Risk(Terms):
     """What the futures hedge makes as small as it can."""
     lot: Positive | None = None
     """In MW, or the deal's unit an hour. With it, the futures hedge is in whole lots."""
+    hedge_fuel: StrictBool = True
+    """Whether the hedges also hold monthly futures on a plant's uncertain fuel and carbon."""
     holding_days: Annotated[Count, Field(ge=1, le=3650)] = 1
     """The calendar days that Value-at-Risk looks ahead."""
     paths: Paths | None = None

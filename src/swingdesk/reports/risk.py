@@ -26,6 +26,7 @@ from swingdesk.reports.page import (
 )
 from swingdesk.reports.rebalanced import rebalanced_charts, rebalanced_json, rebalanced_parts
 from swingdesk.reports.records import plain, records
+from swingdesk.reports.value import linked_tables
 
 OPTIONS = {
     "greeks": True,
@@ -37,6 +38,7 @@ OPTIONS = {
 
 _BAND_ROWS = 12
 _HEDGES = {"forward": "the forward hedge", "avar": "the AV@R hedge", "lots": "the hedge in lots"}
+_BY_PRICE = ("linked_deltas", "fuel_hedge")
 _SIDES = {"buyer": "Buyer", "seller": "Seller"}
 
 
@@ -70,6 +72,7 @@ def as_json(result: RiskProfile, scope: Scope) -> dict[str, Any]:
         **{name: getattr(result, name) for name in scalars},
         **{name: asdict(getattr(result, name)) for name in sides},
         **{name: records(getattr(result, name)) for name in (*frames, "distribution", "positions")},
+        **{name: records(table) for name in _BY_PRICE if len(table := getattr(result, name))},
         "value_at_risk": None if at_risk is None else records(at_risk),
         **controls,
         "settings": result.settings.model_dump(mode="json", exclude={"position"})
@@ -185,6 +188,14 @@ def _deltas(result: RiskProfile, scope: Scope, units: Units) -> Iterator[ReportT
         yield ReportTable.of(
             "To sell", "Product", hedges, columns | {"lots": Column("Lots", cell=count)}
         )
+    if scope.has(result, "linked_deltas"):
+        yield from linked_tables(result.linked_deltas)
+    if scope.has(result, "fuel_hedge"):
+        columns = {"expected": Column("Volume hedge"), "forward": Column("Forward hedge")}
+        if _hedge(result) != _HEDGES["forward"]:
+            columns["volume"] = Column("Chosen hedge")
+        for price, table in result.fuel_hedge.groupby(level="price", sort=False):
+            yield ReportTable.of(f"To sell of {price}", "Month", table.droplevel("price"), columns)
     if scope.has(result, "spot_deltas"):
         yield ReportTable.of("Synthetic spot deltas", "Block", result.spot_deltas, amounts)
 

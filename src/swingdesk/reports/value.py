@@ -93,7 +93,7 @@ def describe(result: Valuation, scope: Scope) -> Page:
         extras.append(_thresholds(result.thresholds, units))
     months = [_months(result.months, units)] if scope.has(result, "_expectations") else []
     if months:
-        months += _linked(result.linked_deltas)
+        months += linked_tables(result.linked_deltas)
     notes = (*result.notes, *(note for found in rolling for note in found.notes))
     if _wants_range(result, scope):
         extras.insert(0, _alternatives(result.model_range.alternatives, units))
@@ -178,7 +178,7 @@ def _months(months: pd.DataFrame, units: Units) -> ReportTable:
     return ReportTable.of("Volumes and deltas", "Month", months, columns)
 
 
-def _linked(deltas: pd.DataFrame) -> Iterator[ReportTable]:
+def linked_tables(deltas: pd.DataFrame) -> Iterator[ReportTable]:
     columns = {"delta": Column("Delta", "", "standard_error")}
     for price, table in deltas.groupby(level="price", sort=False):
         yield ReportTable.of(f"Deltas to {price}", "Month", table.droplevel("price"), columns)

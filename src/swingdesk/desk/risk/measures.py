@@ -22,7 +22,7 @@ from swingdesk.engines.sampling import Estimate
 from swingdesk.hedging import tails
 from swingdesk.hedging.common_market import market_of
 from swingdesk.hedging.futures import Hedger
-from swingdesk.hedging.holding import CostExposure, value_moves
+from swingdesk.hedging.holding import value_moves
 from swingdesk.hedging.terms import Risk
 
 _MISS = 4.0  # standard errors by which the paths' mean may differ from the value unremarked
@@ -100,8 +100,10 @@ class RiskProfile(Result):
         return sample.paths - sample.judging.start
 
     def _by_product(self, power: Floats, errors: Floats | None = None) -> pd.DataFrame:
-        products = self._portfolio.products
-        return _table(pd.Index(products.names, name="product"), products.totals, power, errors)
+        """Without any fuel futures that follow the products."""
+        products, own = self._portfolio.products, slice(len(self._portfolio.products.names))
+        index = pd.Index(products.names, name="product")
+        return _table(index, products.totals, power[own], None if errors is None else errors[own])
 
     @cached_property
     def futures_deltas(self) -> pd.DataFrame:
@@ -129,9 +131,47 @@ class RiskProfile(Result):
             return Hedger(payoffs[self._portfolio.sample.fitting])
 
     @cached_property
+    def _expected(self) -> tuple[Floats, Floats]:
+        """The volume hedge and its errors: by product, and then by fuel future."""
+        fuel = _means(self._portfolio.outcomes.fuel_volumes[:, self._portfolio.sample.fitting])
+        return np.append(self._volumes[0][:-1], fuel[0]), np.append(self._volumes[1][:-1], fuel[1])
+
+    @cached_property
+    def _slopes(self) -> tuple[Floats, Floats]:
+        """The same for the forward hedge."""
+        return self._regressed(self._portfolio.hedger, self._expected[0])
+
+    @cached_property
     def forward_deltas(self) -> pd.DataFrame:
         """By product: the slope of the profit on what it earns. This hedge has least variance."""
-        return self._by_product(*self._regressed(self._portfolio.hedger, self._volumes[0][:-1]))
+        return self._by_product(*self._slopes)
+
+    @cached_property
+    def linked_deltas(self) -> pd.DataFrame:
+        """By `price` (an index, fuel or carbon) and `month`, as in `value`, times the positions."""
+        pairs = zip(self._portfolio.sizes, self._valuations, strict=True)
+        tables = [
+            own.linked_deltas * [size, abs(size)]
+            for size, own in pairs
+            if own._policy.process.linked
+        ]
+        if not tables:
+            return _by_month([], delta=np.empty(0), standard_error=np.empty(0))
+        return pd.concat(tables).groupby(level=["price", "month"], sort=False).sum()
+
+    @cached_property
+    def fuel_hedge(self) -> pd.DataFrame:
+        """By `price` and `month`, in the fuel's own unit: the `volume` that `hedge` sells with the
+        power, and those of the `expected` and the `forward` hedge. Negative means buy."""
+        fuel = slice(len(self._portfolio.products.names), None)
+        return _by_month(
+            self._portfolio.fuel_futures,
+            volume=list(self._hedges.values())[-1][fuel],
+            expected=self._expected[0][fuel],
+            expected_standard_error=self._expected[1][fuel],
+            forward=self._slopes[0][fuel],
+            forward_standard_error=self._slopes[1][fuel],
+        )
 
     @cached_property
     def _forward_delta(self) -> Estimate:
@@ -198,9 +238,9 @@ class RiskProfile(Result):
 
     @cached_property
     def _hedges(self) -> dict[str, Floats]:
-        """The power to sell of each product. The last is the hedge that the settings ask for."""
+        """What to sell of each product and fuel future. The settings ask for the last hedge."""
         portfolio, terms = self._portfolio, self.settings
-        volume, forward = self._volumes[0][:-1], self.forward_deltas["power"].to_numpy()
+        volume, forward = self._expected[0], self._slopes[0]
         hedges = {"none": 0 * volume, "volume": volume, "forward": forward}
         profits, hedger = portfolio.outcomes.profits[portfolio.sample.fitting], portfolio.hedger
         alpha, best = terms.alpha if terms.minimise == "avar" else None, forward
@@ -208,7 +248,11 @@ class RiskProfile(Result):
             if alpha is not None:
                 best = hedges["avar"] = hedger.least_avar(profits, alpha, volume)
             if terms.lot is not None:
-                hedges["lots"] = hedger.in_lots(profits, best, terms.lot, alpha)
+                count = len(portfolio.products.names)  # the lots are of power alone
+                power, fuel = np.hsplit(hedger.payoffs, [count])
+                left = profits - fuel @ best[count:]
+                lots = Hedger(power).in_lots(left, best[:count], terms.lot, alpha)
+                hedges["lots"] = np.append(lots, best[count:])
         return hedges
 
     @cached_property
@@ -274,16 +318,16 @@ class RiskProfile(Result):
     def _value_moves(self) -> Floats | str:
         """By path and hedge; or why there are none."""
         portfolio, market = self._portfolio, self._portfolio.market
-        deltas, costs = np.zeros(market.delivery.periods), []
+        deltas = np.zeros(market.delivery.periods)
         for place, (size, policy) in enumerate(
             zip(portfolio.sizes, portfolio.policies, strict=True)
         ):
-            volumes, own = portfolio.by_period(place)
-            deltas[market.periods(policy.process)] += size * own
-            if market_of(policy.process) is not policy.process:
-                paid = size * volumes * np.abs(policy.problem.exposure)
-                costs.append(CostExposure(policy.process, paid))
-        sold = np.einsum("hp,pt->ht", list(self._hedges.values()), portfolio.products.dense)
+            deltas[market.periods(policy.process)] += size * portfolio.by_period(place)[1]
+        power, fuel = np.hsplit(np.array([*self._hedges.values()]), [len(portfolio.products.names)])
+        sold, costs = (
+            np.einsum("hp,pt->ht", power, portfolio.products.dense),
+            portfolio.cost_exposures(fuel),
+        )
         net, days = deltas - sold * market.discount, self.settings.holding_days
         try:
             return value_moves(market, net, costs, days, portfolio.paths, portfolio.seed)
@@ -332,13 +376,17 @@ class RiskProfile(Result):
             note for found in self._valuations for note in notes_on(found._deal, found._policy)
         ]
         notes += portfolio.notes
-        for strip, hedger, kept in (
-            (portfolio.products, portfolio.hedger, "keeps closest to the expected volumes"),
-            (portfolio.blocks, self._block_hedger, "is the smallest"),
+        futures = [
+            *portfolio.products.names,
+            *(f"{name} {m}" for name, m in portfolio.fuel_futures),
+        ]
+        for names, hedger, kept in (
+            (futures, portfolio.hedger, "keeps closest to the expected volumes"),
+            (portfolio.blocks.names, self._block_hedger, "is the smallest"),
         ):
             if hedger.collinear.any():
                 notes.append(
-                    f"{', '.join(np.array(strip.names)[hedger.collinear])} are collinear: some "
+                    f"{', '.join(np.array(names)[hedger.collinear])} are collinear: some "
                     f"move as a mix of the others. Of the equally good answers, this one {kept}."
                 )
         if isinstance(self._value_moves, str):
@@ -347,14 +395,26 @@ class RiskProfile(Result):
             notes.append("There is no vega: given scenarios and trees have no volatility to move.")
         if any(deal.swing and deal.swing.window_days for deal in portfolio.deals):
             notes.append("Profits are those of exercising at the ends of periods only.")
-        if any(market_of(policy.process) is not policy.process for policy in portfolio.policies):
-            notes.append("Fuel, carbon and an index are part of the risk, but are not hedged.")
+        hedged = portfolio.plants if portfolio.fuel_futures else []
+        if hedged:
+            notes.append(
+                "The held hedges include monthly futures on fuel and carbon, at the first plant's "
+                "prices. Set risk.hedge_fuel = false to leave them out."
+            )
+        for place, policy in enumerate(portfolio.policies):
+            if market_of(policy.process) is not policy.process and place not in hedged:
+                what = "Fuel and carbon are" if place in portfolio.plants else "An index is"
+                notes.append(f"{what} part of the risk, but not hedged.")
         if min(portfolio.sizes) < 0:
             notes.append(
                 'The "buyer" holds the position as it is given, sold deals included, and the '
                 '"seller" is its other side.'
             )
         return tuple(dict.fromkeys(notes))
+
+
+def _by_month(rows: list[tuple[str, pd.Period]], **columns: Floats) -> pd.DataFrame:
+    return pd.DataFrame(columns, pd.MultiIndex.from_tuples(rows, names=["price", "month"]))
 
 
 def _table(index: pd.Index, hours: Floats, power: Floats, errors: Floats | None) -> pd.DataFrame:

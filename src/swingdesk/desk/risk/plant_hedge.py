@@ -115,12 +115,13 @@ def swing_hedge(portfolio: Portfolio) -> SwingHedge:
         centred = plant_left[fit] - plant_left[fit].mean()
         quick = steadiest(centred, swings_left[fit], sizes)
         best = by_search(centred, swings_left[fit], 2 * power.full, alpha, quick)
-    rule = SwingSale(int(np.searchsorted(counts, by_rule)), power.full - power.min)
+    share = policy.problem.rules.availability
+    rule = SwingSale(int(np.searchsorted(counts, by_rule)), share * (power.full - power.min))
     rule_swing = rule.size * (swings[:, rule.column] - values[rule.column])
     sales = {
         "none": (None, plant),
         "forward": (None, plant_left),
-        "volume rule": (rule, plant - power.min * payoffs[:, 0] - rule_swing),
+        "volume rule": (rule, plant - share * power.min * payoffs[:, 0] - rule_swing),
         "spot deltas": (quick, plant_left - quick.size * swings_left[:, quick.column]),
         "full search": (best, plant_left - best.size * swings_left[:, best.column]),
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import serial_blas
@@ -12,8 +13,10 @@ from swingdesk.base.errors import InputError
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import policy_of
 from swingdesk.engines.sampling import affordable
-from swingdesk.hedging.common_market import CommonMarket
+from swingdesk.hedging.common_market import CommonMarket, market_of
+from swingdesk.hedging.fuel import PlantRun, uncertain_links
 from swingdesk.hedging.futures import Hedger
+from swingdesk.hedging.holding import CostExposure
 from swingdesk.hedging.outcomes import PolicyRun, Sample
 from swingdesk.hedging.products import equivalent_power, hour_blocks, traded
 from swingdesk.hedging.tails import check_tail, paths_needed
@@ -33,11 +36,13 @@ class PositionOutcomes:
     deltas: Floats
     """The same; what an engine knows exactly is the same on every path."""
     products: Floats
-    """By path and product, what 1 MW earns."""
+    """By path and product, what 1 MW earns; then one unit of each of `Portfolio.fuel_futures`."""
     blocks: Floats
     whole: Floats
     """The same for base load over the whole delivery."""
     exercises: list[PolicyRun]
+    fuel_volumes: Floats
+    """By fuel future and path: negative for what is bought."""
 
 
 def _shared_terms(deals: Sequence[Deal]) -> Risk:
@@ -189,7 +194,9 @@ class Portfolio:
     def outcomes(self) -> PositionOutcomes:
         sample, count = self.sample, len(self.products.names)
         exercises = [
-            PolicyRun(policy, sample.paths, self.spread_over(place) if known is None else None)
+            (PlantRun if place in self.plants else PolicyRun)(
+                policy, sample.paths, self.spread_over(place) if known is None else None
+            )
             for place, (policy, known) in enumerate(zip(self.policies, self.exact, strict=True))
         ]
         strips = self.products, self.blocks, self.whole
@@ -197,7 +204,45 @@ class Portfolio:
         profits = np.sum([n * e.profits for n, e in zip(self.sizes, exercises, strict=True)], 0)
         products, blocks, base = np.hsplit(payoffs, [count, -1])
         volumes, deltas = self._summed(exercises)
-        return PositionOutcomes(profits, volumes, deltas, products, blocks, base, exercises)
+        fuel = np.zeros((len(self.fuel_futures), sample.paths))
+        for place, run in enumerate(exercises if len(fuel) else ()):
+            if isinstance(run, PlantRun):
+                fuel -= self.sizes[place] * run.used
+                if place == self.plants[0]:
+                    products = np.hstack([products, run.payoffs.T])
+        return PositionOutcomes(profits, volumes, deltas, products, blocks, base, exercises, fuel)
+
+    @cached_property
+    def plants(self) -> list[int]:
+        """The deals that burn a fuel or carbon at an uncertain price."""
+        pairs = enumerate(zip(self.deals, self.policies, strict=True))
+        return [
+            place for place, (deal, own) in pairs if deal.plant and uncertain_links(own.process)
+        ]
+
+    @cached_property
+    def fuel_futures(self) -> list[tuple[str, pd.Period]]:
+        """The price and month of each. They are on the first plant's curves; the others' move in
+        proportion."""
+        hedged = self.plants and self.terms.hedge_fuel
+        links = uncertain_links(self.policies[self.plants[0]].process) if hedged else []
+        return [(link.name, pd.Period(month, "M")) for link in links for month in link.months]
+
+    def cost_exposures(self, sold: Floats) -> list[CostExposure]:
+        """Of the deals whose price is net of a cost. `sold` is by hedge and fuel future."""
+        costs = []
+        for place, (size, policy) in enumerate(zip(self.sizes, self.policies, strict=True)):
+            if market_of(policy.process) is policy.process:
+                continue
+            volumes, hedges = self.by_period(place)[0], {}
+            if isinstance(run := self.outcomes.exercises[place], PlantRun):
+                volumes = run.mean_paying
+                if self.fuel_futures and place == self.plants[0]:
+                    parts = zip(run.links, run.stakes, np.hsplit(sold, len(run.links)), strict=True)
+                    hedges = {link.name: own @ stakes for link, stakes, own in parts}
+            paid = size * volumes * policy.problem.rules.discount
+            costs.append(CostExposure(policy.process, paid, hedges))
+        return costs
 
     @cached_property
     def hedger(self) -> Hedger:
