@@ -3,21 +3,21 @@
 import numpy as np
 import pandas as pd
 import pytest
-from quoted import DELIVERY, ONE, STORAGE, SWING, TODAY, TWO, histories, quoted_deal
+from quoted import (
+    DELIVERY,
+    ONE,
+    QUICK,
+    STORAGE,
+    SWING,
+    TODAY,
+    TWO,
+    histories,
+    quoted_deal,
+    rehedged,
+)
 
 import swingdesk
-from swingdesk.desk.trading.costs import RealCosts
 from swingdesk.desk.trading.history import breach_notes
-from swingdesk.desk.trading.market import real_days
-from swingdesk.desk.trading.rehedge import Rehedging
-
-QUICK = {"paths": 64, "fitting_paths": 200, "refinement": 0.5}
-
-
-def rehedged(deal):
-    costs = RealCosts(deal)
-    spots = deal.market.history[str(deal.delivery.start) :].to_numpy()
-    return Rehedging(deal, costs, *real_days(deal, costs.rules().timeline), spots).run()
 
 
 def test_on_the_models_own_histories_the_hedge_earns_the_value_with_far_less_spread():
@@ -61,7 +61,10 @@ def test_the_profit_is_the_cash_of_every_volume_and_trade(terms):
         trades = pd.Series(trades, found.positions.index)[quotes["date"]].to_numpy()
         assert trades.sum() == pytest.approx(found.positions[name].iloc[-1])
         assert trades / 2 == pytest.approx(np.round(trades / 2))
-        profit += trades @ (quotes["price"] - spots[start[:7]].mean()) - 0.05 * np.abs(trades).sum()
+        delivered = spots[start[:7]].mean() if start < "2027-04" else 0.0
+        profit += trades @ (quotes["price"] - delivered) - 0.05 * np.abs(trades).sum()
+    assert found.positions["Apr-27"].any()
+    assert found.positions["Apr-27"].iloc[-1] == 0
     assert found.days["profit"].iloc[-1] == pytest.approx(profit)
     assert 30 - 1e-9 <= found.volumes.sum() <= 45 + 1e-9
     assert sign * found.positions.iloc[0].sum() > 25

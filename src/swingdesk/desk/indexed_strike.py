@@ -49,7 +49,7 @@ def indexed_strike(
     parts = [_part(deal, name, *each) for name, each in index.components().items()]
     moving = [part for part in parts if part.moves]
     strike = fixed_part + sum(p.terms.weight * (_expected(deal, p) - p.terms.base) for p in parts)
-    floor, cap = _limits(deal, index)
+    floor, cap = strike_limits(deal, index)
     paid, inside = np.clip(strike, floor, cap), ((strike > floor) & (strike < cap)).astype(float)
     if not moving:
         spot = deal._fit.model.process(timeline, deal._curve.prices)
@@ -82,7 +82,7 @@ def indexed_strike(
 def _part(deal: Deal, name: str, key: str, terms: Component) -> _Part:
     model, fixed = deal._fit.model, None
     if terms.follows and terms.history is None:
-        terms = terms.model_copy(update={"history": next_month_prices(deal)})
+        terms = terms.model_copy(update={"history": next_month_prices(deal, deal.valuation_date)})
     if terms.formula or terms.follows:
         start = (deal._past.delivery if deal._past else deal.delivery).start
         fixed = fixings(terms, deal.delivery, deal.valuation_date, start, key)
@@ -113,7 +113,7 @@ def _expected(deal: Deal, part: _Part) -> Floats:
     return np.asarray((fixed.past + ahead)[fixed.of_period])
 
 
-def _limits(deal: Deal, index: Index) -> tuple[Floats, Floats]:
+def strike_limits(deal: Deal, index: Index) -> tuple[Floats, Floats]:
     floor, cap = (
         np.full(deal.delivery.periods, absent)
         if given is None
@@ -155,7 +155,7 @@ def _with_fixing_days(deal: Deal, timeline: Timeline, parts: list[_Part]) -> Tim
     if any(part.terms.follows for part in parts):  # the month's forward needs its first days too
         opening = deal.delivery.start.replace(day=1) - timeline.valuation_date
         days = opening.days + np.arange(deal.delivery.start.day - 1)
-        times.append(days[days > 0] / DAYS_PER_YEAR)
+        times.append(days[days >= max(timeline.head_start, 1)] / DAYS_PER_YEAR)
     return timeline.with_stages(np.concatenate([[], *times]))
 
 

@@ -1,5 +1,6 @@
 """The forward prices of whole calendar months, which a strike can follow."""
 
+import datetime as dt
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +16,11 @@ from swingdesk.models.process import Process
 from swingdesk.models.tree.model import Tree
 
 
-def next_month_prices(deal: Deal) -> "pd.Series[float] | None":
-    """From a `quote_history`: each trading day's price of the month after it."""
-    if deal.market.quote_history is None:
+def next_month_prices(deal: Deal, last: dt.date) -> "pd.Series[float] | None":
+    """From a `quote_history`: each trading day's price of the month after it, up to `last`."""
+    if deal._market.quote_history is None:
         return None
-    known = deal.market.quote_history.until(deal.valuation_date)
+    known = deal._market.quote_history.until(last)
     prices, following = np.full(len(known.days), np.nan), known.days.astype("datetime64[M]") + 1
     for column, product in enumerate(known.products):
         month = np.datetime64(product.start, "M")
@@ -40,7 +41,7 @@ def _widened(deal: Deal, fixed: Fixings, key: str) -> tuple[Delivery, Floats]:
         return delivery, curve  # a tree knows only the days of delivery
     try:
         with withheld():
-            wider = deal.market.forward_curve(whole, deal.valuation_date).prices.copy()
+            wider = deal._market.forward_curve(whole, deal.valuation_date).prices.copy()
     except InputError as error:
         raise InputError(
             f"{error} {key} follows the prices of whole months, so the curve has to reach from "

@@ -16,7 +16,7 @@ from swingdesk.files.values import SENTINELS
 from swingdesk.market.quote_layouts import read_quote_table
 from swingdesk.market.quote_table import QuoteTable, names_a_file
 from swingdesk.market.quotes import one_market
-from swingdesk.market.settlements import Settlements
+from swingdesk.market.settlements import Settlements, repeats
 
 _MAX_CELLS = 50_000_000  # days times products
 
@@ -61,7 +61,7 @@ def _joined(parts: list[Settlements]) -> Settlements:
         days,
         products,
         prices,
-        stale | _repeated(prices),
+        stale | repeats(prices),
         expiries,
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         {file: sha for part in parts for file, sha in part.sources.items()},
@@ -107,7 +107,7 @@ def _settlements(found: QuoteTable) -> Settlements:
     expiries = _expiries(found, products, columns)
     ends = np.array([product.end for product in products], "datetime64[D]")
     # A row that was copied across a roll still shows the contract that has expired.
-    copied = (days[:, None] > expiries) & _repeated(prices) & found.by_position
+    copied = (days[:, None] > expiries) & repeats(prices) & found.by_position
     prices[copied | (days[:, None] > ends)] = np.nan
     if np.isnan(prices).all():
         raise InputError(
@@ -119,7 +119,7 @@ def _settlements(found: QuoteTable) -> Settlements:
         prices = np.where(np.isnan(prices) & (days[:, None] <= expiries), filled, prices)
     on_weekend = (weekday(days) >= 5)[:, None] & ~np.isnan(prices)
     peak = next((quote.peak for quote in quotes if quote.peak), None)
-    stale = _repeated(prices) | on_weekend
+    stale = repeats(prices) | on_weekend
     return Settlements(
         days, products, prices, stale, expiries, tuple(found.notes), {}, peak, found.by_position
     ).until(dt.date.max)
@@ -145,12 +145,6 @@ def _grid(found: QuoteTable, day_of: Ints, columns: Ints, shape: tuple[int, int]
             'Keep one. If the file holds several markets, pick one: where = { COLUMN = "VALUE" }.',
         )
     return prices
-
-
-def _repeated(prices: Floats) -> np.ndarray:
-    """Where a price is the last one before it. Nothing tells that from one that was copied."""
-    repeated: np.ndarray = prices == pd.DataFrame(prices).ffill().shift().to_numpy()
-    return repeated
 
 
 def _expiries(found: QuoteTable, products: tuple[Product, ...], columns: Ints) -> Dates:

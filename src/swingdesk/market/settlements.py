@@ -6,12 +6,19 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from swingdesk.base.arrays import Dates, Flags, Floats
 from swingdesk.base.errors import InputError
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product, as_traded
 from swingdesk.market.quotes import ForwardQuote, QuoteSet
+
+
+def repeats(prices: Floats) -> np.ndarray:
+    """Where a price is the last one before it. Nothing tells that from one that was copied."""
+    repeated: np.ndarray = prices == pd.DataFrame(prices).ffill().shift().to_numpy()
+    return repeated
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +44,11 @@ class Settlements:
     """The peak that the products are named after, such as "5x16"."""
     by_position: bool = False
     """Whether the file gave positions, so that the contracts rest on the dates of the rolls."""
+
+    @property
+    def repeated(self) -> np.ndarray:
+        """By day and product. Unlike `stale`, it is false for a weekend's price that has moved."""
+        return repeats(self.prices)
 
     def until(self, last: dt.date) -> Self:
         """What was known on the evening of `last`, without the products listed later."""

@@ -96,6 +96,10 @@ class Model(Terms):
         """The same model with every volatility multiplied."""
         return cast(Self, _scaled(self, factor))
 
+    def with_closed_weekends(self) -> Self:
+        """For a holder who sees no futures at weekends, if the model can tell the difference."""
+        return self
+
     @property
     def loses_the_level(self) -> bool:
         """Whether a fit of the model, as it is given, leaves out how monthly prices move."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import StrictBool, model_validator
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError
@@ -18,6 +18,7 @@ from swingdesk.models.model import Evidence, Fit
 from swingdesk.models.observations import unit_unknown
 from swingdesk.models.spikes.jumps import Jumps, warn_of_infinite_variance
 from swingdesk.models.spikes.process import JumpProcess
+from swingdesk.models.weekends import revealed_noise
 
 SUMMARY = ("mean_reversion", "volatility")
 _DAY_AND_MONTH = np.array([1, 30]) / DAYS_PER_YEAR
@@ -31,6 +32,9 @@ class MultiFactor(FactorModel):
     """A shifted price stays above −shift."""
     spikes: Jumps | None = None
     """Jumps that die away, beside the factors."""
+    closed_weekends: StrictBool | None = None
+    """Whether the holder sees only the spot at weekends, and no futures. If it is left out, a
+    backtest goes by its histories, and all else takes it as false."""
 
     @classmethod
     def pilipovic(cls, nu1: float, nu2: float, alpha1: float, alpha2: float = 0.0) -> Self:
@@ -130,15 +134,22 @@ class MultiFactor(FactorModel):
             warn_of_infinite_variance("model.spikes.mean_spike", spikes.largest_mean)
         return fit
 
+    def with_closed_weekends(self) -> Self:
+        is_open = self.closed_weekends is None and len(self.factors) > 1
+        return self.replace(closed_weekends=True) if is_open else self
+
     def process(self, timeline: Timeline, curve: Floats) -> GaussianProcess | JumpProcess:
         loaded = self.slow_scale is not None or any(f.loading is not None for f in self.factors)
+        noise, loadings = self.noise(timeline), self.period_loadings(timeline)
+        if self.closed_weekends:
+            noise = revealed_noise(timeline, self.rates, noise, loadings)
         calm = (CurveProcess if loaded else GaussianProcess)(
             timeline,
             curve,
             mean_reversion=self.rates,
-            noise=self.noise(timeline),
+            noise=noise,
             lognormal=self.distribution != "normal",
             shift=self.shift or 0.0,
-            loadings=self.period_loadings(timeline),
+            loadings=loadings,
         )
         return calm if self.spikes is None else self.spikes.beside(calm)

@@ -71,7 +71,10 @@ def traded_charts(found: Traded, units: Units) -> Iterator[Chart]:
         Trace("Change in profit", moves, "bars"),
         Trace("Value-at-Risk", -risky["value_at_risk"]),
     ]
-    caption = "From each trading day to the next, with the hedge."
+    caption = (
+        "From each trading day to the next, with the hedge. The change that a new policy or fit "
+        "brings is known the evening before, and is in both."
+    )
     yield Chart(
         "Daily profit and Value-at-Risk", "Day", axis("Change", units.money), traces, caption
     )

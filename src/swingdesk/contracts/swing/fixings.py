@@ -68,7 +68,10 @@ def fixings(
     weights = counts / (averaged * lengths)
     if index.follows == "first-of-month":
         weights = 1.0 * (days + _DAY == stops[:, None])
-    published, gone = _published(index, resets, delivery, today, key), days < np.datetime64(today)
+    published, gone = (
+        published_indices(index, resets, delivery, today, key),
+        days < np.datetime64(today),
+    )
     weights[~np.isnan(published)] = 0
     if index.follows == "month-ahead" and not _traded_yet(index, delivery, today):
         running = (weights[:, gone].any(axis=1)) & weights[:, ~gone].any(axis=1)
@@ -96,7 +99,7 @@ def _traded_yet(index: Component, delivery: Delivery, today: dt.date) -> bool:
     return bool(((dates < now) & (dates >= now.astype("datetime64[M]"))).any())
 
 
-def _published(
+def published_indices(
     index: Component, months: Dates, delivery: Delivery, today: dt.date, key: str
 ) -> Floats:
     """By month; NaN where none is given. An index that is fixed after today is never read."""

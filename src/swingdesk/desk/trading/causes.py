@@ -17,7 +17,7 @@ from swingdesk.base.progress import track
 from swingdesk.contracts.replay import earned
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import policy_of, resolve
-from swingdesk.desk.trading.rehedge import quick_policy
+from swingdesk.desk.trading.policies import quick_policy
 from swingdesk.desk.valuation import Valuation
 from swingdesk.engines.driver import Driver
 from swingdesk.engines.regression import RegressionPolicy

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from swingdesk.base.arrays import Flags, Floats
+from swingdesk.base.arrays import Flags
 from swingdesk.contracts.replay import earned
 from swingdesk.desk.deal import Deal
-from swingdesk.desk.trading.costs import RealCosts
+from swingdesk.desk.trading.costs import END, RealCosts
 from swingdesk.desk.trading.market import LONGEST_GAP, Spots, real_days, terms_of
 from swingdesk.desk.trading.rehedge import Rehedging
 from swingdesk.desk.trading.simulated import can_trade_spot, is_revealed_by_day, unquoted_notes
@@ -67,6 +67,14 @@ def traded(deal: Deal, costs: RealCosts, spots: Spots) -> Traded:
     strategies: dict[str, Flags | None] = {"rolling_intrinsic": None}
     if can_trade_spot(deal):
         strategies["rolling_intrinsic_with_spot"] = spots.published
+    if not costs.can_be_locked:
+        strategies = {}
+        notes.append(
+            "There is no rolling intrinsic: futures cannot lock in swing.index.cap or floor."
+        )
+    # Futures also lock in an index that follows the market, so its moves come off their prices.
+    quotes = quotes - (found.hub_strikes - costs.hub_strike(0) @ days.listing.means)
+    locked = costs.hub_strike(END) - costs.hub_strike(0)
     for name, spot in strategies.items():
         strategy = RollingIntrinsic(first, days, terms_of(deal), deal._curve.prices, spot)
         words = name.replace("_", " ")
@@ -74,14 +82,13 @@ def traded(deal: Deal, costs: RealCosts, spots: Spots) -> Traded:
             notes.append(f"There is no {words}: {reason}")
             continue
         try:
-            rolled = strategy.run(quotes[None], spots.prices[None])
+            rolled = strategy.run(quotes[None], (spots.prices - locked)[None])
         except NoFlatPlanError as error:
             notes.append(f"There is no {error}")
             break
         profits, volumes = rolled.profits[0], rolled.volumes[0]
-        # The plans were made at the costs that were first expected.
-        nothing: Floats = 0 * volumes
-        profits[-1] += earned(costs.rules(), volumes, nothing) - earned(first, volumes, nothing)
+        # The plans were made at the other costs as they were first expected.
+        profits[-1] += earned(costs.rules(), volumes, locked) - earned(first, volumes, 0 * locked)
         table[name] = profits
         notes += unquoted_notes(strategy)
     alpha = (deal.risk or Risk()).alpha
@@ -95,8 +102,8 @@ def breach_notes(breaches: int, days: int, alpha: float) -> list[str]:
         return []
     return [
         f"The Value-at-Risk is too low: it was passed on {breaches} of {days} days, where "
-        f"{alpha * days:.1f} were expected. It leaves out moves of the curve beyond the model's "
-        "factors, and the jump in the value at a new policy or fit."
+        f"{alpha * days:.1f} were expected. The market has moved more than the model and the "
+        "earlier days suggested."
     ]
 
 

@@ -10,14 +10,10 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, withheld
 from swingdesk.contracts.past import Past
 from swingdesk.contracts.rules import Rules
-from swingdesk.delivery.calendar import Delivery
 from swingdesk.desk.deal import Deal
-from swingdesk.desk.trading.market import terms_of
-from swingdesk.market.balance import runs_of, unquoted_days
+from swingdesk.desk.trading.market import has_closed_weekends, terms_of
 from swingdesk.market.curve import Curve
-from swingdesk.market.quotes import ForwardQuote, QuoteSet
-
-_DAYS_BEYOND = dt.timedelta(62)  # quotes that start later than this after delivery are not read
+from swingdesk.models.model import Fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,22 +29,29 @@ class _Further(Past):
 class LaterDeals:
     """Asked for in order of time, since it keeps the last fit."""
 
-    def __init__(self, deal: Deal) -> None:
-        self._deal, self._fit = deal, deal._fit
+    def __init__(self, deal: Deal, spots: Floats) -> None:
+        """`spots` are the real prices by period."""
+        self._deal, self._is_closed = deal, has_closed_weekends(deal, spots)
+        self._fit = self._as_seen(deal._fit)
         self.fitted_on = [deal.valuation_date]
-        self.faults: dict[str, list[tuple[dt.date, str]]] = {}
-        """By what was kept from before: the days on which a new one failed, and why."""
+        self._faults: list[tuple[dt.date, str]] = []
+        """The days on which a new fit failed, and why."""
+
+    def _as_seen(self, fit: Fit) -> Fit:
+        return replace(fit, model=fit.model.with_closed_weekends()) if self._is_closed else fit
 
     def on(self, today: dt.date, volumes: Floats, curve: Floats, **contract: Any) -> Deal:
-        """The rest after the `volumes` fixed so far. `curve` prices the days that have no quote."""
+        """The rest after the `volumes` fixed so far. `curve` covers the whole deal."""
         deal, delivery = self._deal, self._deal.delivery
         if today == deal.valuation_date:
-            return deal._moved(**contract)
+            first_day = deal._moved(**contract)
+            vars(first_day)["_fit"] = self._fit
+            return first_day
         days = int(np.sum(delivery.day_offsets[1:] <= len(volumes)))
         first, rest = int(delivery.day_offsets[days]), delivery.replace(start=delivery.days[days])
-        quotes = self._quotes(today, rest, curve[first:])
-        market = deal._market.model_copy(update={"curve": None, "quotes": quotes, "options": None})
+        market = deal._market.model_copy(update={"curve": None, "quotes": None, "options": None})
         later = deal.replace(valuation_date=today, delivery=rest, market=market, **contract)
+        vars(later)["_curve"] = Curve(curve[first:].copy())
         vars(later)["_discounts"] = deal._discounts  # no later rates are known
         whole = deal._past.delivery if deal._past else delivery
         given = volumes if len(volumes) else None
@@ -56,43 +59,23 @@ class LaterDeals:
         due = (today - self.fitted_on[-1]).days >= terms_of(deal).refit_days
         with withheld():  # they would repeat those of the valuation date
             try:
-                later._curve  # noqa: B018
-            except InputError as error:
-                self.faults.setdefault("shape of the curve", []).append((today, str(error)))
-                vars(later)["_curve"] = Curve(curve[first:].copy())
-            try:
                 if due and deal.market.options is None:  # later options are not known
-                    self._fit = later._fit
+                    self._fit = self._as_seen(later._fit)
                     self.fitted_on.append(today)
             except InputError as error:
-                self.faults.setdefault("model", []).append((today, str(error)))
+                self._faults.append((today, str(error)))
         vars(later)["_fit"] = self._fit
         return later
 
-    def _quotes(self, today: dt.date, rest: Delivery, curve: Floats) -> QuoteSet:
-        """The day's settlements, and a quote at the `curve` for each month's days without one."""
-        history = self._deal._market.quote_history
-        assert history is not None
-        expiries = dict(zip(history.products, history.expiries.tolist(), strict=True))
-        strip = history.strip_on(today)
-        quotes = [
-            replace(quote, traded=None)
-            for quote in strip.quotes
-            if today <= expiries[quote.product]
-            and today < quote.product.start <= rest.end + _DAYS_BEYOND
-        ]
-        strip = QuoteSet(tuple(quotes)).as_traded(rest)
-        unquoted = unquoted_days((quote.product for quote in strip.quotes), rest)
-        balances = (
-            ForwardQuote(run, float(np.average(curve, weights=run.hours(rest))))
-            for run in runs_of(unquoted, rest)
-        )
-        return QuoteSet((*balances, *strip.quotes))
-
     @property
     def notes(self) -> list[str]:
-        return [
-            f"The {kept} was kept from before on {len(days)} of the days with a new policy. On "
-            f"{days[0][0]}: {days[0][1]}"
-            for kept, days in self.faults.items()
+        closed = (
+            "At weekends the spot moves but no future settles, so the policy and its value do "
+            "without that day's curve. `value` does so with model.closed_weekends = true."
+        )
+        is_changed = self._as_seen(self._deal._fit).model != self._deal._fit.model
+        return [closed] * is_changed + [
+            f"A new fit failed on {len(self._faults)} days, and the model was kept from before. On "
+            f"{day}: {fault}"
+            for day, fault in self._faults[:1]
         ]

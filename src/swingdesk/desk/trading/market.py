@@ -6,25 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from swingdesk.base.arrays import Flags, Floats
+from swingdesk.base.arrays import Dates, Flags, Floats
 from swingdesk.base.errors import InputError
 from swingdesk.delivery.alignment import TimeSeries, by_period, is_daily, is_monthly
 from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.holidays import weekday
 from swingdesk.delivery.products import Product, products_over
 from swingdesk.delivery.timeline import Timeline
 from swingdesk.desk.deal import Deal
 from swingdesk.hedging.trading.days import Listing, TradingDays, expiries_of
 from swingdesk.hedging.trading.terms import Trading
+from swingdesk.market.history import price_grid
 from swingdesk.market.settlements import Settlements
 
 LONGEST_GAP = 5  # days without a price: a weekend with holidays around it
+_WEEK = 7
 
 
 def terms_of(deal: Deal) -> Trading:
     return deal.trading or Trading()
 
 
-def _history(deal: Deal) -> Settlements | None:
+def history_of(deal: Deal) -> Settlements | None:
     history = deal._market.quote_history
     return history and history.as_traded(deal.delivery)
 
@@ -37,7 +40,7 @@ def _listing(
     flat = delivery.period == "day" and not deal._in_megawatts
     hours = np.full(delivery.periods, 24.0) if flat else delivery.hours
     return Listing.of(
-        expiries_of(products, _history(deal)), timeline, hours * covered, deal.market.peak
+        expiries_of(products, history_of(deal)), timeline, hours * covered, deal.market.peak
     )
 
 
@@ -87,9 +90,34 @@ def real_prices(
     return Spots(by_period(given, span, key), published)
 
 
+def has_closed_weekends(deal: Deal, spots: Floats) -> bool:
+    """Whether the spot moves at weekends while no future settles. `spots` are by period."""
+    history, delivery = history_of(deal), deal.delivery
+    assert history is not None
+    today = np.datetime64(deal.valuation_date)
+    days, prices = delivery.days, spots[delivery.day_offsets[:-1]]
+    if (known := deal._evidence.history) is not None:
+        past = price_grid(known, delivery)
+        means = pd.DataFrame(past.prices).mean(axis=1).ffill().to_numpy()
+        if len(past.days) > _WEEK:
+            days, prices = past.days, means
+    has_settled = (~history.repeated & ~np.isnan(history.prices)).any(axis=1)
+    spot_moves = _at_weekends(days[1:], np.diff(prices) != 0, today)
+    return spot_moves and not _at_weekends(history.days, has_settled, today)
+
+
+def _at_weekends(days: Dates, has_moved: Flags, today: np.datetime64) -> bool:
+    """Whether a price moved on most Saturdays of the last weeks, or else of its first week."""
+    if not len(days):
+        return False
+    last = max(min(today, days[-1]), days[0] + _WEEK - 1)
+    recent = np.arange(max(days[0], last - 8 * _WEEK), last + 1)
+    return bool(np.isin(recent[weekday(recent) == 5], days[has_moved]).mean() > 0.5)
+
+
 def real_days(deal: Deal, timeline: Timeline) -> tuple[TradingDays, Floats]:
     """The days of `market.quote_history`, and its prices by day and product."""
-    history = _history(deal)
+    history = history_of(deal)
     assert history is not None
     history.strip_on(deal.valuation_date)  # it refuses a date before the first
     listing = _listing(deal, timeline, list(history.products))

@@ -8,7 +8,7 @@ import pandas as pd
 from swingdesk.base.errors import InputError
 from swingdesk.desk.risk.portfolio import Portfolio
 from swingdesk.desk.trading.market import listed_days
-from swingdesk.desk.trading.rehedge import quick_policy
+from swingdesk.desk.trading.policies import quick_policy
 from swingdesk.desk.trading.simulated import require_curves
 from swingdesk.engines.sampling import Estimate, affordable
 from swingdesk.hedging import tails

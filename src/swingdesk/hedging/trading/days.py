@@ -115,14 +115,20 @@ class TradingDays:
         prices = history.prices[np.ix_(rows, columns)]
         beyond = np.array([not is_within(p, timeline.delivery) for p in listing.products], bool)
         prices = prices + np.where(beyond, curve @ listing.means - prices[0], 0.0)
-        stale = (history.stale[rows] & history.stale[np.maximum(rows - 1, 0)])[:, columns]
-        has_moved = (~history.stale & ~np.isnan(history.prices)).any(axis=1)[rows]
+        repeated = history.repeated
+        stale = (repeated[rows] & repeated[np.maximum(rows - 1, 0)])[:, columns]
+        has_moved = (~repeated & ~np.isnan(history.prices)).any(axis=1)[rows]
         is_open = (history.days[rows] == dates) & has_moved
         quoted = is_open[:, None] & ~stale
         is_open[0] = quoted[0] = True
         is_open |= np.is_busday(dates) & (dates > history.days[-1])  # the deal is still marked
         quoted &= ~np.isnan(prices) & (dates[:, None] <= listing.expiries)
         return cls(listing, dates, is_open, listing.finest(quoted)), np.nan_to_num(prices)
+
+    def next_open(self, day: int) -> int:
+        """The next trading day, or else the last day of delivery."""
+        later = np.flatnonzero(self.is_open[day + 1 :])
+        return int(day + 1 + later[0]) if len(later) else len(self.dates) - 1
 
     def first_stages(self, timeline: Timeline) -> Ints:
         """By day, on a timeline that has a stage on each."""

@@ -29,17 +29,21 @@ class Hedge:
         """By path and period: what the hedge loses when the price rises by one."""
         return np.asarray(self.positions @ self._listing.strip.dense * self._exposure)
 
+    def nearest(self, day: int) -> int | None:
+        """The first base product that trades both on this day and on the next with trades."""
+        products, live = self._listing.products, self._days.live[day]
+        following = self._days.dates[day + 1 :][self.trades[day + 1 :]][:1]
+        lasting = live & (self._listing.expiries >= following) if len(following) else live & False
+        bases = [at for at in np.flatnonzero(lasting).tolist() if products[at].profile == "base"]
+        return min(bases, key=lambda at: products[at].start, default=None)
+
     def weights(self, day: int, first: int) -> Floats:
         """By product and period: the trade that hedges a delta of one. Periods before `first`
         have their prices."""
         listing, live = self._listing, self._days.live[day]
         weights = np.zeros(listing.strip.dense.shape)
         weights[live] = listing.power(live)
-        following = self._days.dates[day + 1 :][self.trades[day + 1 :]][:1]
-        lasting = live & (listing.expiries >= following).ravel() if len(following) else live & False
-        bases = [at for at in np.flatnonzero(lasting) if listing.products[at].profile == "base"]
-        if bases:
-            nearest = min(bases, key=lambda at: listing.products[at].start)
+        if (nearest := self.nearest(day)) is not None:
             weights[nearest, ~listing.strip.dense[live].any(axis=0)] = (
                 1 / listing.strip.totals[nearest]
             )

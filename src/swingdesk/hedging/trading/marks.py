@@ -1,33 +1,40 @@
 """One policy on real days: its decisions, and each evening's value and deltas.
 
-The policy is solved once for some days. Each day's factors are read off the real futures and spot
-prices. What they leave unexplained of the futures is a residual r, which counts to first order:
+The policy is solved once for some days. Real prices and strikes differ a little from those that
+its model gives at the day's factors, and those misses count to first order:
 
-    value = the policy's continuation value + Σ delta × r
+    value = the policy's continuation value + Σ delta × (the price's miss − the strike's)
 
 Deltas are means over paths that set out from the day's factors and state. All days' paths run side
 by side, on the same random numbers for the same calendar day, so that a hedge moves only with the
 market. Their first steps also show how the value could move by the next trading day.
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from swingdesk.base.arrays import Flags, Floats
+from swingdesk.base.arrays import Floats
 from swingdesk.engines.driver import Driver
-from swingdesk.engines.other_models import factors_behind
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import generator
-from swingdesk.hedging.trading.days import Listing
+from swingdesk.hedging.common_market import market_of
+from swingdesk.hedging.trading.reading import Reading
+from swingdesk.models.indexed.process import IndexedProcess
 
 _PATHS = 256
-_RIDGE = 1e-3  # of the prices' variance: real quotes are noisier than a model's
-_REACH = 1.25  # times the sample's range, beyond which a regression is not trusted
 
-Beyond = Callable[[int, Floats], Floats | None]
-"""From a stage and rows of factors: a later future's price on each, and then its real one."""
+
+@dataclass(frozen=True, eq=False)
+class Strikes:
+    """What a unit of volume is expected to cost, as of one day. Arrays are by period."""
+
+    paid: Floats
+    limits: tuple[Floats | float, Floats | float] = (-np.inf, np.inf)
+    """The floor and the cap, which `paid` keeps."""
+    open_shares: Mapping[str, Floats] = field(default_factory=dict)
+    """By index that follows the market: the share of it that still moves with the curve."""
 
 
 @dataclass(eq=False)
@@ -35,9 +42,10 @@ class Mark:
     """An evening's view. Arrays by period cover the whole deal, and are discounted to its start."""
 
     day: int
-    curve: Floats
-    """With the real prices of the periods so far."""
-    residual: Floats
+    reading: Reading
+    strikes: Strikes
+    misses: Floats
+    """The real price less the real strike, beyond the model's."""
     chosen: int
     """The number of periods whose volumes are fixed."""
     continuation: float
@@ -45,149 +53,142 @@ class Mark:
     horizon: int | None
     """The next trading day. None if this is not one, and then nothing below is worked out."""
     deltas: Floats = field(default_factory=lambda: np.empty(0))
-    """Of the periods that are not fixed."""
+    """Of the periods that are not fixed, at a constant strike."""
+    net_deltas: Floats = field(default_factory=lambda: np.empty(0))
+    """Less what an index that follows the market takes back."""
     gains: Floats = field(default_factory=lambda: np.zeros(_PATHS))
     """By path: what those periods have earned and are worth at the horizon."""
     curves: Floats = field(default_factory=lambda: np.empty(0))
     """By path and period: the change in the curve by then."""
+    factors: Floats = field(default_factory=lambda: np.empty(0))
+    """By path: the market's factors then."""
 
 
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """What one day's prices say."""
+@dataclass(eq=False)
+class _Paths:
+    """Those of one mark."""
 
+    mark: Mark
     factors: Floats
-    curve: Floats
-    residual: Floats
+    sensitivities: Floats
+    forwards: Floats
+    """Both are by period of the policy, as they were when the paths set out."""
 
 
 class Marker:
     """Stage s of the policy is the day `first_day` + s, and its periods are the deal's last."""
 
-    def __init__(
-        self,
-        policy: Policy,
-        listing: Listing,
-        exposure: Floats,
-        first_day: int,
-        seed: int,
-        beyond: Beyond,
-    ) -> None:
-        self.policy, self._listing, self._seed = policy, listing, seed
-        self._beyond = beyond
-        self.first_day, self.marks, self._stage = first_day, list[Mark](), 0
-        self.offset = len(exposure) - len(policy.process.curve)
-        """The periods before the policy's own."""
-        self._exposure = exposure[self.offset :]
+    def __init__(self, policy: Policy, exposure: Floats, first_day: int, seed: int) -> None:
+        self._process, self._market = policy.process, market_of(policy.process)
+        self.first_day, self._seed, self._stage = first_day, seed, 0
+        self._offset = len(exposure) - len(policy.process.curve)
+        self._exposure = exposure[self._offset :]
         self._discount = float(exposure[-1] / policy.problem.exposure[-1])
-        self._driver, self._residual = Driver(policy, 1), np.zeros(len(exposure))
-        self._samples = policy.process.walk(2 * _PATHS, generator(seed, "reading"))
-        self._sample = next(self._samples)
-        self._quoted = 0, self._sample
-        # For each mark that has paths: their factors, and their first sensitivities and prices.
-        self._running: list[Mark] = []
-        self._factors: list[Floats] = []
-        self._starts: list[Floats] = []
-
-    def read(self, live: Flags, quotes: Floats, curve: Floats, *, is_fresh: bool) -> Reading:
-        """`curve` is the last one, with today's real prices. Those of later periods are renewed.
-
-        Unless the quotes are fresh, they are read as of their own day: the curve has moved since.
-        """
-        process, stage, sample = self.policy.process, self._stage, self._sample
-        self._quoted = (stage, sample) if is_fresh else self._quoted
-        priced = process.timeline.priced(stage)
-        ahead, today = slice(self.offset + priced.stop, None), self._whole(priced)
-        live = live & ~self._listing.means[: ahead.start].any(axis=0)
-        means, later = self._listing.means[ahead][:, live], slice(priced.stop, len(process.curve))
-        seen = np.vstack([process.forwards(*self._quoted, later) @ means, quotes[live]])
-        if not live.any() and (prices := self._beyond(*self._quoted)) is not None:
-            seen = prices[:, None]
-        if priced.stop > priced.start:  # the day's mean alone: real days have shapes of their own
-            spots = np.vstack([process.forwards(stage, sample, priced), curve[today]])
-            seen = np.column_stack([seen, spots.mean(axis=1)])
-        factors = sample.mean(axis=0, keepdims=True)
-        if seen.size:
-            factors = factors_behind(seen, sample, _RIDGE)[-1:]
-            factors = np.clip(factors, _REACH * sample.min(axis=0), _REACH * sample.max(axis=0))
-        curve, residual = curve.copy(), self._residual.copy()
-        curve[ahead] = process.forwards(stage, factors, later)[0] + residual[ahead]
-        misses = (quotes - curve @ self._listing.means) * self._listing.strip.totals
-        change = is_fresh * misses[live] @ self._listing.power(live)
-        return Reading(factors, curve + change, residual + change)
+        rules = policy.problem.rules
+        self._strikes = rules.flow.strike[rules.delivers]
+        self._driver, self._factors = Driver(policy, 1), policy.process.start(1)
+        self._running: list[_Paths] = []
 
     def _whole(self, periods: slice) -> slice:
-        return slice(self.offset + periods.start, self.offset + periods.stop)
+        return slice(self._offset + periods.start, self._offset + periods.stop)
 
-    def decide(self, reading: Reading, extra_costs: Floats, horizon: int | None) -> Floats:
-        """Today's volumes. `extra_costs` are by period: the real strike less the policy's."""
-        process, stage = self.policy.process, self._stage
-        chosen, priced = process.timeline.chosen(stage), process.timeline.priced(stage)
-        whole, known = self._whole(chosen), np.arange(chosen.start, chosen.stop) < priced.stop
-        prices = reading.curve[whole] - np.where(known, extra_costs[whole], 0.0)
-        volumes, continuation = self._step(reading.factors, prices[None])
-        self._residual = reading.residual
+    def decide(
+        self, reading: Reading, strikes: Strikes, horizon: int | None
+    ) -> tuple[Floats, Mark]:
+        """Today's volumes, and the evening's mark, which `finish` completes."""
+        process, stage = self._process, self._stage
+        chosen = process.timeline.chosen(stage)
+        whole, ahead = self._whole(chosen), slice(chosen.stop, len(process.curve))
+        factors, modelled = reading.factors, self._strikes[ahead]
+        if isinstance(process, IndexedProcess):
+            factors = process.with_sums(stage, self._factors, factors)
+            modelled = modelled if process.collar is None else process.collar.uncapped[ahead]
+            modelled = modelled + process.uncapped_moves(stage, factors, ahead)[0]
+        misses, later = reading.residual.copy(), slice(whole.stop, None)
+        limits = (np.broadcast_to(limit, len(misses))[later] for limit in strikes.limits)
+        misses[later] -= strikes.paid[later] - np.clip(modelled, *limits)
+        prices = reading.curve[whole] - (strikes.paid[whole] - self._strikes[chosen])
+        self._factors, (volumes, continuation) = factors, self._step(factors, prices[None])
         mark = Mark(
-            self.first_day + stage,
-            reading.curve,
-            reading.residual,
-            whole.stop,
-            continuation,
-            horizon,
+            self.first_day + stage, reading, strikes, misses, whole.stop, continuation, horizon
         )
-        self.marks.append(mark)
         if horizon is not None:
-            self._set_out(mark, stage, reading.factors)
-        self._sample = next(self._samples, self._sample)
-        return volumes
+            self._set_out(mark, stage)
+        return volumes, mark
 
-    def _set_out(self, mark: Mark, stage: int, factors: Floats) -> None:
-        process, driver = self.policy.process, self._driver
-        later = slice(process.timeline.priced(stage).stop, len(process.curve))
-        starts = np.ones((2, len(process.curve)))
-        starts[0, later] = process.sensitivities(stage, factors, later)[0]
-        starts[1, later] = process.forwards(stage, factors, later)[0]
-        mark.deltas, mark.curves = np.zeros(len(mark.curve)), np.zeros((_PATHS, len(mark.curve)))
-        self._running.append(mark)
-        self._starts.append(starts)
-        self._factors.append(np.repeat(factors, _PATHS, axis=0))
+    def _set_out(self, mark: Mark, stage: int) -> None:
+        market, driver, factors = self._market, self._driver, mark.reading.factors
+        later = slice(market.timeline.priced(stage).stop, len(market.curve))
+        sensitivities, forwards = np.ones((2, len(market.curve)))
+        sensitivities[later] = market.sensitivities(stage, factors, later)[0]
+        forwards[later] = market.forwards(stage, factors, later)[0]
+        mark.deltas, mark.net_deltas = np.zeros((2, len(mark.misses)))
+        mark.curves = np.zeros((_PATHS, len(mark.misses)))
+        starts = np.repeat(self._factors, _PATHS, axis=0)
+        mark.factors = starts[:, : market.dimension]
+        self._running.append(_Paths(mark, starts, sensitivities, forwards))
         driver.states = np.vstack([driver.states, np.repeat(driver.states[:1], _PATHS, axis=0)])
 
     def _step(self, real_factors: Floats, real_prices: Floats) -> tuple[Floats, float]:
         """The real path is the first row. Returns its volumes and its continuation value."""
-        process, stage = self.policy.process, self._stage
+        process, stage = self._process, self._stage
         rng = generator(self._seed, "deltas by day", self.first_day + stage)
         half, state = rng.standard_normal((_PATHS // 2, process.shocks)), rng.bit_generator.state
         normals = np.vstack([half, -half])
-        for at, earlier in enumerate(self._factors):
+        for paths in self._running:
             rng.bit_generator.state = state
-            self._factors[at] = process.advance(stage, earlier, normals, rng)
-        factors = np.vstack([real_factors, *self._factors])
+            paths.factors = process.advance(stage, paths.factors, normals, rng)
+        factors = np.vstack([real_factors, *(paths.factors for paths in self._running)])
         prices = np.array(process.prices(stage, factors))
         prices[: len(real_prices)] = real_prices
         move = self._driver.step(factors, (factors, prices)).move
-        chosen, self._stage = process.timeline.chosen(stage), stage + 1
-        stakes = move.volumes * process.sensitivities(stage, factors, chosen)
-        shape = len(self._running), _PATHS, stakes.shape[1]
-        means = stakes[1:].reshape(shape).mean(axis=1) * self._exposure[chosen]
-        for at, (mark, starts) in enumerate(zip(self._running, self._starts, strict=True)):
-            mark.deltas[self._whole(chosen)] = means[at] / starts[0, chosen]
-            assert mark.horizon is not None
-            if (to_go := mark.horizon - self.first_day - stage) >= 0:
-                rows, due = (
-                    slice(1 + at * _PATHS, 1 + (at + 1) * _PATHS),
-                    process.timeline.priced(stage),
-                )
-                due = due if to_go else slice(due.start, len(process.curve))
-                mark.gains += self._discount * (move.cash if to_go else move.worth)[rows]
-                changes = process.forwards(stage, factors[rows], due) - starts[1, due]
-                mark.curves[:, self._whole(due)] = changes
+        self._add_deltas(stage, factors[1:], move.volumes[1:])
+        for at, paths in enumerate(self._running):
+            rows = slice(1 + at * _PATHS, 1 + (at + 1) * _PATHS)
+            self._add_moves(paths, stage, move.cash[rows], move.worth[rows])
+        self._stage = stage + 1
         return move.volumes[0], self._discount * float(move.worth[0] - move.cash[0])
 
-    def finish(self) -> list[Mark]:
+    def _add_deltas(self, stage: int, factors: Floats, volumes: Floats) -> None:
+        """Of the periods that all running paths have just chosen."""
+        if not volumes.size:
+            return
+        process, market, chosen = self._process, self._market, self._process.timeline.chosen(stage)
+        whole, followed = self._whole(chosen), self._running[0].mark.strikes.open_shares
+
+        def means(sensitivities: Floats | float) -> Floats:
+            stakes = (volumes * sensitivities).reshape(len(self._running), _PATHS, -1)
+            return np.asarray(stakes.mean(axis=1) * self._exposure[chosen])
+
+        gross = means(market.sensitivities(stage, factors[:, : market.dimension], chosen))
+        passed_on = {
+            link.name: link.amount[chosen]
+            * means(process.linked_sensitivities(link.name, stage, factors, chosen))
+            for link in process.linked
+            if link.name in followed
+        }
+        for at, paths in enumerate(self._running):
+            shares, first = paths.mark.strikes.open_shares, paths.sensitivities[chosen]
+            taken_back = sum(shares[name][whole] * each[at] for name, each in passed_on.items())
+            paths.mark.deltas[whole] = gross[at] / first
+            paths.mark.net_deltas[whole] = (gross[at] - taken_back) / first
+
+    def _add_moves(self, paths: _Paths, stage: int, cash: Floats, worth: Floats) -> None:
+        """What one stage adds to a mark's moves up to its horizon."""
+        market, mark = self._market, paths.mark
+        assert mark.horizon is not None
+        if (to_go := mark.horizon - self.first_day - stage) < 0:
+            return
+        due = market.timeline.priced(stage)
+        due = due if to_go else slice(due.start, len(market.curve))
+        mark.gains += self._discount * (cash if to_go else worth)
+        mark.factors = paths.factors[:, : market.dimension]
+        changes = market.forwards(stage, mark.factors, due) - paths.forwards[due]
+        mark.curves[:, self._whole(due)] = changes
+
+    def finish(self) -> None:
         """Run the paths to the end of delivery, which completes the marks."""
-        process = self.policy.process
+        process = self._process
         while self._running and self._stage < process.timeline.stages:
             factors = process.start(1)  # the first row is no longer real, and is not read
             self._step(factors, process.prices(self._stage, factors))
-        return self.marks

@@ -1,0 +1,66 @@
+"""Every kind of clause in a traded backtest, against cash that is worked out here."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from quoted import DELIVERY, QUICK, SWING, histories, quoted_deal, rehedged
+
+import swingdesk
+
+MARCH = DELIVERY | {"start": "2027-03-01"}
+FIXED = {"strike": 0.5, "volume": {"min": 1, "max": 1}}
+
+
+def march_settlements(rows):
+    return rows[rows["start"] == "2027-03-01"].set_index("date")["price"]["2027-02-01":]
+
+
+@pytest.mark.parametrize("follows", ["month-ahead", "first-of-month"])
+def test_an_index_of_the_hub_is_fixed_by_the_real_quotes_and_hedged_as_it_fixes(follows):
+    rows, spots = histories(1)
+    swing = FIXED | {"index": {"follows": follows}}
+    found = swingdesk.backtest(quoted_deal(rows, spots, swing=swing, delivery=MARCH, engine=QUICK))
+    settled = march_settlements(rows)
+    index = settled.mean() if follows == "month-ahead" else settled.iloc[-1]
+    cash = (spots["2027-03-01":] - index - 0.5).sum()
+    assert [found.realised, found.days["cash"].iloc[-1]] == pytest.approx([cash, cash])
+    fixed = np.arange(1, 21) / 20 if follows == "month-ahead" else np.arange(20) == 19
+    assert found.positions["Mar-27"][settled.index].to_numpy() == pytest.approx(31 * fixed, abs=0.5)
+    assert found.days["profit"].to_numpy() == pytest.approx(-0.5 * 31, abs=1.0)
+    assert found.rolling_intrinsic == pytest.approx(-0.5 * 31)
+
+
+def test_a_capped_basket_pays_its_real_strike_and_sees_no_later_price():
+    rows, spots = histories(2)
+    oil = pd.Series(np.linspace(80, 90, len(spots)), spots.index)
+    basket = [
+        {"follows": "month-ahead", "weight": 0.5},
+        {"weight": 0.125, "base": 0, "forward": 80, "volatility": 0.3},
+    ]
+    strikes = 0.5 * march_settlements(rows).mean() + 0.125 * oil["2027-03-01":]
+    swing = SWING | {"strike": 0, "total": {"min": 10, "max": 20}}
+    swing["index"] = {"basket": basket, "cap": strikes.median()}
+    keys = {"swing": swing, "delivery": MARCH, "engine": QUICK}
+    with pytest.raises(swingdesk.InputError, match=r"real prices as trading\.index"):
+        swingdesk.backtest(quoted_deal(rows, spots, **keys))
+    found = swingdesk.backtest(quoted_deal(rows, spots, trading={"index": oil}, **keys))
+    margins = spots["2027-03-01":] - strikes.clip(upper=strikes.median())
+    volumes = found.days["volume"]["2027-03-01":]
+    assert found.days["cash"].iloc[-1] == pytest.approx(margins @ volumes)
+    assert found.rolling_intrinsic is None
+    assert any("swing.index.cap" in note for note in found.notes)
+
+    day = pd.Timestamp("2027-02-17")
+    rows = rows.assign(price=rows["price"] * np.where(rows["date"] > day, 1.3, 1))
+    oil = oil.where(oil.index <= day, 60)
+    other = rehedged(quoted_deal(rows, spots, trading={"index": oil}, **keys)).days
+    known = other.columns.drop("breach")
+    pd.testing.assert_frame_equal(found.days[known][:day], other[known][:day], atol=1e-9)
+
+
+def test_a_month_without_its_settlements_is_refused_by_name():
+    rows, spots = histories(1)
+    gap = rows["date"].between("2027-02-08", "2027-02-19")
+    swing = FIXED | {"index": {"follows": "month-ahead"}}
+    with pytest.raises(swingdesk.InputError, match="needs the real index of 2027-03"):
+        swingdesk.backtest(quoted_deal(rows[~gap], spots, swing=swing, delivery=MARCH))
