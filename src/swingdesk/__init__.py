@@ -13,6 +13,7 @@ from swingdesk.base.version import __version__ as __version__
 if TYPE_CHECKING:
     from swingdesk.base.errors import InputError as InputError
     from swingdesk.base.errors import InputWarning as InputWarning
+    from swingdesk.contracts.battery.terms import Battery as Battery
     from swingdesk.contracts.plant.terms import Plant as Plant
     from swingdesk.contracts.storage.terms import Storage as Storage
     from swingdesk.contracts.swing.terms import Swing as Swing
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
 # Imported on first use, so that `swingdesk --help` does not wait for pandas and numba.
 _HOMES = {
     "Bid": "pricing.robust.terms",
+    "Battery": "contracts.battery.terms",
     "Deal": "desk.deal",
     "Delivery": "delivery.calendar",
     "Engine": "engines.settings",

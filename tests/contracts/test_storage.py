@@ -11,6 +11,7 @@ from scipy.sparse import lil_array
 import swingdesk
 from swingdesk import InputError
 from swingdesk.desk.position import resolve
+from swingdesk.solvers.inventory.problem import StorageProblem
 from swingdesk.solvers.problem import ContinuationValue
 
 EXAMPLE = resources.files("swingdesk") / "examples/storage/deal.toml"
@@ -157,7 +158,7 @@ def assert_keeps_limits(terms, volumes):
 
 def feasible_problem(terms, refinement=1.0):
     try:
-        return resolve(storage_deal(**terms, engine={"refinement": refinement}))[0]
+        return StorageProblem(resolve(storage_deal(**terms))[0].rules, refinement)
     except InputError as error:
         assert re.search("can be reached|Correct one", str(error))  # noqa: PT017
         assert tree_optimum(terms, price_tree(terms, 0, 1)[1]) is None

@@ -79,6 +79,11 @@ def add(typing: Any, left: Any, right: Any) -> Any:
 
 
 @_operation
+def subtract(typing: Any, left: Any, right: Any) -> Any:
+    return _VECTOR(_VECTOR, _VECTOR), lambda context, builder, signature, args: builder.fsub(*args)
+
+
+@_operation
 def multiply_add(typing: Any, left: Any, right: Any, addend: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(_LLVM_VECTOR, [_LLVM_VECTOR] * 3)
@@ -92,6 +97,14 @@ def multiply_add(typing: Any, left: Any, right: Any, addend: Any) -> Any:
 def maximum(typing: Any, left: Any, right: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return _VECTOR(_VECTOR, _VECTOR), emit
+
+
+@_operation
+def minimum(typing: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *args), *args)
 
     return _VECTOR(_VECTOR, _VECTOR), emit
 

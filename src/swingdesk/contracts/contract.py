@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -56,10 +57,17 @@ class Setting:
 class Contract(Terms):
     """A subclass that extends `rules` has a new clause, and every command honours it."""
 
+    inventory_key: ClassVar[str | None] = None
+    """Of the stock that it buys into and sells out of, if it has one."""
+
     @abstractmethod
     def rules(self, setting: Setting) -> Rules:
         """For the whole delivery. `Past.rest_of` cuts them to what is left."""
 
     def notes(self) -> tuple[str, ...]:
         """The defaults that its user should know of."""
+        return ()
+
+    def scope(self) -> tuple[str, ...]:
+        """What its figures leave out, to be said also once delivery has begun."""
         return ()

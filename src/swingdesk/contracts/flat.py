@@ -34,16 +34,19 @@ def flattened(rules: Rules, may_change: Flags) -> tuple[Rules, Ints]:
             stock,
             weights={key: weights * counts for key, weights in stock.weights.items()},
             kept=whole.kept[firsts],
+            inflow=None if stock.inflow is None else stock.inflow * counts,
         )
         for stock, whole in zip(short.stocks, rules.stocks, strict=True)
     )
-    return replace(short, exposure=exposure, flows=flows, stocks=stocks), firsts
+    fixed = None if rules.fixed is None else np.add.reduceat(rules.fixed, firsts)
+    return replace(short, exposure=exposure, flows=flows, stocks=stocks, fixed=fixed), firsts
 
 
 def _breaks(rules: Rules) -> Flags:
     """The periods that the rules keep apart from the one before."""
     alike: list[Floats] = [row for f in rules.flows for row in (f.low, f.high, f.traded)]
     alike += [weights for stock in rules.stocks for weights in stock.weights.values()]
+    alike += [stock.inflow for stock in rules.stocks if stock.inflow is not None]
     breaks: Flags = np.append(True, np.diff(alike).any(axis=0))
     for stock in rules.stocks:
         breaks |= stock.kept != 1
@@ -54,4 +57,6 @@ def _breaks(rules: Rules) -> Flags:
         before = np.where(stock.kept == 1, before, np.inf)
         binds = (firm[:, :-1] < np.maximum(before[:, :-1], firm[:, 1:])).any(axis=0)
         breaks[1:] |= binds | np.isin(np.arange(rules.steps - 1), stock.penalised)
+        if stock.worth is not None:
+            breaks[1:] |= stock.worth[:-1] != 0
     return breaks

@@ -125,7 +125,8 @@ class Past:
                     [stock.weights.get(f.key, 0 * f.low)[:done] for f in rules.flows]
                 )
                 shares = weights[traded != 0] / traded[traded != 0]
-                if np.ptp(shares) or (stock.kept[1:done] != 1).any() or weights[traded == 0].any():
+                summed = (stock.kept[1:done] == 1).all() and stock.inflow is None
+                if np.ptp(shares) or not summed or weights[traded == 0].any():
                     timed.append(stock.key)
                 levels[stock.key] = stock.kept[0] * stock.opening + shares[0] * self.total
         if timed:

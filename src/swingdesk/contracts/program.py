@@ -3,6 +3,7 @@
 Every node has a column for each flow, each stock's level and each move, and these rows:
 
     level = kept × the parent's level + Σ weight × flow + Σ count × move     stocks
+            + inflow, or less if there is one
     low − short ≤ level ≤ high + excess                                      penalised limits
     line(y) ≤ flow ≤ line(y), on the piece that holds y                      rates
     Σ moves out of a mode = Σ the parent's moves into it                     modes
@@ -78,13 +79,16 @@ class Program:
             for flow in rules.flows
         }
         self.charges: list[tuple[Ints, Ints, Floats]] = []
-        """The penalties and the costs of moves: nodes, columns, and what one unit of each costs."""
+        """All cash but that of the flows: nodes, columns, and what one unit of each costs."""
         self.moves = {modes.key: self._add_modes(modes) for modes in rules.modes}
         """By node and move."""
         self._before: dict[str, Ints] = {}
         self.levels = {stock.key: self._add_stock(stock) for stock in rules.stocks}
         for rate in rules.rates:
             self._add_rate(rate)
+        if rules.fixed is not None:
+            ones, cash = np.ones(len(at)), (rules.fixed[rules.periods] * rules.delivers)[at]
+            self.charges.append((np.arange(len(at)), self.lp.add_columns(ones, ones), -cash))
         for owners, columns, costs in self.charges:
             self.lp.set_gains(columns, -costs * self.nodes.weights[owners])
 
@@ -132,7 +136,10 @@ class Program:
         for modes in (modes for modes in self.rules.modes if modes.key in stock.counts):
             columns.append(self.moves[modes.key])
             weights.append(np.tile(stock.counts[modes.key][modes.moves[:, KIND]], (len(at), 1)))
-        lp.add_rows(0.0, 0.0, np.column_stack(columns), np.column_stack(weights), unit=unit)
+        low, high = (0.0, 0.0) if stock.inflow is None else (-stock.inflow[at], np.inf)
+        lp.add_rows(low, high, np.column_stack(columns), np.column_stack(weights), unit=unit)
+        if stock.worth is not None and len(due := np.flatnonzero(stock.worth[at])):
+            self.charges.append((due, levels[due], -stock.worth[at][due]))
         for side, sign in enumerate((1.0, -1.0)):
             limit, price = stock.limits[side, at], stock.limits[2 + side, at]
             due = np.flatnonzero(np.isfinite(limit) & (price != FIRM))

@@ -27,6 +27,8 @@ def addition_ranges(rules: Rules, stock: Stock, flows: Floats) -> Floats:
         if modes.key in stock.counts:
             counts = np.where(modes.low > modes.high, np.nan, stock.counts[modes.key])
             added += np.fmin.reduce(counts, axis=1), np.fmax.reduce(counts, axis=1)
+    if stock.inflow is not None:
+        added[0], added[1] = -np.inf, added[1] + stock.inflow
     return added
 
 

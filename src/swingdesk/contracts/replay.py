@@ -42,13 +42,17 @@ class Record:
         return stock.levels(added)
 
     def charges(self) -> Floats:
-        """What each step pays for its moves and in penalties."""
+        """What each step pays for its moves and in penalties, less any other cash but its flows'."""
         paid, steps = np.zeros(self.flows.shape[1:]), np.arange(self.steps.stop)
         for modes in self.rules.modes:
             paid += modes.cost[steps, self.kinds(modes)]
         for stock in self.rules.stocks:
             if len(due := stock.penalised[stock.penalised < len(steps)]):
                 paid[:, due] += penalty(self.levels(stock)[:, due], *stock.limits[:, due])
+            if stock.worth is not None:
+                paid -= stock.worth[steps] * self.levels(stock)
+        if self.rules.fixed is not None:
+            paid -= (self.rules.fixed[self.rules.periods] * self.rules.delivers)[steps]
         return paid
 
     def cash(self, prices: Floats) -> Floats:
@@ -69,7 +73,9 @@ class Record:
             level += rate.stocks[stock.key] * before
         # A rounded level can fall on either side of a ratchet's step.
         near = self.rounding * np.abs(rate.pieces).max() if len(rate.pieces) > 1 else 0.0
-        return rate.reach(np.arange(self.steps.stop), level - near, level + near)
+        spills = any(s.inflow is not None for s in self.rules.stocks if s.key in rate.stocks)
+        lowest = np.minimum(level, rate.pieces[0, 0]) if spills else level - near
+        return rate.reach(np.arange(self.steps.stop), lowest, level + near)
 
     def breaches(self) -> Breaches:
         """Every step that breaks a clause on some path, or leaves no way to meet a limit."""

@@ -4,7 +4,8 @@ Time runs in steps: one for each delivery period, and one for each choice in a s
 chooses an amount x of at most one flow, and one move in each set of modes. Then
 
     cash  = exposure × (traded × price − strike) × x − the moves' costs − penalties
-    level = kept × level before + Σ weight × x + Σ count of the move        for each stock
+            + Σ worth × level + fixed cash
+    level = kept × level before + Σ weight × x + Σ count of the move + inflow − spill
 
 Arrays are by step unless they say otherwise. All cash is discounted to the valuation date.
 """
@@ -101,6 +102,10 @@ class Stock:
     opening: float = 0.0
     counts: Mapping[str, Floats] = field(default_factory=dict)
     """By the key of a set of modes: what each kind of move adds."""
+    inflow: Floats | None = None
+    """What each step adds at no cost. A stock that has one can spill any amount."""
+    worth: Floats | None = None
+    """The cash that each unit of the level earns after each step."""
 
     @classmethod
     def unlimited(
@@ -166,6 +171,8 @@ class Stock:
         runs = self._runs
         if runs is None or not (self.kept[1:].any() or len(self.limited)):
             return None
+        if self.inflow is not None or self.worth is not None:
+            return None
         if not {stop - 1 for _, stop in runs} >= set(self.limited.tolist()):
             return None
         found, held = [], float(self.opening * self.kept[0])
@@ -177,12 +184,19 @@ class Stock:
         return tuple(found)
 
     def levels(self, added: Floats) -> Floats:
-        """After each of the first steps, given what they add. The last axis is the step."""
+        """After each of the first steps, given what they add. The last axis is the step.
+
+        Under an inflow, what does not fit is spilled, and no more.
+        """
         levels, steps = np.array(added, float), added.shape[-1]
         if not steps:
             return levels
         levels[..., 0] += self.kept[0] * self.opening
-        if self._runs is None:
+        if self.inflow is not None:
+            for step in range(steps):
+                held = self.kept[step] * levels[..., step - 1] if step else 0.0
+                levels[..., step] = np.minimum(levels[..., step] + held, self.firm[1, step])
+        elif self._runs is None:
             for step in range(1, steps):
                 levels[..., step] += self.kept[step] * levels[..., step - 1]
         else:
@@ -190,6 +204,14 @@ class Stock:
                 if first + 1 < min(stop, steps):
                     levels[..., first:stop] = levels[..., first:stop].cumsum(axis=-1)
         return levels
+
+    def carried(self, prices: Floats) -> tuple[Floats, Floats]:
+        """From a price on the level after each step: that of what each step adds, and what the
+        opening level comes to. The last axis is the step, and nothing is spilled."""
+        kept = np.append(0.0, self.kept[:0:-1])
+        backwards = replace(self, kept=kept, opening=0.0, inflow=None)
+        due = backwards.levels(prices[..., ::-1])[..., ::-1]
+        return due, due[..., 0] * self.kept[0] * self.opening
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,6 +241,13 @@ class Rate:
             (heights[:, :, 0] <= own[:, :, 0] + slack).all()
             and (heights[:, :, 1] >= own[:, :, 1] - slack).all()
         )
+
+    @cached_property
+    def falls(self) -> bool:
+        """Whether a higher y can lower the most flow."""
+        most = self.lines[np.isfinite(self.lines[:, :, 1, 0]).all(axis=1), :, 1]
+        heights = (most[..., :1] + most[..., 1:] * self.pieces).reshape(len(most), -1)
+        return bool((np.diff(heights) < -1e-12 * heights.max(initial=0)).any())
 
     def reach(self, step: int | Ints, low: ArrayLike, high: ArrayLike) -> tuple[Floats, Floats]:
         """The least and the most flow at any y from `low` to `high`."""
@@ -269,6 +298,8 @@ class Rules:
     """For each step that delivers nothing, the period that it follows."""
     availability: float = 1.0
     """The chance that a period's volume is delivered. `exposure` and the costs include it."""
+    fixed: Floats | None = None
+    """By period: cash that no choice moves. A fee is negative."""
 
     @cached_property
     def periods(self) -> Ints:
@@ -393,8 +424,8 @@ class Rules:
         return np.asarray(np.asarray(traded)[..., self.delivers[steps]] + 0.0)
 
     def added(self, stock: Stock, flows: Floats, steps: slice = slice(None)) -> Floats:
-        """What amounts by flow and step add to a stock."""
-        added = np.zeros(flows.shape[1:])
+        """What amounts by flow and step add to a stock, with its inflow and before any spill."""
+        added = np.zeros(flows.shape[1:]) + (0.0 if stock.inflow is None else stock.inflow[steps])
         for flow, amounts in zip(self.flows, flows, strict=True):
             if flow.key in stock.weights:
                 added += amounts * stock.weights[flow.key][steps]

@@ -26,6 +26,8 @@ def simplified(rules: Rules) -> Rules:
 
 
 def _stock_binds(stock: Stock, free: Floats) -> bool:
+    if stock.worth is not None:
+        return True
     return bool((free[0] < stock.limits[0]).any() or (free[1] > stock.limits[1]).any())
 
 

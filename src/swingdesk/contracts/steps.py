@@ -30,6 +30,8 @@ def rearranged(rules: Rules, by: Rearrange) -> Rules:
             kept=by(stock.kept, 1),
             limits=by(stock.limits.T, _NO_LIMITS).T,
             names=by(stock.names.T, stock.key).T,
+            inflow=None if stock.inflow is None else by(stock.inflow, 0),
+            worth=None if stock.worth is None else by(stock.worth, 0),
         )
         for stock in rules.stocks
     )
@@ -53,6 +55,7 @@ def between(rules: Rules, first: int, stop: int) -> Rules:
     return replace(
         rearranged(rules, lambda array, _: array[steps]),
         exposure=rules.exposure[first:stop],
+        fixed=None if rules.fixed is None else rules.fixed[first:stop],
         settlements=tuple(at - first for at in rules.settlements if first <= at < stop),
     )
 

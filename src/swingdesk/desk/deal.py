@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from swingdesk.base.errors import InputError, capture_warnings
 from swingdesk.base.terms import Date, Terms
+from swingdesk.contracts.battery.terms import Battery
 from swingdesk.contracts.contract import Contract
 from swingdesk.contracts.discounting import DiscountCurve
 from swingdesk.contracts.past import Past
@@ -32,6 +33,8 @@ from swingdesk.models.model import Evidence, Fit
 from swingdesk.models.tree.model import Tree
 from swingdesk.pricing.bilevel.seller import Seller
 from swingdesk.pricing.robust.terms import Bid
+
+CONTRACTS = ("swing", "storage", "battery", "plant")
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class Deal(Terms):
     delivery: Delivery
     swing: Swing | None = None
     storage: Storage | None = None
+    battery: Battery | None = None
     plant: Plant | None = None
     taken: Varying | None = None
     """For a deal in delivery: the volume so far, as a sum or by period."""
@@ -91,7 +95,7 @@ class Deal(Terms):
 
     @model_validator(mode="after")
     def _one_contract(self) -> Self:
-        given = [f"[{key}]" for key in ("swing", "storage", "plant") if getattr(self, key)]
+        given = [f"[{key}]" for key in CONTRACTS if getattr(self, key)]
         if len(given) > 1:
             raise ValueError(
                 f"a deal has one contract. Put {' and '.join(given[:2])} in two files."
@@ -110,11 +114,15 @@ class Deal(Terms):
 
     @property
     def _contract(self) -> Contract | None:
-        return self.swing or self.storage or self.plant
+        return self.swing or self.storage or self.battery or self.plant
 
     @property
     def _in_megawatts(self) -> bool:
-        return bool(self.plant or (self.swing and self.swing.power))
+        return bool(self.battery or self.plant or (self.swing and self.swing.power))
+
+    @property
+    def _has_inventory(self) -> bool:
+        return bool(self._contract and self._contract.inventory_key)
 
     @property
     def _rest(self) -> "Deal":

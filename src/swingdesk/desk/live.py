@@ -15,6 +15,7 @@ from swingdesk.base.progress import track
 from swingdesk.contracts.replay import earned
 from swingdesk.delivery.alignment import TimeSeries, by_period
 from swingdesk.desk.deal import Deal
+from swingdesk.desk.inventory import cycles_of, nominated_columns
 from swingdesk.desk.position import resolve
 from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.trading.costs import RealCosts
@@ -54,7 +55,8 @@ class _AtRealPrices(Result):
 @dataclass(frozen=True, eq=False, repr=False)
 class Nomination(_AtRealPrices):
     schedule: pd.DataFrame
-    """By period: the `price` seen, the `volume`, and the `trigger_price` and `full_price`."""
+    """By period: the `price` seen, the `volume`, and the `trigger_price` and `full_price`.
+    A battery also has its `power` in MW, and its `charge` in MWh as the period ends."""
     engine: str
     notes: tuple[str, ...]
     _deal: Deal
@@ -130,8 +132,11 @@ class Backtest(_AtRealPrices):
 
     @property
     def months(self) -> pd.DataFrame:
-        """Mean prices and summed volumes."""
-        how = {name: "sum" if "volume" in name else "mean" for name in self.schedule.columns}
+        """Mean prices and summed volumes, and a battery's cycles."""
+        how = {
+            name: "mean" if name in ("forward", "price") else "sum"
+            for name in self.schedule.columns
+        }
         return self.schedule.groupby(self._deal.delivery.months).agg(how)
 
 
@@ -172,6 +177,8 @@ def nominate(deal: Deal, prices: "Prices | None" = None) -> Nomination:
                 rows.append((decision.price(column), volume, *decision.triggers(column, valid)))
     columns = ["price", "volume", "trigger_price", "full_price"]
     schedule = pd.DataFrame(rows, delivery.index[: len(rows)], columns)
+    volumes = schedule["volume"].to_numpy()
+    schedule = schedule.assign(**nominated_columns(deal, policy.problem.rules, volumes))
     return Nomination(schedule, policy.engine, (*notes, *holder_notes(deal, policy)), deal)
 
 
@@ -212,6 +219,8 @@ def backtest(deal: Deal, prices: "Prices | None" = None) -> Backtest:
     )
     columns = {"forward": process.curve, "price": spots, "volume": volumes}
     columns |= {"static_volume": fixed, "hindsight_volume": best}
+    for name in ("volume", "static_volume", "hindsight_volume") if deal.battery else ():
+        columns[name.replace("volume", "cycles")] = cycles_of(deal, columns[name])
     notes = [f"The curve and the model are those of {deal.valuation_date}, and are never updated."]
     found = None
     if is_quoted and (reason := obstacle(deal)):

@@ -37,13 +37,21 @@ def resolve(deal: Deal, head_start: int = 0, *, daily: bool = False) -> tuple[Pr
     With `daily`, every day from the valuation date on has a stage, on which futures can be traded.
     """
     if deal._contract is None:
-        raise InputError("there is no contract to value. Add [swing], [storage] or [plant].")
+        raise InputError(
+            "there is no contract to value. Add [swing], [storage], [battery] or [plant]."
+        )
     if deal.swing is not None and deal.swing.window_days is not None:
         return _futures_windows(deal, deal.swing, deal.swing.window_days)
     rules, process = rules_and_process(deal, deal._contract, head_start, daily=daily)
     problem = problem_for(rules, process, deal.engine.refinement)
     problem.notes += process.assumptions
     problem.notes += () if deal._past else deal._contract.notes()
+    problem.notes += deal._contract.scope()
+    if deal.battery and not (process.certain or deal._fit.model.moves_the_shape):
+        problem.notes += (
+            "This model moves all prices of a day alike, but a battery earns from their moving "
+            'apart, so its value is too low. Use kind = "hourly", with 90 days of history or more.',
+        )
     return problem, process
 
 

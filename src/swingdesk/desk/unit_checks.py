@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from swingdesk.base.errors import InputError, number, warn
+from swingdesk.contracts.battery.terms import Battery
 from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.storage.terms import Storage
 from swingdesk.contracts.swing.terms import Swing
@@ -20,6 +21,7 @@ _LARGEST_FRACTION = 3.0  # of a lognormal volatility that someone might mean
 _CALMEST = 0.05  # of the price level, in a year
 _SHORT_DAYS = 60  # to the end of delivery, over which the level of prices matters little
 _SLOWEST_DAYS = 400  # to fill or empty a storage; seasonal ones take about 100 to 200
+_BATTERY_HOURS = 0.1, 200  # at full power; a slip from kW to MW is a factor of a thousand
 _GAS_INTENSITIES = ((0.05, 0.06), (0.18, 0.21))  # tonnes for a GJ or MMBtu of gas, and for a MWh
 
 
@@ -54,6 +56,9 @@ def _suspects(deal: Deal) -> Iterator[str]:
     if deal.storage is not None:
         yield from _storage_rates(deal.storage, delivery, deal.unit)
         yield from _storage_amounts(deal.storage, delivery, price)
+    if deal.battery is not None:
+        yield from _battery(deal.battery, delivery, price)
+        yield from _hourly_curve(deal._rest)
     if deal.plant is not None:
         yield from _plant(deal.plant, delivery, price)
 
@@ -134,10 +139,16 @@ def _storage_amounts(storage: Storage, delivery: Delivery, price: float) -> Iter
     for key, band in (bands | {f"gates[{n}]": g for n, g in enumerate(storage.gates, 1)}).items():
         limits = (getattr(band, "min", None), getattr(band, "max", None))
         inventories[key] = max((x for x in limits if isinstance(x, float)), default=0.0)
+    yield from _far_from_prices("storage.spread", _mean(storage.spread, delivery), price)
+    closing_price = abs(storage.closing_price or 0)
+    yield from _far_from_prices("storage.closing_price", closing_price, price, may_be_low=False)
     losses = {"decay": storage.decay}
     for key, flow in (("injection", storage.injection), ("withdrawal", storage.withdrawal)):
         yield from _far_from_prices(f"storage.{key}.cost", _mean(flow.cost, delivery), price)
-        inventories[f"{key}.ratchets"] = flow.ratchets[-1][0] if flow.ratchets else 0.0
+        for name, rows in flow.ratchet_tables(storage.capacity).items():
+            inventories[f"{key}.{name}"] = rows[-1][0]
+        if isinstance(flow.monthly_max, float):
+            inventories[f"{key}.monthly_max"] = flow.monthly_max
         losses[f"{key}.loss"] = _most(flow.loss, delivery)
     for key, amount in inventories.items():
         # A fraction or a percentage that is, as a volume, under a hundredth of the capacity.
@@ -152,6 +163,38 @@ def _storage_amounts(storage: Storage, delivery: Delivery, price: float) -> Iter
                 f"storage.{key} is {number(loss)}, so {loss:.0%} is lost. It is not an efficiency "
                 f"or a percentage: give {1 - loss:.4g} to keep {loss:.0%}, or {loss / 100:.4g} to "
                 f"lose {number(loss)}%."
+            )
+
+
+def _battery(battery: Battery, delivery: Delivery, price: float) -> Iterator[str]:
+    yield from _far_from_prices("battery.wear_cost", _mean(battery.wear_cost, delivery), price)
+    power = _most(battery.power, delivery)
+    if power > 0 and not _BATTERY_HOURS[0] <= battery.energy / power <= _BATTERY_HOURS[1]:
+        yield (
+            f"battery.energy lasts {battery.energy / power:.4g} hours at battery.power. Check that "
+            "they are in MWh and MW."
+        )
+    if battery.efficiency < 0.3:
+        yield (
+            f"battery.efficiency is {number(battery.efficiency)}. It is the share that is stored, "
+            f"not the loss: give {1 - battery.efficiency:.4g} to lose {battery.efficiency:.0%}."
+        )
+    daily = battery.cycles.daily
+    if isinstance(daily, float) and daily * battery.energy > 24 * power > 0:
+        yield (
+            f"battery.cycles.daily is {number(daily)}, more than a day at full power. Check that "
+            "it is in cycles of battery.energy, not in MWh."
+        )
+
+
+def _hourly_curve(deal: Deal) -> Iterator[str]:
+    parts, curve = deal.delivery.periods_per_day // 24, deal._curve.prices
+    if parts > 1 and deal.market.curve is not None and np.ptp(curve):
+        by_hour = curve[: len(curve) // parts * parts].reshape(-1, parts)
+        if not np.ptp(by_hour, axis=1).any():
+            yield (
+                "market.curve has one price for all parts of an hour, so the battery earns nothing "
+                "from their usual pattern. Give a finer curve, or quotes with a finer history."
             )
 
 

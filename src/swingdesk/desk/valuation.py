@@ -11,10 +11,9 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import in_parallel, serial_blas
 from swingdesk.base.errors import InputError, warn
 from swingdesk.contracts.burns import Burner
-from swingdesk.contracts.replay import flows_of
 from swingdesk.contracts.rules import Rules
-from swingdesk.contracts.storage.clauses import INVENTORY
 from swingdesk.desk.deal import Deal
+from swingdesk.desk.inventory import valued_columns
 from swingdesk.desk.model_range import ModelRange, model_range
 from swingdesk.desk.plant import PlantResults
 from swingdesk.desk.position import policy_of
@@ -207,6 +206,7 @@ class Valuation(Result):
         """By period: `forward`, `intrinsic_volume`, `expected_volume` and `delta`.
 
         A storage also has `intrinsic_inventory` and `expected_inventory`, as the period ends.
+        A battery has those, and `intrinsic_cycles` and `expected_cycles`.
         """
         columns = {
             "forward": self._deal._curve.prices,
@@ -214,17 +214,9 @@ class Valuation(Result):
             "expected_volume": self._expectations.volumes,
             "delta": self._expectations.deltas,
         }
-        rules, expected = self._policy.problem.rules, self._expectations.flows
-        for stock in (stock for stock in rules.stocks if stock.key == INVENTORY):
-            fixed = flows_of(rules, self._best_on_curve[1], slice(None))
-            for name, flows in (
-                ("intrinsic", fixed),
-                ("expected", fixed if expected is None else expected),
-            ):
-                levels = stock.levels(rules.added(stock, flows))
-                columns[f"{name}_inventory"] = np.where(
-                    np.abs(levels) < 1e-10 * stock.firm.max(), 0, levels
-                )
+        columns |= valued_columns(
+            self._deal, self._policy, self._best_on_curve[1], self._expectations.flows
+        )
         return pd.DataFrame(columns, index=self._deal.delivery.index)
 
     @cached_property

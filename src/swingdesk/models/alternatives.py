@@ -88,7 +88,8 @@ def _in_units_of(asked: Model, found: Model) -> Model:
     """The model that was asked for, with the distribution that the whole history gave it."""
     if (source := getattr(asked, "source", None)) is not None:
         return asked.replace(source=_in_units_of(source, getattr(found, "source", found)))
-    keys = {key: getattr(found, key) for key in ("distribution", "shift") if hasattr(found, key)}
+    kept = "distribution", "shift", "within_hour"  # earlier years may have only hourly prices
+    keys = {key: getattr(found, key) for key in kept if hasattr(found, key)}
     return asked.replace(**keys)
 
 

@@ -105,6 +105,12 @@ class Model(Terms):
         """Whether a fit of the model, as it is given, leaves out how monthly prices move."""
         return False
 
+    @property
+    def moves_the_shape(self) -> bool:
+        """Whether the periods of a day can move apart, as given paths and trees can."""
+        source: Model | None = getattr(self, "source", None)
+        return not self.has_volatility if source is None else source.moves_the_shape
+
     def left_out(self, *names: str) -> list[str]:
         """Those of `names` that the user has not given."""
         return [name for name in names if getattr(self, name) is None]

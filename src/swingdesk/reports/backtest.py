@@ -8,6 +8,7 @@ import pandas as pd
 
 from swingdesk.desk.live import Backtest
 from swingdesk.reports.assumptions import model_facts
+from swingdesk.reports.battery import cycle_fact
 from swingdesk.reports.charts import Chart, TimeAxis, Trace, axis
 from swingdesk.reports.figures import Figure
 from swingdesk.reports.page import Column, Fact, Page, ReportTable, Scope, Units
@@ -48,6 +49,12 @@ def describe(result: Backtest, scope: Scope) -> Page:
     ]
     columns = {"forward": Column("Forward", units.price), "price": Column("Real", units.price)}
     columns |= {key: Column(name, units.volume) for key, name in _VOLUMES.items()}
+    if result._deal.battery:
+        used = float(result.schedule["cycles"].sum())
+        answer.append(cycle_fact("Cycles of the policy", used, result._deal))
+        columns = {key: column for key, column in columns.items() if key not in _VOLUMES}
+        for key, name in _VOLUMES.items():
+            columns[key.replace("volume", "cycles")] = Column(name, "cycles")
     tables = [ReportTable.of("Prices and volumes", "Month", result.months, columns)]
     sheets = {"Schedule": result.schedule}
     if found:
@@ -82,6 +89,11 @@ def _charts(result: Backtest, units: Units) -> Iterator[Chart]:
         Trace("Forward curve", clock.means(table["forward"])),
     ]
     yield Chart("Prices", clock.title, axis("Price", units.price), prices, clock.averaged)
+    if result._deal.battery:
+        cycles = {name: table[key.replace("volume", "cycles")] for key, name in _VOLUMES.items()}
+        used = [Trace(name, clock.sums(own).cumsum()) for name, own in cycles.items()]
+        yield Chart("Cycles so far", clock.title, "Cycles", used)
+        return
     taken = [Trace(name, clock.sums(table[key]).cumsum()) for key, name in _VOLUMES.items()]
     name = "Net sales so far" if result._deal.storage else "Volume so far"
     yield Chart(name, clock.title, axis("Volume", units.volume), taken)

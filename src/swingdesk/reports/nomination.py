@@ -5,6 +5,7 @@ from typing import Any
 
 from swingdesk.desk.live import Nomination
 from swingdesk.reports.assumptions import model_facts
+from swingdesk.reports.battery import nominated_facts
 from swingdesk.reports.charts import Chart, Trace, axis
 from swingdesk.reports.figures import Figure
 from swingdesk.reports.page import Column, Fact, Page, ReportTable, Scope, Units
@@ -28,16 +29,19 @@ def describe(result: Nomination, scope: Scope) -> Page:
     columns = {
         "price": Column("Price", units.price),
         "volume": Column("Volume", units.volume, cell=volume),
+        "power": Column("Power", "MW", cell=volume),
+        "charge": Column("Stored", "MWh", cell=volume),
         "trigger_price": Column("Starts at", units.price, cell=_trigger),
         "full_price": Column("Full at", units.price, cell=_trigger),
     }
+    answer = [Fact("Volume", volume(result.volumes.sum()), units.volume, headline=True)]
+    if deal.battery:
+        answer = list(nominated_facts(deal, result.volumes))
+        columns["volume"] = Column("Net sale", units.volume, cell=volume)
     return Page(
         "Nomination",
         deal.name,
-        [
-            Fact("Volume", volume(result.volumes.sum()), units.volume, headline=True),
-            Fact("Engine", result.engine),
-        ],
+        [*answer, Fact("Engine", result.engine)],
         [ReportTable.of("Volumes and trigger prices", "Time", table, columns)],
         result.notes,
         result._given,

@@ -173,7 +173,7 @@ class Units:
     @classmethod
     def of(cls, *deals: Deal) -> Self:
         """Without power in MW or a label, a volume is whatever prices refer to."""
-        in_megawatts = any(deal.plant or (deal.swing and deal.swing.power) for deal in deals)
+        in_megawatts = any(deal._in_megawatts for deal in deals)
         currency = next((deal.currency for deal in deals if deal.currency), "")
         unit = next((deal.unit for deal in deals if deal.unit), "units")
         return cls(currency, "MWh" if in_megawatts else unit)

@@ -10,6 +10,7 @@ import pandas as pd
 from swingdesk.desk.model_range import ModelRange
 from swingdesk.desk.valuation import Valuation
 from swingdesk.reports.assumptions import model_facts
+from swingdesk.reports.battery import battery_facts
 from swingdesk.reports.figures import Figure, significant
 from swingdesk.reports.page import Column, Fact, Facts, Page, ReportTable, Scope, Units
 from swingdesk.reports.plant import plant_json, plant_parts
@@ -58,6 +59,7 @@ def as_json(result: Valuation, scope: Scope) -> dict[str, Any]:
         **(rolling_json(rolling) if rolling else {}),
         **proof,
         "expected_volume": result.expected_volume,
+        **({"expected_cycles": months["expected_cycles"].sum()} if deal.battery else {}),
         "deltas": months["delta"].to_dict(),
         "months": records(months),
         **({"linked_deltas": _linked_json(result)} if result._policy.process.linked else {}),
@@ -135,7 +137,9 @@ def _answer(result: Valuation, scope: Scope, units: Units) -> Iterator[Fact]:
         yield Fact("Extrinsic", replace(value, value=result.extrinsic), money)
     if scope.wants("bounds", result, "_hindsight"):
         yield Fact("Hindsight", Figure(result.hindsight, result.hindsight_standard_error), money)
-    if scope.has(result, "_expectations"):
+    if scope.has(result, "_expectations") and result._deal.battery:
+        yield from battery_facts(result._deal, result.value, result.schedule, units)
+    elif scope.has(result, "_expectations"):
         # The months' errors bound that of their sum, and so the decimals that it deserves.
         volume = Figure(result.expected_volume, result.months["volume_standard_error"].sum())
         name = "Expected net sale" if result._deal.storage else "Expected volume"
@@ -175,6 +179,10 @@ def _months(months: pd.DataFrame, units: Units) -> ReportTable:
         "delta": Column("Delta", units.volume),
         "expected_inventory": Column("Expected inventory", units.volume),
     }
+    if "expected_cycles" in months:  # a battery's net volumes are only its losses
+        columns = {key: columns[key] for key in ("forward", "delta")}
+        for kind in ("intrinsic", "expected"):
+            columns[f"{kind}_cycles"] = Column(kind.capitalize(), "cycles")
     return ReportTable.of("Volumes and deltas", "Month", months, columns)
 
 

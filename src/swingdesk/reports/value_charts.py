@@ -17,7 +17,8 @@ def value_charts(result: Valuation, units: Units) -> Iterator[Chart | str]:
     deal, schedule = result._deal, result.schedule
     clock, paths = TimeAxis(deal.delivery), result.simulate(paths_for(deal))
     yield fan(clock, schedule["forward"], paths.prices, units.price)
-    yield _volumes(result, clock, units)
+    if not deal.battery:
+        yield _volumes(result, clock, units)
     if deal.storage:
         traces = [
             Trace("Expected", clock.closings(schedule["expected_inventory"]), "area"),
@@ -25,7 +26,7 @@ def value_charts(result: Valuation, units: Units) -> Iterator[Chart | str]:
         ]
         caption = f"At the end of each {clock.step}."
         yield Chart("Inventory", clock.title, axis("Inventory", units.volume), traces, caption)
-    if deal.plant:
+    if deal.plant or deal.battery:
         yield _dispatch(result, paths, units)
     else:
         try:
@@ -96,5 +97,6 @@ def _dispatch(result: Valuation, paths: Simulation, units: Units) -> Chart:
     ]
     days = min(days, len(delivery.days))
     caption = f"The first {days} days of one simulated path: that with the median profit."
+    caption += " Charging is negative." * bool(result._deal.battery)
     x, price = f"Time ({delivery.timezone})", axis("Price", units.price)
     return Chart("Dispatch", x, "Output (MW)", traces, caption, price)

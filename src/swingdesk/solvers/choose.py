@@ -2,18 +2,22 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from swingdesk.base.errors import InputError
 from swingdesk.contracts.burns import CERTAIN_INSTEAD, UNCERTAIN_BURNS
 from swingdesk.contracts.feasibility import explained
+from swingdesk.contracts.plain import in_plain_flows
 from swingdesk.contracts.rules import Rules
 from swingdesk.contracts.simplify import simplified
 from swingdesk.models.process import Process
+from swingdesk.solvers.fixed_cash import with_fixed_cash
 from swingdesk.solvers.merge.problem import VolumeProblem
 from swingdesk.solvers.merge.totals import Totals
 from swingdesk.solvers.problem import Problem, UnacceptedError
 
-Solver = Callable[[Rules, Process, float], Problem]
+Solver = Callable[..., Problem]
+"""From `rules`, `process` and `refinement`."""
 
 
 def _merge(rules: Rules, process: Process, refinement: float) -> Problem:
@@ -21,6 +25,14 @@ def _merge(rules: Rules, process: Process, refinement: float) -> Problem:
 
 
 # The others are imported on first use, since most deals need none of them.
+
+
+def _cycling(rules: Rules, process: Process, refinement: float) -> Problem:
+    if len(rules.flows) != 2:
+        raise UnacceptedError(rules.flow.key)
+    from swingdesk.solvers.cycling.problem import CyclingProblem
+
+    return CyclingProblem(rules, refinement)
 
 
 def _inventory(rules: Rules, process: Process, refinement: float) -> Problem:
@@ -38,7 +50,7 @@ def _commitment(rules: Rules, process: Process, refinement: float) -> Problem:
     return problem
 
 
-FAST_SOLVERS: tuple[Solver, ...] = (_merge, _inventory, _commitment)
+FAST_SOLVERS: tuple[Solver, ...] = (_merge, _cycling, _inventory, _commitment)
 
 
 def problem_for(rules: Rules, process: Process, refinement: float = 1.0) -> Problem:
@@ -52,7 +64,7 @@ def problem_for(rules: Rules, process: Process, refinement: float = 1.0) -> Prob
 def _first_to_accept(rules: Rules, process: Process, refinement: float) -> Problem:
     for solver in FAST_SOLVERS:
         with suppress(UnacceptedError):
-            return solver(rules, process, refinement)
+            return with_fixed_cash(rules, partial(solver, process=process, refinement=refinement))
     if process.with_strike_moves:
         keys = " with ".join(stock.key for stock in rules.stocks) or "taken"
         raise InputError(
@@ -60,6 +72,10 @@ def _first_to_accept(rules: Rules, process: Process, refinement: float) -> Probl
             f"{UNCERTAIN_BURNS}. Widen or drop a limit, end any table of `taken` with a whole "
             f"day, {CERTAIN_INSTEAD}."
         )
+    return general_problem(rules, refinement)
+
+
+def general_problem(rules: Rules, refinement: float = 1.0) -> Problem:
     from swingdesk.solvers.general.problem import GeneralProblem
 
-    return GeneralProblem(rules, refinement)
+    return with_fixed_cash(in_plain_flows(rules), lambda own: GeneralProblem(own, refinement))

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import warn
+from swingdesk.contracts.plain import in_plain_flows
 from swingdesk.contracts.program import Optimum, Program
 from swingdesk.contracts.replay import replay
 from swingdesk.contracts.rules import Rules
@@ -18,7 +19,7 @@ class KnownPrices:
 
     def __init__(self, rules: Rules, main: int | None) -> None:
         """`main` is the stock that the recursion keeps, unless a rate names one."""
-        self._rules, self.relaxation = rules, Relaxation(rules, main)
+        self._rules, self.relaxation = rules, Relaxation(in_plain_flows(rules), main)
         self._last: dict[bytes, Optimum] = {}
 
     def _best(self, prices: Floats, guess: Callable[[], Floats] | None = None) -> Optimum:
@@ -30,10 +31,7 @@ class KnownPrices:
             len(gains) == 1 or (rules.nettable and gains.sum(axis=0).max() <= 0)
         )
         if not linear and self.relaxation.exact:
-            most, flows = self.relaxation.best_flows(gains)
-            found = Optimum(
-                float(replay(rules, rules.volumes(flows)).cash(prices).sum()), most, flows
-            )
+            found = self._by_recursion(prices)
         else:
             program = Program(rules)
             if guess is not None and not rules.linear:
@@ -41,6 +39,15 @@ class KnownPrices:
             found = program.maximise(gains)
         self._last = {prices.tobytes(): found}
         return found
+
+    def _by_recursion(self, prices: Floats) -> Optimum:
+        plain = self.relaxation.rules
+        most, flows = self.relaxation.best_flows(plain.gains(prices[plain.periods]))
+        most += 0.0 if plain.fixed is None else float(plain.fixed.sum())
+        record = replay(plain, plain.volumes(flows), flows=flows[:, None])
+        if plain.steps != self._rules.steps:  # the inflow's own flow and steps
+            flows = flows[: len(self._rules.flows), plain.delivers]
+        return Optimum(float(record.cash(prices).sum()), most, flows)
 
     def best_schedule(
         self, prices: Floats, guess: Callable[[], Floats] | None = None

@@ -34,6 +34,8 @@ def accept_only(rules: Rules, *parts: Part) -> None:
             raise UnacceptedError(part.key)
     if rules.settlements:
         raise UnacceptedError("a settlement")
+    if rules.fixed is not None:  # `fixed_cash` takes it off first
+        raise UnacceptedError("fixed cash")
 
 
 @dataclass(frozen=True, eq=False)

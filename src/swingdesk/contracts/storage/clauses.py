@@ -1,77 +1,91 @@
 """A storage's clauses as rules.
 
-A period that opens with the inventory I closes with kept × I + injected − withdrawn. Each of the
-two flows is at most its rate × its ratchet's share at I. Injecting x buys (1 + loss) x, and
-withdrawing x sells (1 − loss) x.
+A period that opens with the inventory I closes with kept × I + injected − withdrawn, plus any
+inflow that is not spilled. Each of the two flows is at most its rate × its ratchet's share at I.
+Injecting x buys (1 + loss) x, and withdrawing x sells (1 − loss) x.
 """
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from swingdesk.base.arrays import Floats
-from swingdesk.base.errors import InputError, number, warn
+from swingdesk.base.errors import InputError, number
 from swingdesk.contracts.contract import Setting
 from swingdesk.contracts.rules import Flow, Part, Rate, Rules, Stock
+from swingdesk.contracts.storage.allowances import allowance
+from swingdesk.contracts.storage.ratchets import pieces_of, shares_of
 from swingdesk.delivery.alignment import by_period
 from swingdesk.delivery.calendar import Delivery
 
 if TYPE_CHECKING:
-    from swingdesk.contracts.storage.terms import Direction, Storage
+    from swingdesk.contracts.storage.terms import Fees, Storage
 
 INVENTORY = "storage.inventory"
-SLIVER = 1e-8  # of the capacity: how far "just under" a ratchet's step lies below it
 
 
 def storage_rules(storage: "Storage", setting: Setting) -> Rules:
-    delivery, pieces, parts, weights = setting.delivery, _pieces(storage), list[Part](), {}
-    for name, terms, sign in (
-        ("injection", storage.injection, 1),
-        ("withdrawal", storage.withdrawal, -1),
-    ):
+    delivery, pieces, parts, weights = setting.delivery, pieces_of(storage), list[Part](), {}
+    ones, discount = np.ones(delivery.periods), setting.discount(storage.payment)
+    spread = setting.prices(storage.spread, "storage.spread")
+    for (name, terms), sign in zip(storage.directions.items(), (1, -1), strict=True):
         key = f"storage.{name}"
         loss = setting.amounts(terms.loss, f"{key}.loss")
         if loss.max() >= 1:
             raise InputError(f"{key}.loss is {number(loss.max())}. Give a fraction: 0.01 for 1%.")
         rate = setting.amounts(terms.rate, f"{key}.rate") / delivery.periods_per_day
-        cost = setting.prices(terms.cost, f"{key}.cost")
-        parts.append(flow := Flow(f"{key}.rate", 0 * rate, rate, -sign - loss, cost))
-        weights[flow.key] = np.full(delivery.periods, float(sign))
-        if terms.ratchets is not None:
+        traded = -sign - loss
+        cost = setting.prices(terms.cost, f"{key}.cost") + spread / 2 * np.abs(traded)
+        parts.append(flow := Flow(f"{key}.rate", 0 * rate, rate, traded, cost))
+        weights[flow.key] = sign * ones
+        if terms.ratchets is not None or terms.ratchet_changes:
             lines = np.zeros((delivery.periods, len(pieces), 2, 2))
-            lines[:, :, 1] = rate[:, None, None] * _shares(terms, pieces)
+            lines[:, :, 1] = rate[:, None, None] * shares_of(storage, name, pieces, delivery)
             parts.append(Rate(f"{key}.ratchets", flow.key, {INVENTORY: 1.0}, pieces, lines))
+        if (most := terms.monthly_max) is not None:
+            parts.append(allowance(f"{key}.monthly_max", {flow.key: ones}, most, "month", delivery))
+    inventory = _inventory(storage, weights, setting, float(discount[-1]))
+    fixed = None if storage.fees is None else -discount * _fees(storage.fees, setting)
+    rules = Rules(setting.timeline, discount, (), (inventory,), fixed=fixed).adding(*parts)
+    if inventory.inflow is not None and inventory.worth is not None:
+        for falling in (rate for rate in rules.rates if rate.falls):
+            raise InputError(
+                f"{falling.key}: fall as the inventory rises, so spilling early could pay, and "
+                "the volumes would not tell what is left for storage.closing_price. Remove the "
+                "ratchets, the inflow or the price."
+            )
+    return rules
+
+
+def _inventory(
+    storage: "Storage", weights: dict[str, Floats], setting: Setting, last_discount: float
+) -> Stock:
+    delivery = setting.delivery
     kept = np.full(delivery.periods, (1 - storage.decay) ** (1 / delivery.periods_per_day))
-    parts.append(inventory := Stock.unlimited(INVENTORY, weights, kept, storage.opening))
+    inventory = Stock.unlimited(INVENTORY, weights, kept, storage.opening)
     for side in range(2):
         _limit(inventory, side, storage, delivery)
-    return Rules(setting.timeline, setting.discount(storage.payment), ()).adding(*parts)
+    if storage.inflow is not None:
+        daily = setting.amounts(storage.inflow, "storage.inflow")
+        inventory = replace(inventory, inflow=daily / delivery.periods_per_day)
+    if storage.closing_price:
+        worth = np.zeros(delivery.periods)
+        worth[-1] = storage.closing_price * last_discount
+        inventory = replace(inventory, worth=worth)
+    return inventory
 
 
-def _pieces(storage: "Storage") -> Floats:
-    """The first and last inventory of each range on which both ratchets are straight."""
-    levels, steps = {0.0}, set()
-    for key, flow in (("injection", storage.injection), ("withdrawal", storage.withdrawal)):
-        own = {level for level, _ in flow.ratchets or ()}
-        if 0 < max(own, default=0) <= min(100, storage.capacity / 100):
-            warn(
-                f"storage.{key}.ratchets ends at an inventory of {number(max(own))}, in a capacity "
-                f"of {number(storage.capacity)}. Its inventories are volumes, not percentages."
-            )
-        levels |= own
-        steps |= set() if flow.interpolate else own
-    levels -= {storage.capacity} - steps  # a sloped row there only ends the slope before it
-    firsts, sliver = sorted(levels), SLIVER * storage.capacity
-    lasts = [level - sliver * (level in steps) for level in firsts[1:]] + [storage.capacity]
-    return np.column_stack([firsts, np.maximum(firsts, lasts)])
-
-
-def _shares(terms: "Direction", pieces: Floats) -> Floats:
-    """By piece: the intercept and the slope of the rate's share, as a line in the inventory."""
-    levels, shares = np.array(terms.ratchets).T
-    slopes = np.append(np.diff(shares) / np.diff(levels), 0) * terms.interpolate
-    row = np.searchsorted(levels, pieces[:, 0], side="right") - 1
-    return np.asarray(np.column_stack([shares - slopes * levels, slopes])[row])
+def _fees(fees: "Fees", setting: Setting) -> Floats:
+    """By period. A fee accrues evenly over the days of its month or contract year."""
+    delivery = setting.delivery
+    days, start = pd.DatetimeIndex(delivery.days), pd.Timestamp(delivery.start)
+    years = pd.DatetimeIndex([start + pd.DateOffset(years=n) for n in range(len(days) // 365 + 2)])
+    days_in_year = (years[1:] - years[:-1]).days[years.searchsorted(days, side="right") - 1]
+    by_day = np.asarray(fees.monthly / days.days_in_month + fees.annual / days_in_year)
+    daily = by_day[delivery.day_of] + setting.prices(fees.daily, "storage.fees.daily")
+    return np.asarray(daily / np.diff(delivery.day_offsets)[delivery.day_of])
 
 
 def _limit(inventory: Stock, side: int, storage: "Storage", delivery: Delivery) -> None:
@@ -98,7 +112,7 @@ def _limit(inventory: Stock, side: int, storage: "Storage", delivery: Delivery) 
             )
         stop = int(delivery.day_offsets[(gate.date - delivery.start).days + 1])
         tighten(slice(stop - 1, stop), getattr(gate, name), f"storage.gates[{count}]")
-    if storage.closing is None:
+    if storage.closes_as_it_opens:
         tighten(slice(-1, None), storage.opening, "storage.closing (by default the opening)")
-    else:
+    elif storage.closing is not None:
         tighten(slice(-1, None), getattr(storage.closing, name), "storage.closing")

@@ -10,7 +10,7 @@ from pydantic import PlainValidator
 
 from swingdesk.base.terms import Terms
 from swingdesk.base.toml import require_shallow
-from swingdesk.desk.deal import Deal
+from swingdesk.desk.deal import CONTRACTS, Deal
 from swingdesk.desk.deal_file import override
 from swingdesk.market.quote_table import QuoteFile
 
@@ -19,7 +19,7 @@ Key = tuple[str, ...]
 
 # A layer that gives one of a set replaces the others in the layers below it.
 _ALTERNATIVES: dict[Key, set[str]] = {
-    (): {"swing", "storage", "plant"},
+    (): set(CONTRACTS),
     ("market",): {"curve", "quotes"},
     ("swing",): {"volume", "power"},
 }

@@ -109,7 +109,7 @@ class Portfolio:
         self._checked = False
         delivery = self.market.delivery
         self.peak = next((deal.market.peak for deal in deals if deal.market.peak), None)
-        by_day = delivery.period == "day" and not any(d.swing and d.swing.power for d in deals)
+        by_day = delivery.period == "day" and not any(d._in_megawatts for d in deals)
         hours = np.where(self.market.covered, 24.0 if by_day else delivery.hours, 0.0)
         self.products, self.notes = traded(self.terms.products, delivery, hours, self.peak)
         self.blocks = hour_blocks(self.terms.blocks, delivery, hours)

@@ -15,7 +15,7 @@ from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError
 from swingdesk.base.progress import track
 from swingdesk.contracts.replay import earned
-from swingdesk.desk.deal import Deal
+from swingdesk.desk.deal import CONTRACTS, Deal
 from swingdesk.desk.position import policy_of, resolve
 from swingdesk.desk.trading.policies import quick_policy
 from swingdesk.desk.valuation import Valuation
@@ -26,7 +26,7 @@ from swingdesk.engines.solve import solve
 from swingdesk.market.curve import Curve
 
 CAUSES = ("time", "delivered", "curve", "volatility", "rate", "terms", "unexplained")
-_TERMS = ("delivery", "swing", "storage", "plant")
+_TERMS = ("delivery", *CONTRACTS)
 _FITTING_PATHS, _DELTA_PATHS = 1000, 8000
 
 

@@ -46,7 +46,9 @@ class RollingProfits:
 def require_curves(deal: Deal, what: str) -> None:
     """Refuse what has no forward curve on later days."""
     if deal._contract is None:
-        raise InputError("there is no contract to trade. Add [swing], [storage] or [plant].")
+        raise InputError(
+            "there is no contract to trade. Add [swing], [storage], [battery] or [plant]."
+        )
     if deal.swing is not None and deal.swing.window_days is not None:
         raise InputError(f"swing.window_days: has no volumes by period, which {what} trades.")
     model = deal._fit.model

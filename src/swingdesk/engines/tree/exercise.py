@@ -115,7 +115,8 @@ class TreeExercise:
     def penalties(self, volumes: Floats) -> Floats:
         """By scenario, the sum of the `charges` of one flow."""
         rules = self.rules
-        if any(len(s.penalised) for s in rules.stocks) or any(m.cost.any() for m in rules.modes):
+        priced = any(len(s.penalised) or s.worth is not None for s in rules.stocks)
+        if priced or any(m.cost.any() for m in rules.modes) or rules.fixed is not None:
             return np.asarray(self.charges(volumes[None]).sum(axis=1))
         return np.zeros(self.tree.scenarios)
 

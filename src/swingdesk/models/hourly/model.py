@@ -9,14 +9,17 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from swingdesk.base.arrays import Floats
-from swingdesk.base.errors import InputError
+from swingdesk.base.errors import InputError, warn
 from swingdesk.base.terms import NonNegative, Number
 from swingdesk.delivery.holidays import weekday
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.models.factor import SLOW_BELOW, Factor, VaryingFactor
 from swingdesk.models.factor_model import FactorModel
 from swingdesk.models.gaussian import GaussianProcess
-from swingdesk.models.hourly.process import HourlyProcess, principal_components
+from swingdesk.models.hourly.process import INSTANT, HourlyProcess, principal_components
+from swingdesk.models.hourly.within_hour import WithinHour
+from swingdesk.models.hourly.within_hour_fit import LEAST_DAYS as LEAST_FINE_DAYS
+from swingdesk.models.hourly.within_hour_fit import fit_within_hour
 from swingdesk.models.likelihood import DIGITS
 from swingdesk.models.model import Evidence, Fit
 from swingdesk.models.observations import (
@@ -30,7 +33,6 @@ from swingdesk.models.observations import (
 )
 
 LEAST_DAYS = 90
-INSTANT = 100.0 * DAYS_PER_YEAR  # a mean reversion that leaves nothing of a day
 DAY_TYPES = ("weekday", "weekend")
 
 _ALL_HOURS = Field(min_length=HOURS, max_length=HOURS)
@@ -49,6 +51,8 @@ class Hourly(FactorModel):
     weekday: Components | None = None
     """Independent shocks, one a row, with the volatility per √year that each gives each hour."""
     weekend: Components | None = None
+    within_hour: WithinHour | None = None
+    """For quarter-hours and half-hours. It is fitted if anything else is."""
 
     @field_validator("mean_reversion", mode="before")
     @classmethod
@@ -77,13 +81,62 @@ class Hourly(FactorModel):
         counts = np.bincount(weekday(days.dates[1:][follows]) >= 5, minlength=2)
         return days.hours is not None and len(days) >= LEAST_DAYS and bool(counts.min() >= 20)
 
+    @property
+    def moves_the_shape(self) -> bool:
+        return True
+
     def fit(self, evidence: Evidence) -> Fit:
+        fit, given = self._of_hours(evidence), self.within_hour
+        if given is not None and given.volatility is not None:
+            return fit
+        if given is None and evidence.delivery.period == "hour":
+            return fit
+        if given is None and not fit.standard_errors:
+            note = "The periods of an hour move together. Set model.within_hour to part them."
+            return replace(fit, notes=(*fit.notes, note))
+        return self._with_parts(fit, evidence)
+
+    def _with_parts(self, fit: Fit, evidence: Evidence) -> Fit:
+        """`fit` with risk within the hour."""
+        assert isinstance(fit.model, Hourly)
+        history, found = evidence.history, None
+        if history is not None and not history.empty:
+            if fit.model.distribution == "lognormal":
+                history = history[history > 0].map(np.log)
+            found = fit_within_hour(history, evidence.delivery)
+        if found is None:
+            lack = f"market.history has under {LEAST_FINE_DAYS} days of quarter-hours or half-hours"
+            if self.within_hour is not None:
+                raise InputError(
+                    f"model.within_hour: cannot be fitted, since {lack}. Add them, or give its "
+                    "volatility."
+                )
+            warn(
+                f"{lack}, so the model has no price risk within the hour, and a battery's value "
+                "is too low. Add such prices to the history."
+            )
+            return fit
+        given = {key: x for key, x in self.within_hour or () if x is not None}
+        season = " Other seasons may differ." * (len(found.days) < 330)
+        note = (
+            f"The risk within the hour is fitted to {len(found.days):,} days from {found.days[0]} "
+            f"to {found.days[-1]}.{season}"
+        )
+        return replace(
+            fit,
+            model=fit.model.replace(within_hour=found.model.replace(**given)),
+            standard_errors=fit.standard_errors | _by_hour("within_hour.volatility", found.errors),
+            notes=(*fit.notes, note),
+        )
+
+    def _of_hours(self, evidence: Evidence) -> Fit:
         if evidence.delivery.period == "day":
             raise InputError(
                 'model: kind = "hourly" needs a delivery in hours or quarter-hours. For days, '
                 'use "multi-factor".'
             )
         sized = any(np.any(f.volatility) for f in self.common_factors if f.volatility is not None)
+        sized = sized or bool(self.within_hour and self.within_hour.volatility)
         if self.distribution is None and (self.weekday or self.weekend or sized):
             raise unit_unknown("the volatilities")
         wanted = DAY_TYPES if self.variant == "P2" else ("mean_reversion", *DAY_TYPES)
@@ -132,8 +185,6 @@ class Hourly(FactorModel):
                 model = model.replace(**{name: rows.tolist()})
                 errors |= _by_hour(f"{name}_volatility", spreads)
         notes.append(days.calendar_note)
-        if evidence.delivery.period != "hour":
-            notes.append("The periods of an hour move together; only the curve parts them.")
         return replace(fit, model=model, standard_errors=errors, notes=(*notes, *fit.notes))
 
     @property
@@ -146,7 +197,8 @@ class Hourly(FactorModel):
         return np.array([np.array(rows).T @ rows for rows in (self.weekday, self.weekend)])
 
     def figures(self) -> dict[str, float]:
-        listed = {k: v for k, v in super().figures().items() if not k.startswith(DAY_TYPES)}
+        tables = (*DAY_TYPES, "within_hour.shapes")
+        listed = {k: v for k, v in super().figures().items() if not k.startswith(tables)}
         for name, covariance in zip(DAY_TYPES, self._covariances, strict=True):
             listed |= _by_hour(f"{name}_volatility", np.sqrt(np.diag(covariance)))
         return listed
@@ -166,7 +218,7 @@ class Hourly(FactorModel):
             lognormal=self.distribution == "lognormal",
             loadings=self.period_loadings(timeline),
         )
-        return HourlyProcess(slow, self._rates, self._covariances / DAYS_PER_YEAR)
+        return HourlyProcess(slow, self._rates, self._covariances / DAYS_PER_YEAR, self.within_hour)
 
 
 def _by_hour(name: str, values: Floats) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 From day to day Z' = φ ∘ Z + ε, where φ = exp(−κ / 365) by hour and ε has one covariance on
 weekdays and another at weekends. A period moves with L + Z of its clock hour, so the repeated
-hour of a 25-hour day uses its element twice, and four quarter-hours share one.
+hour of a 25-hour day uses its element twice. The parts of an hour share one, but see `within_hour`.
 """
 
 from functools import cached_property
@@ -16,16 +16,24 @@ from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.models.factor import stage_dates
 from swingdesk.models.features import curve_directions
 from swingdesk.models.gaussian import GaussianProcess, accumulated
+from swingdesk.models.hourly.within_hour import WithinHour, parts_of
 from swingdesk.models.observations import HOURS
 
 DAY = 1 / DAYS_PER_YEAR
+INSTANT = 100.0 * DAYS_PER_YEAR  # a mean reversion that leaves nothing of a day
 FEATURES = 4  # principal components, beside the slow factors
 
 
 class HourlyProcess(GaussianProcess):
-    """The factors are those of L, then Z₀, …, Z₂₃."""
+    """The factors are those of L, then Z₀, …, Z₂₃.
 
-    def __init__(self, slow: GaussianProcess, rates: Floats, shocks: Floats) -> None:
+    With risk within the hour, one more factor is drawn afresh each day. Its quantile picks the
+    day's shocks from a fixed set, which spares every engine 72 factors that no later day recalls.
+    """
+
+    def __init__(
+        self, slow: GaussianProcess, rates: Floats, shocks: Floats, within: WithinHour | None = None
+    ) -> None:
         """`slow` is L alone. `shocks` is the covariance of ε on weekdays and at weekends."""
         timeline, count = slow.timeline, slow.dimension
         days = timeline.times * DAYS_PER_YEAR
@@ -34,19 +42,31 @@ class HourlyProcess(GaussianProcess):
                 'model: kind = "hourly" reveals all the prices of a day at once, as a day-ahead '
                 'auction does. With reveal = "period", use "multi-factor" or "one-factor".'
             )
-        noise = np.zeros((timeline.stages, count + HOURS, count + HOURS))
+        delivery, size = timeline.delivery, count + HOURS
+        hours = delivery.starts.hour.to_numpy().astype(np.int64)
+        self._slow, self._hours = slow, slice(count, size)
+        self._own: Ints = count + hours[:, None]
+        """By period: the factors of the hours that it moves with, by `_weights`."""
+        self._weights, self._patterns = np.ones(self._own.shape), np.zeros((0, 0))
+        if within is not None and delivery.periods_per_day > HOURS:
+            self._own = count + (hours[:, None] + [-1, 0, 1]) % HOURS
+            self._weights = within.ramps(delivery)
+            self._columns = hours * (delivery.periods_per_day // HOURS) + parts_of(delivery)
+            self._patterns = _as_moves(within.patterns(delivery), slow.lognormal)
+            size += any(within.volatility or ())
+        noise = np.zeros((timeline.stages, size, size))
         noise[:, :count, :count] = slow.noise
-        noise[:, count:, count:] = _day_noise(timeline, rates, shocks)
-        hours = timeline.delivery.starts.hour.to_numpy().astype(np.int64)
-        self._slow = slow
-        self._own: Ints = count + hours
+        noise[:, self._hours, self._hours] = _day_noise(timeline, rates, shocks)
+        noise[timeline.steps > 0, count + HOURS :, count + HOURS :] = 1.0
+        loadings = np.pad(slow.loadings, ((0, 0), (0, size - count)))
+        np.put_along_axis(loadings, self._own, self._weights, axis=1)
         super().__init__(
             timeline,
             slow.curve,
-            mean_reversion=np.append(slow.mean_reversion, rates),
+            mean_reversion=np.concatenate([slow.mean_reversion, rates, [INSTANT]])[:size],
             noise=noise,
             lognormal=slow.lognormal,
-            loadings=np.hstack([slow.loadings, np.eye(HOURS)[hours]]),
+            loadings=loadings,
         )
         self._lasting = _lasting_directions(rates, shocks, timeline.stages)
 
@@ -58,19 +78,48 @@ class HourlyProcess(GaussianProcess):
         """
         count, roots = self._slow.dimension, np.zeros_like(self.noise)
         slow = principal_components(self._slow.noise)
-        roots[:, 0, :count], roots[:, HOURS + 1 :, :count] = slow[:, 0], slow[:, 1:]
-        roots[:, 1 : HOURS + 1, count:] = principal_components(self.noise[:, count:, count:])
+        hours, last = self._hours, self._hours.stop
+        roots[:, 0, :count], roots[:, HOURS + 1 : last, :count] = slow[:, 0], slow[:, 1:]
+        roots[:, 1 : HOURS + 1, hours] = principal_components(self.noise[:, hours, hours])
+        roots[:, last:, last:] = self.noise[:, last:, last:]
         return roots
 
     def exposure(self, stage: int | Ints, periods: slice) -> tuple[Floats, Floats]:
-        # A period loads on one hour only, so the whole covariance need not be gathered for it.
+        # A period loads on few hours, so the whole covariance need not be gathered for it.
         times, own = self.timeline.times, self._own[periods]
         to_go = times[self.timeline.priced_at[periods]] - times[stage]
         slow, variance = self._slow.exposure(stage, periods)
-        fast = np.exp(-to_go * self.mean_reversion[own])
+        fast = self._weights[periods] * np.exp(-to_go[:, None] * self.mean_reversion[own])
         loadings = np.zeros((len(own), self.dimension))
-        loadings[:, : slow.shape[1]], loadings[np.arange(len(own)), own] = slow, fast
-        return loadings, variance + fast**2 * self.covariance[stage, own, own]
+        loadings[:, : slow.shape[1]], loadings[np.arange(len(own))[:, None], own] = slow, fast
+        covariance = self.covariance[np.reshape(stage, (-1, 1, 1)), own[:, None], own[..., None]]
+        return loadings, variance + np.einsum("pi,pij,pj->p", fast, covariance, fast)
+
+    def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        prices = super().forwards(stage, factors, periods)
+        if not self.lognormal:  # or else they come from `sensitivities`
+            today, moves = self._within_hours(stage, factors, periods)
+            prices[:, today] += moves
+        return prices
+
+    def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        growth = super().sensitivities(stage, factors, periods)
+        if self.lognormal:
+            today, moves = self._within_hours(stage, factors, periods)
+            growth[:, today] *= 1 + moves
+        return growth
+
+    def _within_hours(self, stage: int, factors: Floats, periods: slice) -> tuple[slice, Floats]:
+        """Those of `periods` that are priced at this stage, and their shocks within the hour."""
+        if self.dimension == self._hours.stop or not self.timeline.steps[stage]:
+            return slice(0), np.empty(0)
+        from scipy.special import ndtr
+
+        today = slice(np.count_nonzero(self.timeline.priced_at[periods] == stage))
+        count, columns = len(self._patterns), self._columns[periods][today]
+        moves = self._patterns[np.minimum(ndtr(factors[:, -1]) * count, count - 1).astype(np.int64)]
+        in_order = np.array_equal(columns, np.arange(moves.shape[1]))
+        return today, moves if in_order else moves[:, columns]
 
     @cached_property
     def _slow_directions(self) -> Floats:
@@ -80,7 +129,7 @@ class HourlyProcess(GaussianProcess):
     def features(self, stage: int, factors: Floats) -> Floats:
         """The level of later prices, what the hours add to them, and the slope of the curve."""
         count = self._slow.dimension
-        slow, hours = factors[:, :count], factors[:, count:] @ self._lasting
+        slow, hours = factors[:, :count], factors[:, self._hours] @ self._lasting
         if self._slow.certain and hours.shape[1]:
             return hours
         if count > 1:
@@ -93,6 +142,11 @@ def principal_components(covariance: Floats) -> Floats:
     variances, directions = np.linalg.eigh(covariance)
     sizes = np.sqrt(np.maximum(variances, 0)) * np.copysign(1, directions.sum(axis=-2))
     return np.asarray(np.swapaxes(directions * sizes[..., None, :], -1, -2)[..., ::-1, :])
+
+
+def _as_moves(patterns: Floats, lognormal: bool) -> Floats:
+    """With a mean of zero: in price units, or as shares of a lognormal price."""
+    return np.exp(patterns) / np.exp(patterns).mean(axis=0) - 1 if lognormal else patterns
 
 
 def _day_noise(timeline: Timeline, rates: Floats, shocks: Floats) -> Floats:

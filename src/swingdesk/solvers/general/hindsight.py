@@ -8,7 +8,7 @@ the whole charge is a straight line and the linear program gives the bound.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -125,13 +125,6 @@ class Relaxation:
         by_stock = [[s.weights.get(f.key, 0 * f.low) for f in rules.flows] for s in rules.stocks]
         return np.reshape(by_stock, (-1, len(rules.flows), rules.steps)).transpose(1, 2, 0)
 
-    def _carried(self, at: int, charges: Floats) -> tuple[Floats, Floats]:
-        """From charges on a stock's levels: those on what each step adds, and on its opening."""
-        stock = self.rules.stocks[at]
-        backwards = replace(stock, kept=np.append(0.0, stock.kept[:0:-1]), opening=0.0)
-        due = backwards.levels(charges[..., ::-1])[..., ::-1]
-        return due, due[..., 0] * stock.kept[0] * stock.opening
-
     @cached_property
     def _rows(self) -> tuple[Floats, Floats, Floats]:
         """Each limit as Σ row × added ≤ bound, by limit, step and stock; and its highest price."""
@@ -139,8 +132,8 @@ class Relaxation:
         bounds, dearest = np.empty((2, len(rows)))
         for row, (at, side, step) in enumerate(self._limits):
             sign, limits = 2 * side - 1, self.rules.stocks[at].limits
-            rows[row, :, at], held = self._carried(
-                at, sign * (np.arange(self.rules.steps) == step) * 1.0
+            rows[row, :, at], held = self.rules.stocks[at].carried(
+                sign * (np.arange(self.rules.steps) == step) * 1.0
             )
             bounds[row], dearest[row] = sign * limits[side, step] - held, limits[2 + side, step]
         return rows, bounds, dearest
@@ -148,7 +141,7 @@ class Relaxation:
     def _priced_bound(self, gains: Floats, slopes: Floats, tables: Charges) -> float:
         due, fixed, steps = np.zeros(slopes.shape), 0.0, np.arange(self.rules.steps)
         for at in self._others:
-            due[:, at], held = self._carried(at, slopes[:, at])
+            due[:, at], held = self.rules.stocks[at].carried(slopes[:, at])
             fixed += float(held)
         (rows, bounds, dearest), error = self._rows, self._accuracy(gains, _CLOSE)
 

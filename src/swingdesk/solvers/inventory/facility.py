@@ -17,6 +17,31 @@ from swingdesk.solvers.problem import UnacceptedError, accept_only
 ROUNDING = 1e-11  # of the capacity
 
 
+def inventory_of(rules: Rules) -> tuple[Stock, Flow, Flow]:
+    """The first stock and the two flows, if one fills it and the other empties it unit for unit.
+
+    Its limits are firm, and only its last level has a worth. Raises `UnacceptedError` otherwise.
+    """
+    if len(rules.flows) != 2 or not rules.stocks:
+        raise UnacceptedError(rules.flow.key)
+    (into, out), stock = rules.flows, rules.stocks[0]
+    moved = [stock.weights.get(flow.key, 0.0) == sign for flow, sign in ((into, 1), (out, -1))]
+    firm = np.isfinite(stock.firm).all() and stock.firm.min() >= 0
+    held = max(stock.firm.max(), stock.opening) > 0 and not stock.counts
+    paid_at_end = stock.worth is None or not stock.worth[:-1].any()
+    if not (all(map(np.all, moved)) and firm and held and paid_at_end):
+        raise UnacceptedError(stock.key)
+    return stock, into, out
+
+
+def is_cap_on(stock: Stock, flow: Flow) -> bool:
+    """Whether it sums that flow alone over windows, each with at most a firm upper limit."""
+    if list(stock.weights) != [flow.key] or stock.counts or stock.windows is None:
+        return False
+    weights, firm = stock.weights[flow.key], not len(stock.penalised)
+    return bool(firm and weights[0] > 0 and not np.ptp(weights) and stock.limits[0].max() < 0)
+
+
 @dataclass(frozen=True, eq=False)
 class Facility:
     rules: Rules
@@ -29,12 +54,7 @@ class Facility:
     @classmethod
     def of(cls, rules: Rules) -> Self:
         """Raises `UnacceptedError` for any other rules."""
-        if len(rules.flows) != 2 or not rules.stocks:
-            raise UnacceptedError(rules.flow.key)
-        (into, out), stock = rules.flows, rules.stocks[0]
-        moved = [stock.weights.get(flow.key, 0.0) == sign for flow, sign in ((into, 1), (out, -1))]
-        plain = all(map(np.all, moved)) and not (into.low.any() or out.low.any() or stock.counts)
-        firm = np.isfinite(stock.firm).all() and stock.firm.min() >= 0
+        stock, into, out = inventory_of(rules)
         capacity = max(float(stock.firm.max()), stock.opening)
         pieces = rules.rates[0].pieces if rules.rates else np.array([[0.0, capacity]])
         ratchets = {
@@ -47,7 +67,8 @@ class Facility:
             and not rate.lines[:, :, 0].any()
             and np.isfinite(rate.lines).all()
         }
-        usable = plain and firm and capacity > 0 and not np.ptp(stock.kept) and stock.kept[0] > 0
+        free = not (into.low.any() or out.low.any()) and stock.inflow is None
+        usable = free and not np.ptp(stock.kept) and stock.kept[0] > 0
         accept_only(rules, into, out, *[stock] * bool(usable), *ratchets.values())
         found = cls(rules, stock, into, out, pieces)
         for side, flow in ((0, out), (2, into)):  # a ratchet must be the tighter limit
@@ -68,6 +89,12 @@ class Facility:
     @property
     def tolerance(self) -> float:
         return ROUNDING * self.capacity
+
+    def closing_price(self, periods: slice) -> float:
+        """What a unit that is left after these periods earns then, discounted."""
+        return (
+            0.0 if self.inventory.worth is None else float(self.inventory.worth[periods.stop - 1])
+        )
 
     @cached_property
     def lines(self) -> Floats:

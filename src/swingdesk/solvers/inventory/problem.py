@@ -69,7 +69,10 @@ class StorageProblem(Problem):
     def _step_back(self, stage: int, prices: Floats, continuation: Floats, above: bool) -> Floats:
         if not prices.shape[1]:
             return continuation
-        buy, sell = self.terms.unit_prices(prices, self.timeline.chosen(stage))
+        periods = self.timeline.chosen(stage)
+        buy, sell = self.terms.unit_prices(prices, periods)
+        if price := self.terms.closing_price(periods):
+            continuation = continuation + price * self.grid.nodes(periods.stop)[0]
         return transitions.step_back(self._transitions(stage), buy, sell, continuation, above=above)
 
     def step_forward(
@@ -82,13 +85,17 @@ class StorageProblem(Problem):
                 np.empty(prices.shape), np.zeros(len(prices)), states, continuation.full()[:, 0]
             )
         buy, sell = self.terms.unit_prices(prices, periods)
+        if price := self.terms.closing_price(periods):
+            left = price * self.grid.nodes(periods.stop)[0]
+            continuation = ContinuationValue.of(continuation.full() + left)
         changes, closing, later = transitions.decide(
             self._transitions(stage), buy, sell,
             continuation.blend.rows, continuation.blend.weights, continuation.table,
             states[:, 0].copy(),
         )  # fmt: skip
         cash = _cash(changes, buy, sell)
-        return Move(self.terms.volumes(changes, periods), cash, closing[:, None], cash + later)
+        volumes = self.terms.volumes(changes, periods)
+        return Move(volumes, cash + price * closing, closing[:, None], cash + later)
 
     @cached_property
     def _known(self) -> KnownPrices:

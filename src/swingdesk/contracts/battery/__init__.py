@@ -1,0 +1,1 @@
+"""A battery: its terms and its rules."""
