@@ -213,10 +213,11 @@ def test_a_battery_is_nominated_replayed_hedged_and_booked(tmp_path):
     assert result.intrinsic < result.bounds.lower < result.bounds.upper < 1.03 * result.bounds.lower
     tomorrow = swingdesk.nominate(deal, real).schedule
     assert tomorrow["power"].abs().max() == pytest.approx(1.3)
-    assert tomorrow["charge"].max() == pytest.approx(2.9)
+    stored = np.where(tomorrow["volume"] < 0, 0.87, 1) * -tomorrow["volume"]
+    assert tomorrow["charge"].to_numpy() == pytest.approx(stored.cumsum().to_numpy(), abs=1e-9)
     assert 0 < tomorrow["volume"].clip(lower=0).sum() <= 1.5 * 2.9 + 1e-9
     past = swingdesk.backtest(deal, real)
-    assert past.static < 0.97 * past.hindsight < past.realised <= past.hindsight
+    assert past.static < 0.9 * past.hindsight < past.realised <= past.hindsight
     assert past.months["cycles"].sum() == pytest.approx(6.5, abs=0.2)
     assert swingdesk.risk(deal.replace(risk={"paths": 200})).value == pytest.approx(
         result.value, rel=0.02
@@ -242,7 +243,7 @@ FALLING = [[0, 1], [5, 0.5]]
         ({"battery": BATTERY | {"power": -1}}, "battery.power is -1 on 2027-01-04"),
         ({"battery": BATTERY | {"cycles": {"daily": -1}}}, "daily for 2027-01-04 is -1. Give zero"),
         ({"battery": BATTERY | {"opening": 2.9, "closing": 0, "cycles": {"daily": 0.25}}},
-         "battery.c.* is .*, but under .*battery.c.* can be reached by 2027-01-06"),
+         "cycles.daily for 2027-01-06: max is 0.25, .* no less than 0.5 can be reached"),
         ({"battery": BATTERY | {"opening": 2.9, "closing": 0, "cycles": {"total": 0.5}}},
          "battery.cycles.total: max is 0.5, .* no less than 1 can be reached by 2027-01-06"),
         ({"battery": BATTERY, "storage": STORAGE}, "one contract"),

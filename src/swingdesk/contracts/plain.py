@@ -39,7 +39,7 @@ def _inflow_as_flow(rules: Rules, at: int) -> Rules:
     flow, stock = Flow(f"{stock.key}: inflow", low, high, zeros, zeros), rules.stocks[at]
     stock = replace(
         stock,
-        weights={**stock.weights, flow.key: 1.0 * ~rules.delivers},
+        weights={**stock.weights, flow.key: np.where(rules.delivers, 0.0, 1.0)},
         limits=np.roll(stock.limits, 1, axis=1),
         names=np.roll(stock.names, 1, axis=1),
         inflow=None,

@@ -42,7 +42,7 @@ class Record:
         return stock.levels(added)
 
     def charges(self) -> Floats:
-        """What each step pays for its moves and in penalties, less any other cash but its flows'."""
+        """What each step pays for its moves and in penalties, less its fixed cash and worth."""
         paid, steps = np.zeros(self.flows.shape[1:]), np.arange(self.steps.stop)
         for modes in self.rules.modes:
             paid += modes.cost[steps, self.kinds(modes)]

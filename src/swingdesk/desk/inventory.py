@@ -9,7 +9,7 @@ from swingdesk.desk.deal import Deal
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.simulation import simulate
 
-_SPILL_PATHS = 256
+_SPILL_PATHS, _SPILL_CELLS = 4000, 4_000_000  # the most paths, and the most periods on all of them
 
 
 def _inventory(deal: Deal, rules: Rules) -> Stock:
@@ -47,9 +47,8 @@ def valued_columns(
             columns[f"{name}_cycles"] = cycles_of(deal, flows[1])
     if expected is not None and _inventory(deal, rules).inflow is not None:
         # The mean flows would spill less than the paths do on average.
-        paths = flows_of(
-            rules, simulate(policy, _SPILL_PATHS, deal.engine.seed).volumes, slice(None)
-        )
+        count = min(_SPILL_PATHS, _SPILL_CELLS // rules.steps + 1)
+        paths = flows_of(rules, simulate(policy, count, deal.engine.seed).volumes, slice(None))
         columns["expected_inventory"] = _levels(deal, rules, paths).mean(axis=0)
     return columns
 

@@ -69,7 +69,8 @@ class Grid:
         limits, window = self.limits, self.limits.windows[stage]
         allowance, later = limits.allowances[window], limits.usable_later[window]
         totals = np.array([max(limits.total - limits.usable[:window].sum(), 0), limits.total])
-        reserves = self._points(*np.clip(totals - allowance, 0, later), _RESERVE_POINTS)
+        least, most = np.clip(totals - allowance, 0, later)
+        reserves = self._points(least, most, _RESERVE_POINTS)
         low, high = limits.ranges[:, limits.rules.timeline.chosen_offsets[stage + 1]]
         levels = self._points(low, high, self._level_count, scaled=False)
         keep = limits.closing + reserves[0]

@@ -110,7 +110,8 @@ class Limits:
     def caps_left(self) -> Floats:
         """By stage: the sum of the caps of the later stages in its window."""
         so_far = self.caps.cumsum()
-        return so_far[self.windows.searchsorted(self.windows, side="right") - 1] - so_far
+        lasts = self.windows.searchsorted(self.windows, side="right") - 1
+        return np.asarray(so_far[lasts] - so_far)
 
     @property
     def closing(self) -> float:

@@ -29,7 +29,7 @@ from swingdesk.base.simd import (
 )
 
 # The columns of a table of periods. FORCED is a move that was nominated already. LOWEST and
-# HIGHEST limit the level before the period. A unit stored buys BOUGHT, and one taken out sells SOLD.
+# HIGHEST limit the level before the period. A unit in buys BOUGHT, and a unit out sells SOLD.
 MOST_IN, MOST_OUT, FORCED, INFLOW, SPILLS, LOWEST, HIGHEST, HIGHEST_AFTER = range(8)
 EXPOSURE, BOUGHT, COST_IN, SOLD, COST_OUT, COLUMNS = range(8, 14)
 
