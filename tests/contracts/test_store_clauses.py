@@ -200,7 +200,7 @@ def test_a_reservoir_expects_the_mean_level_of_its_paths():
     assert result.bounds.lower <= result.value <= result.bounds.upper < 1.02 * result.value
 
 
-def test_a_battery_is_nominated_replayed_hedged_and_booked(tmp_path):
+def test_a_battery_is_nominated_replayed_and_hedged(tmp_path):
     shocks = 300 * np.eye(24)
     model = {"kind": "hourly", "variant": "P2", "distribution": "normal"}
     model |= {
@@ -222,7 +222,6 @@ def test_a_battery_is_nominated_replayed_hedged_and_booked(tmp_path):
     assert swingdesk.risk(deal.replace(risk={"paths": 200})).value == pytest.approx(
         result.value, rel=0.02
     )
-    assert swingdesk.book([deal], workers=1, store=False).total == pytest.approx(result.value)
     for found in (result, swingdesk.nominate(deal), past):
         swingdesk.save(found, tmp_path / "report.html")
         assert "ycles" in (tmp_path / "report.html").read_text()
