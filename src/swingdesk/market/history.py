@@ -47,9 +47,10 @@ def _joined(parts: list[TimeSeries]) -> TimeSeries:
     for name, kind in zip(names, kinds, strict=True):
         if kind != kinds[0]:
             raise InputError(f"{names[0]} holds {kinds[0]}, but {name} {kind}. Give one kind.")
-    rows = pd.concat([part.tz_convert(zones[0]) if zones[0] else part for part in parts])
+    kept = [part[~_refined(part, parts)] for part in parts] if zones[0] else parts
+    rows = pd.concat([part.tz_convert(zones[0]) if zones[0] else part for part in kept])
     order = rows.index.argsort(kind="stable")
-    origin = np.repeat(np.arange(len(parts)), [len(part) for part in parts])[order]
+    origin = np.repeat(np.arange(len(parts)), [len(part) for part in kept])[order]
     rows = rows.iloc[order]
     again, prices = rows.index.duplicated(), rows.to_numpy()
     allowed = min(_ROUNDING, 1e-3 * np.abs(prices).mean())
@@ -69,6 +70,20 @@ def _joined(parts: list[TimeSeries]) -> TimeSeries:
     return joined
 
 
+def _refined(part: TimeSeries, parts: list[TimeSeries]) -> Flags:
+    """The rows that another part splits into shorter ones with the same mean, such as hours into
+    quarter-hours."""
+    found, index = np.zeros(len(part), np.bool_), pd.DatetimeIndex(part.index)
+    for other in (other for other in parts if other is not part and len(part) > 1):
+        starts = epoch_seconds(pd.DatetimeIndex(other.index))
+        first, stop = (starts.searchsorted(x) for x in (epoch_seconds(index), row_ends(index)))
+        sums, counts = np.append(0, other.to_numpy().cumsum()), np.maximum(stop - first, 1)
+        aligned = starts[np.minimum(first, len(starts) - 1)] == epoch_seconds(index)
+        same = np.abs((sums[stop] - sums[first]) / counts - part.to_numpy()) <= 2 * _ROUNDING
+        found |= aligned & same & (counts > 1)
+    return found
+
+
 def _joined_coverage(parts: list[TimeSeries], index: pd.DatetimeIndex) -> Coverage:
     """Each row lasts as long as it did in its own part, whatever the other parts hold."""
     owns = [Coverage.of(part) for part in parts]
@@ -81,7 +96,8 @@ def _joined_coverage(parts: list[TimeSeries], index: pd.DatetimeIndex) -> Covera
     ends = np.concatenate(
         [(row_ends(own.index) if own.ends is None else own.ends)[own.filled] for own in owns]
     )
-    firsts = np.unique(starts, return_index=True)[1]
+    order = np.lexsort((ends, starts))  # of rows that start together, the shortest was kept
+    firsts = order[np.unique(starts[order], return_index=True)[1]]
     return Coverage(index, np.ones(len(index), dtype=np.bool_), ends[firsts])
 
 

@@ -1,6 +1,6 @@
 """Price risk within the hour: how each quarter-hour strays from its hour, beyond the curve's shape.
 
-    quarter q of hour h = before[q] (Z_h − Z_{h−1}) + after[q] (Z_{h+1} − Z_h) + σ_h Σ ε_k shapes[k][q]
+    quarter q of hour h = before[q] (Z_h − Z_{h−1}) + after[q] (Z_{h+1} − Z_h) + σ_h Σ ε shapes[q]
 
 The first two terms make prices ramp through an hour towards its neighbours. The shocks ε are new in
 each hour. Every term sums to zero over an hour, so hourly prices stay as they are.
@@ -21,14 +21,13 @@ QUARTERS = 4
 _PATTERNS = 2048  # days of shocks, each of which also serves with its signs turned
 
 ByQuarter = Annotated[tuple[Number, ...], Field(min_length=QUARTERS, max_length=QUARTERS)]
+ByHour = Annotated[tuple[NonNegative, ...], Field(min_length=HOURS, max_length=HOURS)]
 
 
 class WithinHour(Terms):
     """An empty table has all of it fitted."""
 
-    volatility: (
-        Annotated[tuple[NonNegative, ...], Field(min_length=HOURS, max_length=HOURS)] | None
-    ) = None
+    volatility: ByHour | None = None
     """Per √year, by clock hour from midnight, or one number for all."""
     shapes: Annotated[tuple[ByQuarter, ...], Field(min_length=1, max_length=QUARTERS)] | None = None
     """Independent shocks, one a row, with what each gives each quarter. By default each quarter

@@ -19,6 +19,7 @@ from swingdesk.models.likelihood import rounded
 from swingdesk.models.observations import HOURS, around_groups
 
 LEAST_DAYS = 14
+_MEDIAN_ERROR = 0.93  # √n × the standard error of a median, in interquartile ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +46,22 @@ def fit_within_hour(history: TimeSeries, delivery: Delivery) -> WithinHourFit | 
     ramps = np.linalg.lstsq(steps, quarters.reshape(-1, QUARTERS), rcond=None)[0]
     rest = quarters.reshape(-1, HOURS, QUARTERS) - (steps @ ramps).reshape(-1, HOURS, QUARTERS)
 
-    # The shocks have heavy tails, and what they earn grows with their size rather than its square.
-    # So the normal shocks get the history's mean size, not its variance.
+    # Large shocks come on wild days, when a battery has better uses for its cycles. Normal shocks
+    # with the history's variance would spread them over calm days, so they get its median size.
     sizes = np.abs(rest).mean(axis=2)
     directions = (rest / np.maximum(sizes, 1e-300)[..., None] ** 0.5).reshape(-1, QUARTERS)
     shapes = principal_components(directions.T @ directions)[: QUARTERS - 1]
     shapes /= np.sqrt((shapes**2).sum() / QUARTERS) or 1.0
-    usual = np.sqrt(2 / np.pi * (shapes**2).sum(axis=0)).mean() or 1.0  # the size at σ = 1
+    normal = np.random.default_rng(0).standard_normal((20_000, len(shapes))) @ shapes
+    usual = np.median(np.abs(normal).mean(axis=1)) or 1.0  # the size at σ = 1
     freedom = max(len(days) - months[-1] - 1, 1)
     sizes *= np.sqrt(DAYS_PER_YEAR * len(days) / freedom) / usual
+    low, median, high = np.quantile(sizes, [0.25, 0.5, 0.75], axis=0)
     before, after = (np.round(ramps, 4) + 0.0).tolist()
     model = WithinHour(
-        volatility=tuple(map(rounded, sizes.mean(axis=0))),
+        volatility=tuple(map(rounded, median)),
         shapes=(np.round(shapes, 4) + 0.0).tolist(),
         before=before,
         after=after,
     )
-    return WithinHourFit(model, sizes.std(axis=0) / freedom**0.5, days)
+    return WithinHourFit(model, _MEDIAN_ERROR * (high - low) / freedom**0.5, days)
