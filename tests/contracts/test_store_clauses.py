@@ -96,6 +96,7 @@ def test_annual_and_total_cycles_over_three_contract_years():
     assert best <= problem.best_in_hindsight(np.tile(curve, (2, 1)))[1] < 1.002 * best
 
 
+@pytest.mark.filterwarnings("ignore:market.curve has one price")
 @pytest.mark.parametrize("period", ["hour", "30min", "15min"])
 def test_a_cycle_a_day_buys_the_cheapest_energy_and_sells_the_dearest(period):
     index = store_deal(START, 2, period).delivery.index

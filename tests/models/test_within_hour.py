@@ -80,7 +80,7 @@ def test_the_fit_recovers_the_parameters():
     assert np.abs(misses / found.errors).max() < 4
     assert np.mean(misses / WITHIN["volatility"]) == pytest.approx(0, abs=0.04)
     given, fitted = np.array(WITHIN["shapes"]), np.array(found.model.shapes)
-    assert fitted.T @ fitted == pytest.approx(given.T @ given, abs=0.15)
+    assert fitted.T @ fitted == pytest.approx(given.T @ given, abs=0.08)
 
 
 def deal_with(prices, **tables):

@@ -49,7 +49,7 @@ class HourlyProcess(GaussianProcess):
         """By period: the factors of the hours that it moves with, by `_weights`."""
         self._weights, self._patterns = np.ones(self._own.shape), np.zeros((0, 0))
         if within is not None and delivery.periods_per_day > HOURS:
-            self._own = count + (hours[:, None] + [-1, 0, 1]) % HOURS
+            self._own = count + (hours[:, None] + np.arange(-1, 2)) % HOURS
             self._weights = within.ramps(delivery)
             self._columns = hours * (delivery.periods_per_day // HOURS) + parts_of(delivery)
             self._patterns = _as_moves(within.patterns(delivery), slow.lognormal)

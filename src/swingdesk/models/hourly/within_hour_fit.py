@@ -49,7 +49,9 @@ def fit_within_hour(history: TimeSeries, delivery: Delivery) -> WithinHourFit | 
     # Large shocks come on wild days, when a battery has better uses for its cycles. Normal shocks
     # with the history's variance would spread them over calm days, so they get its median size.
     sizes = np.abs(rest).mean(axis=2)
-    directions = (rest / np.maximum(sizes, 1e-300)[..., None] ** 0.5).reshape(-1, QUARTERS)
+    directions = (rest / np.maximum(sizes.mean(axis=1), 1e-150)[:, None, None]).reshape(
+        -1, QUARTERS
+    )
     shapes = principal_components(directions.T @ directions)[: QUARTERS - 1]
     shapes /= np.sqrt((shapes**2).sum() / QUARTERS) or 1.0
     normal = np.random.default_rng(0).standard_normal((20_000, len(shapes))) @ shapes
