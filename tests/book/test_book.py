@@ -298,11 +298,7 @@ def test_the_example_runs(run, tmp_path):
 def test_sample_sizes_left_to_the_engine_are_held_under_a_shock(base, table, monkeypatch):
     """Each valuation would otherwise choose its own, and so draw other numbers."""
     sizes = iter(range(64, 1000, 32))
-    for module in ("bounds", "regression"):
-        monkeypatch.setattr(
-            f"swingdesk.engines.{module}.affordable",
-            lambda _, __, least, most: next(sizes) if least >= 256 else least,
-        )
+    monkeypatch.setattr("swingdesk.engines.sizes._rounded", lambda _: next(sizes))
     changes = {"engine.kind": "lsmc", "delivery.end": "2027-01-10"}
     deals = book(table("name,position", "a,1"), base, shocks=["price=+0"], overrides=changes).deals
     assert deals["standard_error"].item() > 0

@@ -6,9 +6,10 @@ from deals import QUICK, by_quadrature, daily, one_factor, random_swing, swing_d
 import swingdesk
 from swingdesk.base import replay
 from swingdesk.desk.position import resolve
-from swingdesk.engines.bounds import Effort, Trial
+from swingdesk.engines.bounds import Trial
+from swingdesk.engines.branches import branch
 from swingdesk.engines.lattice.policy import LatticePolicy
-from swingdesk.engines.sampling import branch
+from swingdesk.engines.settings import Engine
 
 SMALL = {"days": 6, "lead": 2, "total": {"min": 2, "max": 4}, "model": one_factor(60, 2)}
 
@@ -28,8 +29,8 @@ def test_bounds_hold_the_exact_value_as_often_as_they_claim(confidence):
 def test_a_poor_policy_gives_wide_bounds_that_still_hold():
     deal = swing_deal(**SMALL | {"days": 12})
     problem, process = resolve(deal)
-    exact, effort = by_quadrature(deal, 1), Effort(paths=4000, upper_paths=500, branches=8)
-    good = Trial(LatticePolicy(problem, process), effort, 0).bounds(0.99)
+    exact, effort = by_quadrature(deal, 1), Engine(paths=4000, upper_paths=500, branches=8)
+    good = Trial(LatticePolicy(problem, process), effort).bounds(0.99)
 
     # It was worked out for a curve that rises steeply, so it waits for too long.
     poor = LatticePolicy(
@@ -37,7 +38,7 @@ def test_a_poor_policy_gives_wide_bounds_that_still_hold():
     )
     list(poor.forwards())
     poor.process = process
-    wide = Trial(poor, effort, 0).bounds(0.99)
+    wide = Trial(poor, effort).bounds(0.99)
     assert wide.lower < good.lower <= exact <= good.upper < wide.upper
     assert wide.upper - wide.lower > 30 * (good.upper - good.lower)
 
@@ -55,8 +56,8 @@ def test_regression_bounds_hold_the_lattice_value(seed):
 @pytest.mark.parametrize("count", [2, 4, 16])
 def test_branches_are_unbiased_for_a_function_with_a_kink(count):
     _, process = resolve(swing_deal(model=one_factor(0, 365**0.5, "normal")))
-    samples, weights = branch(process, 0, process.start(40_000), count, np.random.default_rng(0))
-    means = weights @ np.maximum(samples.reshape(count, -1) - 1, 0)
+    samples = branch(process, 0, process.start(40_000), count, np.random.default_rng(0))
+    means = samples.mean(np.maximum(samples.factors[:, 0] - 1, 0))
     assert means.mean() == pytest.approx(0.0833155, abs=4 * means.std() / 200)
 
 

@@ -49,10 +49,16 @@ class Blend:
 def blended(rows: Ints, weights: Floats, table: Floats, result: int, column: int) -> float:
     """One cell of a blend, for kernels that need only a few."""
     line = min(result, len(rows) - 1)
-    total = 0.0
-    for tap in range(weights.shape[1]):
-        total += weights[result, tap] * table[rows[line, tap], column]
-    return total
+    taps = weights.shape[1]
+    a = b = c = d = 0.0  # four sums, since each addition would wait for the one before
+    for tap in range(0, taps - 3, 4):
+        a += weights[result, tap] * table[np.uint64(rows[line, tap]), column]
+        b += weights[result, tap + 1] * table[np.uint64(rows[line, tap + 1]), column]
+        c += weights[result, tap + 2] * table[np.uint64(rows[line, tap + 2]), column]
+        d += weights[result, tap + 3] * table[np.uint64(rows[line, tap + 3]), column]
+    for tap in range(taps - taps % 4, taps):
+        a += weights[result, tap] * table[np.uint64(rows[line, tap]), column]
+    return (a + b) + (c + d)
 
 
 @kernel

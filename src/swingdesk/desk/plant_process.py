@@ -11,7 +11,6 @@ from swingdesk.contracts.rules import Rules
 from swingdesk.delivery.alignment import by_period
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.models.gaussian import MAX_LOG_DEVIATION, accumulated
-from swingdesk.models.leading_shock import day_level_first
 from swingdesk.models.links import Link
 from swingdesk.models.model import Model
 from swingdesk.models.process import Process
@@ -23,7 +22,7 @@ def plant_process(plant: Plant, rules: Rules, model: Model, curve: Floats) -> Pr
     costs = _uncertain_costs(plant, timeline)
     if any(cost.correlation for cost in costs):
         timeline = _daily(timeline)
-    process = day_level_first(model.process(timeline, curve))
+    process = model.process(timeline, curve)
     if costs and not process.branches:
         raise InputError(
             f'plant.{costs[0].name}.volatility: needs a fitted model, not kind = "{model.kind}". '

@@ -128,6 +128,9 @@ class Valuation(Result):
         # The fixed schedule is a second policy, and so a second lower bound.
         fixed = self.intrinsic - policy.rounding * policy.corrected - 5 * policy.intrinsic_error
         lower, upper = max(found.lower, fixed), found.upper
+        asked, width = self._deal.engine.accuracy, (upper - lower) / (abs(self.value) or 1e-300)
+        if asked and width > asked:
+            warn(_too_wide(asked, width, (gap.mean + gap.margin(confidence)) / (upper - lower)))
         miss = max(lower - self.value, self.value - upper)
         if lower <= upper and miss <= _ACCURACY * abs(self.value):
             return Bounds(lower, upper, confidence)
@@ -197,9 +200,9 @@ class Valuation(Result):
         return self._sampled_expectations()
 
     def _sampled_expectations(self) -> Expectations:
-        effort, settings = self._trial.effort, self._deal.engine
-        paths = settings.paths or min(max(effort.paths * effort.branches // 2, 2000), 40_000)
-        return sampled_expectations(self._policy, paths, settings.seed, self._months.factorize()[0])
+        paths = self._trial.sizes.delta_paths(self._trial.paths if self.standard_error else None)
+        groups = self._months.factorize()[0]
+        return sampled_expectations(self._policy, paths, self._deal.engine.seed, groups)
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
@@ -324,6 +327,19 @@ class Valuation(Result):
             pd.DataFrame(found.volumes.T, index),
             pd.Series(found.cash, name="profit"),
         )
+
+
+def _too_wide(asked: float, width: float, share_of_gap: float) -> str:
+    cause = (
+        "Most of that lies between the policy and the upper bound. Raise engine.fitting_paths or "
+        "engine.refinement."
+        if share_of_gap > 0.5
+        else "Most of that is sampling error. Raise engine.paths."
+    )
+    return (
+        f"engine.accuracy: asks for bounds {100 * asked:.3g}% of the value wide, but they are "
+        f"{100 * width:.3g}%. {cause}"
+    )
 
 
 def notes_on(deal: Deal, policy: Policy) -> tuple[str, ...]:

@@ -23,8 +23,6 @@ _QUANTILE_PATHS = 200
 class _RulePolicy(Policy):
     """For a problem that decides by a rule of its own and looks at no continuation."""
 
-    reading_effort = 0.0
-
     def __init__(self, problem: Quantile, process: Process) -> None:
         self.problem, self.process, self.engine = problem, process, problem.kind
 

@@ -9,7 +9,7 @@ from swingdesk.base.compiled import blocks, in_parallel
 from swingdesk.engines.policy import Continuation, Policy
 from swingdesk.solvers.problem import Move
 
-_NANOSECONDS_IN_A_BLOCK = 1_500_000
+_FEWEST_ROWS, _MOST_ROWS = 400, 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +30,11 @@ class Step:
     """Whether `prices` are other than the model's expectations."""
 
 
-def path_blocks(policy: Policy, stage: int, paths: int, copies: int = 1) -> list[slice]:
+def path_blocks(paths: int, copies: int = 1) -> list[slice]:
     """Slices of the paths that are worth a thread each, if each path is tried `copies` times."""
-    rows = _NANOSECONDS_IN_A_BLOCK // int(100 + policy.problem.effort(stage)[1])
-    count = -(-paths * copies // max(rows, policy.problem.fewest_rows))
-    return blocks(paths, -(-paths // (count + count % 2 if count > 1 else 1)))
+    rows = paths * copies
+    count = 1 if rows < 2 * _FEWEST_ROWS else 2 * -(-rows // (2 * _MOST_ROWS))
+    return blocks(paths, -(-paths // count))
 
 
 class Driver:
@@ -53,7 +53,7 @@ class Driver:
             lambda rows: policy.decide(
                 stage, continuation, believed[rows], prices[rows], states[rows]
             ),
-            path_blocks(policy, stage, len(factors)),
+            path_blocks(len(factors)),
         )
         move = moves[0]
         if len(moves) > 1:

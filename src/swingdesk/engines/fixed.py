@@ -6,22 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from swingdesk.base.arrays import Floats
-from swingdesk.base.compiled import serial_blas
 from swingdesk.contracts.burns import Burner, split
 from swingdesk.contracts.replay import replay
 from swingdesk.engines.bounds import trial_of
 from swingdesk.engines.policy import Continuation, Policy
-from swingdesk.engines.sampling import Estimate
 from swingdesk.engines.settings import Engine
-from swingdesk.engines.simulation import simulate
 from swingdesk.solvers.problem import Move
 
-_PILOT_PATHS, _SURE = 128, 6.0  # standard errors
+_SURE = 6.0  # standard errors
 
 
 class FixedPolicy(Policy):
-    reading_effort = 0.0
-
     def __init__(self, beaten: Policy) -> None:
         self._beaten, self.engine = beaten, beaten.engine
         self.problem, self.process = beaten.problem, beaten.process
@@ -103,16 +98,16 @@ def or_fixed(policy: Policy, settings: Engine, *, valuing: bool = False) -> Poli
     if own is not None:
         return FixedPolicy(policy) if own < intrinsic - policy.rounding else policy
 
+    trial = trial_of(policy, settings)
+
     def behind() -> bool:
-        return trial_of(policy, settings).earned.mean < intrinsic - policy.rounding
+        return trial.earned.mean < intrinsic - policy.rounding
 
     def in_doubt() -> bool:
-        with serial_blas():
-            paths = simulate(policy, _PILOT_PATHS, settings.seed, "pilot")
-        stakes = policy.intrinsic[1] * policy.problem.exposure
-        fixed = intrinsic + np.einsum("ij,j", paths.settled - policy.process.curve, stakes)
-        gain = Estimate.of(paths.cash - fixed)
-        return gain.mean <= _SURE * gain.standard_error
+        if not policy.process.branches:
+            return True
+        pilot = trial.pilot[0]
+        return pilot.mean - intrinsic <= _SURE * pilot.standard_error
 
     loses = behind() and in_doubt() if valuing else in_doubt() and behind()
     return FixedPolicy(policy) if loses else policy

@@ -17,14 +17,15 @@ from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError
 from swingdesk.base.limits import require_memory
 from swingdesk.base.progress import track
-from swingdesk.engines.bounds import value_increments
+from swingdesk.engines.branches import branch
 from swingdesk.engines.driver import Driver
+from swingdesk.engines.gap import value_increments
 from swingdesk.engines.policy import Policy
-from swingdesk.engines.sampling import Estimate, affordable, branch, generator
+from swingdesk.engines.sampling import Estimate, generator
 from swingdesk.engines.settings import Engine
 from swingdesk.solvers.papers.counted_rights import CountedRights
 
-_SECONDS, _BRANCHES = 4.0, 32
+_STATES, _BRANCHES = 4e9, 32  # the states are over all paths, branches and rights used
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ def rights_table(problem: CountedRights, policy: Policy, settings: Engine) -> Ri
         raise InputError("the value of the n-th right needs a fitted model, not given paths.")
     stages, branches = process.timeline.stages, settings.branches or _BRANCHES
     work = (problem.count + 100) * (stages + problem.per_period.sum()) * (branches + 1.0)
-    paths = settings.upper_paths or affordable(_SECONDS, work, 32, 2000)
+    paths = settings.upper_paths or int(np.clip(_STATES / work, 32, 2000))
     require_memory(
         float(paths) * (stages * problem.size(0) + len(process.curve)),
         f"The table of {problem.count:,} rights on {paths:,} paths",
@@ -61,14 +62,14 @@ def rights_table(problem: CountedRights, policy: Policy, settings: Engine) -> Ri
     best = np.full_like(martingale, -np.inf)
     with serial_blas():
         for stage in track(range(stages), "Valuing rights", stages):
-            samples, weights = branch(process, stage, factors, branches, rng)
+            samples = branch(process, stage, factors, branches, rng)
             factors = process.advance(
                 stage, factors, rng.standard_normal((paths, process.shocks)), rng
             )
             step = driver.step(factors)
-            every = np.concatenate([factors, samples]).reshape(branches + 1, paths, -1)
+            every = np.concatenate([factors, samples.factors]).reshape(branches + 1, paths, -1)
             increments = value_increments(
-                policy, stage, step.continuation, every, np.append(1.0, -weights)
+                policy, stage, step.continuation, every, np.append(1.0, -samples.weights)
             )
             prices, held, move = step.prices, step.states.astype(np.int64), step.move
             earned += move.cash - np.take_along_axis(increments, held, axis=1)

@@ -73,16 +73,6 @@ class Policy(ABC):
         """What the user should know about the numerics."""
         return self.problem.notes
 
-    @property
-    def sampling_seconds(self) -> float:
-        """Roughly the time to spend on each sampled result."""
-        return 0.5
-
-    @property
-    @abstractmethod
-    def reading_effort(self) -> float:
-        """Rough nanoseconds to read one state of a continuation, to size samples."""
-
     @abstractmethod
     def forwards(self) -> Iterator[Continuation]:
         """The continuation of each stage, first to last."""

@@ -1,9 +1,9 @@
 """Least-squares Monte Carlo, for any process and any decision problem.
 
 From the last stage back, each path's step is sampled afresh in mirrored pairs, the next stage
-is solved on the samples, and their mean is regressed on a basis of the path's factors. The
-pairs cancel most of the noise, so a few thousand paths fit a close policy. Only the
-coefficients are kept: paths are drawn again from checkpoints, and states pass in blocks.
+is solved on the samples, and their mean is regressed on a basis of the path's factors and on the
+step's control variates. These cancel most of the noise, so a few hundred paths fit a close policy.
+Only the coefficients are kept: paths are drawn again from checkpoints, and states pass in blocks.
 """
 
 from collections.abc import Iterator
@@ -19,16 +19,19 @@ from swingdesk.base.limits import require_memory
 from swingdesk.base.progress import track
 from swingdesk.base.replay import Replay
 from swingdesk.engines.basis import Basis
+from swingdesk.engines.branches import Branches, branch
+from swingdesk.engines.driver import path_blocks
 from swingdesk.engines.policy import USUAL_REACH, Continuation, Policy
-from swingdesk.engines.sampling import FITTING, affordable, branch, generator, opening_factors
+from swingdesk.engines.sampling import FITTING, generator, opening_factors
 from swingdesk.engines.settings import Engine
+from swingdesk.engines.sizes import Sizes
 from swingdesk.models.process import Process
 from swingdesk.solvers.problem import ContinuationValue, Problem
 
 _WIDENING = 1.2  # of the fitting paths' shocks, so that the fit holds in the tails too
 _RIDGE = 1e-3  # in paths; it pulls empty corners to the linear fit
-_CELLS_IN_A_BLOCK = 500_000
-_SECONDS = 3.0
+_CELLS_IN_A_BLOCK = 150_000
+_PATHS_FOR_A_CONTROL = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,31 +48,22 @@ class _StageFit:
 
 class RegressionPolicy(Policy):
     engine = "lsmc"
-    reading_effort = 1.2
     stages_before = 0
     """Set on a later valuation of a deal, it gives each day the random numbers that it had."""
 
     def __init__(self, problem: Problem, process: Process, settings: Engine) -> None:
-        self.problem, self.process, self.seed = problem, process, settings.seed
+        self.problem = problem.for_sampling(settings.accuracy or problem.usual_accuracy)
+        self.process, self.seed = process, settings.seed
         stages = range(process.timeline.stages)
-        self.cells = sum(problem.size(stage + 1) for stage in stages)
-        each = sum(problem.effort(stage)[0] + 60 for stage in stages) + 2.0 * self.cells
-        self.branches = 2 if affordable(_SECONDS, 8 * each, 0, 1000) < 1000 else 8
-        most = 1000 if process.dimension == 1 else 8000
-        usual = (
-            affordable(_SECONDS, self.branches * each, 1000, most) if process.branches else 10**6
-        )
-        self.paths = settings.fitting_paths or usual
+        self.cells = sum(self.problem.size(stage + 1) for stage in stages)
+        self.paths = Sizes(self.problem, process, settings).fitting_paths
+        self.branches = 2
         self._widenings, self._finer = np.full(len(stages), _WIDENING), 1
 
     def widen(self, stage: int, reach: float) -> None:
         self._widenings[: stage + 1] *= reach / USUAL_REACH
         if reach > 2 * USUAL_REACH:  # or the wider sample would blur the centre
             self.paths, self._finer = 2 * self.paths, 2
-
-    @property
-    def sampling_seconds(self) -> float:
-        return 1.5 if self.process.dimension == 1 else 4.0  # one factor is tight on few paths
 
     def _walk(self) -> Replay:
         process, opening = self.process, opening_factors(self.process, self.paths, FITTING)
@@ -105,35 +99,37 @@ class RegressionPolicy(Policy):
             coefficients[:1] = self.problem.final_values(1)
             return _StageFit(basis, coefficients)
 
-        def moments(rows: slice) -> Floats:
-            return design[rows].T @ self._targets(stage + 1, factors[rows], later, rows.start)
+        def moments(rows: slice) -> tuple[Floats, Floats]:
+            samples = self._samples(stage + 1, factors[rows], rows.start)
+            controlled = len(factors) >= _PATHS_FOR_A_CONTROL * samples.controls.shape[1]
+            terms = np.hstack([design[rows], samples.controls]) if controlled else design[rows]
+            return terms.T @ terms, self._moments(stage + 1, terms, samples, later)
 
-        each = max(_CELLS_IN_A_BLOCK // (self.branches * (size + 100)), 16)
-        groups = blocks(len(factors), max(each, len(factors) // 8 + 1))
+        weight = 2 * self.branches  # a row of a whole grid is dearer than one of a path
+        grams, sums = zip(*in_parallel(moments, path_blocks(len(factors), weight)), strict=True)
+        gram, count = sum(grams), design.shape[1]
+        ridge = np.full(len(gram), _RIDGE)
+        ridge[: basis.straight], ridge[0], ridge[count:] = 1e-7, 0, 4 / self.branches
+        return _StageFit(basis, np.linalg.inv(gram + np.diag(ridge))[:count] @ sum(sums))
 
-        def summed(group: slice) -> Floats:
-            parts = (
-                slice(n, min(n + each, group.stop)) for n in range(group.start, group.stop, each)
-            )
-            return sum(map(moments, parts), np.zeros((design.shape[1], size)))
-
-        gram = design.T @ design
-        ridge = np.where(np.arange(len(gram)) < basis.straight, 1e-7, _RIDGE)
-        ridge[0] = 0
-        return _StageFit(
-            basis, np.linalg.solve(gram + np.diag(ridge), sum(in_parallel(summed, groups)))
-        )
-
-    def _targets(self, stage: int, earlier: Floats, fit: _StageFit, block: int) -> Floats:
-        """By path and state, an unbiased estimate of the fitted value on entering `stage`."""
-        process = self.process
+    def _samples(self, stage: int, earlier: Floats, block: int) -> Branches:
         rng = generator(self.seed, "targets", self.stages_before + stage, block)
-        if process.branches:
-            samples, weights = branch(process, stage, earlier, self.branches, rng)
-        else:
-            samples, weights = process.advance(stage, earlier, earlier[:, :0], rng), np.ones(1)
-        values = self.problem.step_back(stage, process.prices(stage, samples), fit(samples).full())
-        return np.reshape(weights @ values.reshape(len(weights), -1), (len(earlier), -1))
+        if self.process.branches:
+            return branch(self.process, stage, earlier, self.branches, rng)
+        nothing = earlier[:, :0]
+        return Branches(self.process.advance(stage, earlier, nothing, rng), np.ones(1), nothing)
+
+    def _moments(self, stage: int, terms: Floats, samples: Branches, fit: _StageFit) -> Floats:
+        """By term and state: the sum over paths of the term × the value on entering `stage`."""
+        prices, later = self.process.prices(stage, samples.factors), fit(samples.factors)
+        count, size = len(samples.weights), self.problem.size(stage)
+        each = max(_CELLS_IN_A_BLOCK // self.problem.size(stage + 1), self.problem.fewest_rows)
+        total = np.zeros((terms.shape[1], size))
+        for paths in blocks(len(terms), -(-each // count)):
+            rows = np.arange(len(prices)).reshape(count, -1)[:, paths].ravel()
+            values = self.problem.step_back(stage, prices[rows], later.part(rows).full())
+            total += terms[paths].T @ samples.mean(values)
+        return total
 
     def forwards(self) -> Iterator[Continuation]:
         return iter(self._fits)

@@ -1,8 +1,6 @@
 """Seeded random draws. Each purpose has its own stream, so no two results share paths."""
 
 from dataclasses import dataclass
-from functools import cache
-from statistics import NormalDist
 from zlib import crc32
 
 import numpy as np
@@ -12,9 +10,6 @@ from swingdesk.models.process import Process
 from swingdesk.models.scenarios import ScenarioProcess
 
 FITTING = "fitting"
-
-# Strata of equal error follow the cube root of the density: a normal √3 times as wide.
-_STRETCH = 3**0.5
 
 
 def generator(seed: int, purpose: str, *place: int) -> np.random.Generator:
@@ -28,36 +23,6 @@ def opening_factors(process: Process, paths: int, purpose: str) -> Floats:
     numbers = np.arange(process.count)
     fits = numbers < process.count // 2
     return process.start_on(numbers[fits if purpose == FITTING else ~fits][:paths])
-
-
-@cache
-def _strata(count: int) -> Floats:
-    """The probabilities at the borders of the lower half's strata."""
-    normal = NormalDist()
-    inner = [normal.cdf(_STRETCH * normal.inv_cdf(n / count)) for n in range(1, count // 2)]
-    return np.array([0.0, *inner, 0.5])
-
-
-def branch(
-    process: Process, stage: int, factors: Floats, count: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """`count` samples of each path's step to `stage`, by sample and path, and their weights.
-
-    Samples come in mirrored pairs and the first shock is stratified. Their weighted mean is
-    unbiased for any function of the step.
-    """
-    from scipy.special import ndtri
-
-    borders, paths = _strata(count), len(factors)
-    shares = np.diff(borders)
-    normals = np.empty((2, count // 2, paths, process.shocks))
-    normals[0, :, :, 1:] = rng.standard_normal((count // 2, paths, process.shocks - 1))
-    normals[0, :, :, 0] = ndtri(
-        borders[1:, None] - shares[:, None] * rng.random((count // 2, paths))
-    )
-    np.negative(normals[0], out=normals[1])
-    flat = normals.reshape(count * paths, -1)
-    return process.advance(stage, np.tile(factors, (count, 1)), flat, rng), np.tile(shares, 2)
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,12 @@ Paths = Annotated[Count, Field(ge=16, le=MAX_PATHS)]
 
 
 class Engine(Terms):
-    """What is left out is sized from the deal, never from the machine."""
+    """What is left out is sized from the deal and the accuracy, never from the machine."""
 
     kind: Literal["auto", "lattice", "lsmc", "tree", "pde", "psor", PlantKind] = "auto"
     seed: Count = 0
+    accuracy: Annotated[Number, Field(ge=1e-5, le=0.5)] | None = None
+    """The width of the bounds to aim for, as a share of the value."""
     refinement: Annotated[Number, Field(ge=0.1, le=20)] = 1.0
     """Multiplies the density of the price and volume grids."""
     paths: Paths | None = None

@@ -12,7 +12,7 @@ from swingdesk.engines.tree.policy import TreePolicy, uses_tree
 from swingdesk.models.process import Process
 from swingdesk.solvers.problem import Problem
 
-_LATTICE_SECONDS = 15.0  # for two factors; beyond it, regression is the quicker way to bounds
+_LATTICE_SECONDS = 3.0  # for two factors; beyond it, regression is the quicker way to bounds
 
 
 def solve(problem: Problem, process: Process, settings: Engine, peak: Peak | None = None) -> Policy:

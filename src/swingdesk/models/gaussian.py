@@ -20,6 +20,7 @@ from swingdesk.models.features import curve_directions
 from swingdesk.models.process import Process
 
 MAX_LOG_DEVIATION = 6.0  # beyond this, the mean rests on paths that no sample or grid reaches
+_KEPT_EXPOSURE, _KEPT_EXPOSURES = 1000, 20_000  # numbers in one, and how many
 
 
 def accumulated(rate: Floats | float, years: Floats) -> Floats:
@@ -51,6 +52,7 @@ class GaussianProcess(Process):
         self.loadings = np.ones((len(curve), self.dimension)) if loadings is None else loadings
         self.decay: Floats = np.exp(-timeline.steps[:, None] * mean_reversion)
         """By stage and factor: the share of a factor that survives the step to the stage."""
+        self._exposures: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
         if lognormal:
             self._check_lognormal()
 
@@ -96,8 +98,9 @@ class GaussianProcess(Process):
     def advance(
         self, stage: int, factors: Floats, normals: Floats, rng: np.random.Generator
     ) -> Floats:
-        kept: Floats = factors * self.decay[stage]
-        return kept + _product(normals, self._noise_roots[stage])
+        moved = _product(normals, self._noise_roots[stage])
+        moved += factors * self.decay[stage]
+        return moved
 
     def exposure(self, stage: int | Ints, periods: slice) -> tuple[Floats, Floats]:
         """The periods' loadings on the factors at `stage`, and the variance that these give."""
@@ -107,24 +110,35 @@ class GaussianProcess(Process):
         variance = np.einsum("...i,...ij,...j->...", loadings, self.covariance[stage], loadings)
         return loadings, variance
 
+    def _known_exposure(self, stage: int, periods: slice) -> tuple[Floats, Floats]:
+        """`exposure`, with the loadings by factor. Every pass asks for the same few of them."""
+        key = (stage, *periods.indices(len(self.curve)))
+        if (found := self._exposures.get(key)) is None:
+            loadings, variance = self.exposure(stage, periods)
+            found = np.ascontiguousarray(loadings.T), variance
+            if loadings.size <= _KEPT_EXPOSURE and len(self._exposures) < _KEPT_EXPOSURES:
+                self._exposures[key] = found
+        return found
+
     def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
         if self.lognormal:
             growth = self.sensitivities(stage, factors, periods)
             return (self.curve[periods] + self.shift) * growth - self.shift
-        loadings, _ = self.exposure(stage, periods)
-        return self.curve[periods] + _product(factors, loadings.T)
+        prices = _product(factors, self._known_exposure(stage, periods)[0])
+        prices += self.curve[periods]
+        return prices
 
     def mean_forward(self, stage: int, factors: Floats, periods: slice, shares: Floats) -> Floats:
         if self.lognormal:
             return super().mean_forward(stage, factors, periods, shares)
-        loadings = shares @ self.exposure(stage, periods)[0]
+        loadings = self._known_exposure(stage, periods)[0] @ shares
         return np.asarray(shares @ self.curve[periods] + np.einsum("ij,j", factors, loadings))
 
     def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
         if not self.lognormal:
             return np.ones((len(factors), len(self.curve[periods])))
-        loadings, variance = self.exposure(stage, periods)
-        return np.exp(_product(factors, loadings.T) - variance / 2)
+        loadings, variance = self._known_exposure(stage, periods)
+        return np.exp(_product(factors, loadings) - variance / 2)
 
 
 class CurveProcess(GaussianProcess):

@@ -68,6 +68,10 @@ class Process(ABC):
         Callers may pair or stratify `normals`. `rng` is for draws of no fixed number.
         """
 
+    def jump_controls(self, stage: int, earlier: Floats, factors: Floats) -> Floats | None:
+        """By path: functions of a step's jumps, each of mean zero and of variance about one."""
+        return None
+
     @abstractmethod
     def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
         """E[S | factors at `stage`] by path and period, for periods priced at or after it."""

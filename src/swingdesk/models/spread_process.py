@@ -93,6 +93,9 @@ class SpreadProcess(Process):
         growth = np.exp(factor * kept - kept**2 * variance / 2)
         return np.asarray(cost.curve[periods] * growth[:, columns])
 
+    def jump_controls(self, stage: int, earlier: Floats, factors: Floats) -> Floats | None:
+        return self.spot.jump_controls(stage, earlier, factors)
+
     def spots(self, stage: int, factors: Floats, periods: slice) -> Floats:
         return self.spot.forwards(stage, self._own(factors), periods)
 

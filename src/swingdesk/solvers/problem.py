@@ -101,8 +101,8 @@ class Hindsight:
 class Problem(ABC):
     notes: tuple[str, ...] = ()
     """What the user should know about the grid."""
-    sampling_seconds: float | None = None
-    """The time for each sampled result, where the engine's own does not suit."""
+    usual_accuracy = 0.005
+    """The width of the bounds to aim for, as a share of the value, unless the deal gives one."""
     fewest_rows = 16
     """That one call of `step_forward` should have, to be efficient."""
     rough = False
@@ -163,6 +163,13 @@ class Problem(ABC):
             states = move.states
             volumes.append(move.volumes[0])
         return np.concatenate(volumes)
+
+    def for_sampling(self, accuracy: float) -> "Problem":
+        """The same on a grid that is fine enough for bounds of this width.
+
+        A sampled value is what the policy earns, so the grid's error enters only at second order.
+        """
+        return self
 
     def final_values(self, rows: int) -> Floats:
         """After the last stage nothing is left to gain: that stage pays any penalties."""

@@ -55,6 +55,5 @@ def same_sample(valuation: Valuation) -> Engine:
     if isinstance(policy, RegressionPolicy):
         settings = settings.replace(fitting_paths=policy.paths)
     if valuation.standard_error:
-        effort = valuation._trial.effort
-        settings = settings.replace(paths=effort.paths, branches=effort.branches)
+        settings = settings.replace(paths=valuation._trial.paths)
     return settings

@@ -174,10 +174,6 @@ class LatticePolicy(Policy):
     def _continuation(self, stage: int, table: Floats, factors: Floats) -> ContinuationValue:
         return ContinuationValue(self.mesh.interpolation(stage, factors), table)
 
-    @property
-    def reading_effort(self) -> float:
-        return 0.1 * 4.0**self.process.dimension
-
     def forwards(self) -> Iterator[Continuation]:
         for stage, table in enumerate(reversed(self._tables)):
             yield partial(self._continuation, stage, table)

@@ -51,7 +51,6 @@ def tree_for(process: Process, settings: Engine) -> tuple[TreeProcess, list[Spli
 
 class TreePolicy(Policy):
     engine = "tree"
-    reading_effort = 2.0
     bias = "The tree is too coarse for this model. Use the default engine."
 
     def __init__(self, problem: Problem, process: Process, settings: Engine) -> None:

@@ -136,6 +136,9 @@ class IndexedProcess(Process):
         ]
         return self.collar.moves(moves, periods, np.mean(unknown, axis=0))
 
+    def jump_controls(self, stage: int, earlier: Floats, factors: Floats) -> Floats | None:
+        return self.spot.jump_controls(stage, earlier, factors)
+
     def spots(self, stage: int, factors: Floats, periods: slice) -> Floats:
         return self.spot.forwards(stage, self._own(factors), periods)
 

@@ -68,6 +68,20 @@ class JumpProcess(Process):
         owners = rng.integers(max(paths, 1), size=count)
         return np.asarray(np.bincount(owners, sizes, paths), dtype=np.float64)
 
+    def jump_controls(self, stage: int, earlier: Floats, factors: Floats) -> Floats | None:
+        """The jumps' sum and its square, less their means. The n-th cumulant of the sum is
+        λ E[Jⁿ] ∫ exp(−nβu) du."""
+        step, column = self.timeline.steps[stage, None], self.dimension - 1
+        orders, sign = np.array([1, 2, 4]), np.array([2 * self.up_share - 1, 2, 24])
+        mean, variance, fourth = (
+            self.spikes_per_year * sign * self.mean_spike**orders
+        ) * accumulated(orders * self.spike_decay, step)
+        if not variance:
+            return None
+        jumps = factors[:, column] - earlier[:, column] * np.exp(-self.spike_decay * step) - mean
+        squares = (jumps**2 - variance) / np.sqrt(fourth + 2 * variance**2)
+        return np.column_stack([jumps / np.sqrt(variance), squares])
+
     def drift(self, years: Floats, loading: Floats | float = 1.0) -> Floats:
         """ψ: ln E[exp Y] if lognormal, else E[Y], that many years after Y = 0."""
         rate, size, decay = self.spikes_per_year, loading * self.mean_spike, self.spike_decay

@@ -26,6 +26,8 @@ _WORTH_A_NOTE = 2e-4  # of the value
 
 
 class StorageProblem(Problem):
+    usual_accuracy = 0.0017
+
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)
         self.terms = terms = Facility.of(rules)

@@ -47,37 +47,41 @@ class Stage(NamedTuple):
 
 @inlined
 def rank(margins: Floats, row: int, order: Ints) -> None:
-    """Sort `order` by falling margin. Insertion is quick, as it holds the last row's order."""
-    for place in range(1, len(order)):
-        period = order[place]
-        margin = margins[row, period]
-        while place:
-            other = order[place - 1]
-            if margins[row, other] > margin or (margins[row, other] == margin and other < period):
-                break
-            order[place] = other
-            place -= 1
-        order[place] = period
+    """Sort `order` by falling margin, and equal ones by period. It holds the last row's order."""
+    count, misplaced = len(order), 0
+    for place in range(1, count):
+        first, second = np.uint64(order[place - 1]), np.uint64(order[place])
+        earlier, later = margins[row, first], margins[row, second]
+        misplaced += (earlier < later) | ((earlier == later) & (first > second))
+    if misplaced:  # counting needs no branches, and so beats any sort on a day's periods
+        for period in range(count):
+            margin, place = margins[row, period], 0
+            for other in range(count):
+                rival = margins[row, np.uint64(other)]
+                place += (rival > margin) | ((rival == margin) & (other < period))
+            order[np.uint64(place)] = period
 
 
 @kernel
 def find_stops(margins: Floats, after: VolumeGrids, continuation: Floats, stops: Ints) -> None:
     """Fill `stops`: by row, grid and period, the grid point at which taking it ceases to pay."""
     volumes, order = after.volumes, np.arange(margins.shape[1])
+    lows, one = np.empty(len(order), np.uint64), np.uint64(1)
     for row in range(len(margins)):
         rank(margins, row, order)
         for grid in range(len(after.starts) - 1):
-            high = after.starts[grid + 1] - 1
-            for period in order:
-                low, margin = after.starts[grid], margins[row, period]
-                count = high - low + 1
-                while count > 1:
-                    half = count >> 1
-                    a, b = np.uint64(low + half - 1), np.uint64(low + half)
-                    cost = continuation[row, a] - continuation[row, b]
-                    low += half * int(margin * (volumes[b] - volumes[a]) > cost)
-                    count -= half
-                stops[row, grid, period] = high = low
+            lows[:], count = after.starts[grid], after.starts[grid + 1] - after.starts[grid]
+            while count > 1:  # all periods bisect in step, so that none waits for another
+                half = np.uint64(count >> 1)
+                for period in range(len(order)):
+                    b = lows[period] + half
+                    cost = continuation[row, b - one] - continuation[row, b]
+                    pays = margins[row, period] * (volumes[b] - volumes[b - one]) > cost
+                    lows[period] += half * np.uint64(pays)
+                count -= count >> 1
+            stop = after.starts[grid + 1]
+            for period in order:  # a noisy continuation value need not be concave
+                stops[row, grid, period] = stop = min(stop, np.int64(lows[period]))
 
 
 @kernel

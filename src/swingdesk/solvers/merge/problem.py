@@ -8,7 +8,7 @@ earns exactly the interpolated value.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Smooth
 
 # The columns of a state: the lower grid, the upper one's weight, and the volume on each.
 _GRID, _WEIGHT, _TAKEN = 0, 1, 2
+_FEW_POINTS, _SAMPLED_DENSITY = 400, 0.12
 _NOTHING = np.empty((0, 0))
 
 
@@ -43,10 +44,19 @@ class _StagePart:
 
 
 class VolumeProblem(SmoothProblem):
+    usual_accuracy = 0.0014
+
     def __init__(self, rules: Rules, totals: Totals, refinement: float = 1.0) -> None:
         super().__init__(rules)
         totals.require_feasible()
         self.totals, self.refinement = totals, refinement
+
+    def for_sampling(self, accuracy: float) -> "VolumeProblem":
+        if len(self.totals.tiers) > 1 or max(self._sizes) <= _FEW_POINTS:
+            return self
+        share = min(_SAMPLED_DENSITY * (self.usual_accuracy / accuracy) ** 0.5, 1.0)
+        coarse = _CoarseProblem(self, share)
+        return coarse if sum(coarse._sizes) < sum(self._sizes) / 2 else self
 
     @cached_property
     def _plan(self) -> tuple[list[WindowGrid], Floats]:
@@ -80,11 +90,16 @@ class VolumeProblem(SmoothProblem):
         return parts
 
     @cached_property
-    def _sizes(self) -> list[int]:
-        sizes = [1]
+    def _points(self) -> list[Floats]:
+        """By stage, the volumes on the grids in which it is entered."""
+        points = [np.zeros(1)]
         for parts in reversed(self._parts):
-            sizes.append(len(parts[0].before.volumes) if parts else sizes[-1])
-        return sizes[::-1]
+            points.append(parts[0].before.volumes if parts else points[-1])
+        return points[::-1]
+
+    @cached_property
+    def _sizes(self) -> list[int]:
+        return list(map(len, self._points))
 
     def size(self, stage: int) -> int:
         return self._sizes[stage]
@@ -272,6 +287,26 @@ class VolumeProblem(SmoothProblem):
         following = np.zeros_like(states)
         following[:, _GRID], following[:, _WEIGHT] = window.place_in_next(opened + taken)
         return window.penalties(opened, taken), following
+
+
+class _CoarseProblem(VolumeProblem):
+    """A single tier on fewer points. Its upper bound goes back over the fine grid, on which the
+    charges are interpolated: rounding a coarse grid's values up would add up over the stages."""
+
+    def __init__(self, fine: VolumeProblem, share: float) -> None:
+        super().__init__(fine.rules, fine.totals, share * fine.refinement)
+        self._fine, self.notes = fine, fine.notes
+
+    def for_sampling(self, accuracy: float) -> VolumeProblem:
+        return self
+
+    def _refined(self, known: Hindsight) -> Hindsight:
+        coarse, fine = self._points[known.stage], self._fine._points[known.stage]
+        rows = [np.interp(fine, coarse, row) for row in known.increments]
+        return replace(known, increments=np.array(rows))
+
+    def best_penalised(self, stages: Iterable[Hindsight]) -> Floats:
+        return self._fine.best_penalised(map(self._refined, stages))
 
 
 def _closed(part: _StagePart, continuation: Floats) -> Floats:

@@ -1,0 +1,90 @@
+"""How much more than a policy the best schedule in hindsight earns, once both are charged the
+increments of the policy's value function."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, pairwise
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats
+from swingdesk.base.compiled import blocks, in_parallel, serial_blas
+from swingdesk.base.limits import require_memory
+from swingdesk.base.progress import track
+from swingdesk.engines.branches import branch
+from swingdesk.engines.earnings import branches_at, expected_worth
+from swingdesk.engines.policy import Continuation, Policy
+from swingdesk.engines.sampling import generator
+from swingdesk.engines.simulation import run
+from swingdesk.solvers.problem import Hindsight
+
+_CELLS_IN_A_BLOCK = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Visit:
+    """One stage of the policy's paths."""
+
+    earlier: Floats
+    factors: Floats
+    states: Floats
+    worth: Floats
+
+
+def gaps(policy: Policy, paths: int, branches: int, seed: int, purpose: str) -> Floats:
+    """By path."""
+    process, stages = policy.process, policy.process.timeline.stages
+    require_memory(
+        paths * ((stages + 8.0 * branches) * (process.dimension + 8) + len(process.curve)),
+        f"The upper bound on {paths:,} paths",
+        "Lower engine.upper_paths or engine.branches",
+    )
+    earned, visits = np.zeros(paths), []
+
+    def hindsights() -> Iterator[Hindsight]:
+        backwards = track(policy.backwards(), "Upper bound", stages)
+        for back, (continuation, before) in enumerate(pairwise(chain(backwards, [None])), 1):
+            assert continuation is not None
+            stage, visit = stages - back, visits[stages - back]
+            count = branches_at(process.timeline, stage, branches)
+            rng = generator(seed, f"branches of {purpose}", stage)
+            samples = branch(process, stage, visit.earlier, count, rng)
+            own = visit.worth - expected_worth(policy, stage, continuation, visit.states, samples)
+            earned[:] -= own
+            every = np.concatenate([visit.factors, samples.factors]).reshape(count + 1, paths, -1)
+            weights = np.append(1.0, -samples.weights)
+            increments = value_increments(policy, stage, continuation, every, weights)
+            prices, expected = process.prices(stage, visit.factors), partial(_full, before, visit)
+            yield Hindsight(stage, prices, increments, visit.states, own, expected)
+
+    with serial_blas():
+        for step in run(policy, paths, seed, purpose):
+            earned += step.move.cash
+            visits.append(_Visit(step.earlier, step.factors, step.states, step.move.worth))
+        best = policy.problem.best_penalised(known := hindsights())
+        assert next(known, None) is None, "every stage has to be charged"
+    return best - earned
+
+
+def _full(continuation: Continuation | None, visit: _Visit) -> Floats:
+    if continuation is None:
+        return np.zeros((len(visit.earlier), 1))
+    return continuation(visit.earlier).full()
+
+
+def value_increments(
+    policy: Policy, stage: int, continuation: Continuation, samples: Floats, weights: Floats
+) -> Floats:
+    """By path and grid state, the weighted sum of V̂ over `samples` (by sample, path, factor)."""
+    problem, (count, paths, _) = policy.problem, samples.shape
+    size = max(problem.size(stage), problem.size(stage + 1))
+
+    def weigh(rows: slice) -> Floats:
+        factors = samples[:, rows].reshape(-1, samples.shape[2])
+        prices = policy.process.prices(stage, factors)
+        values = problem.step_back(stage, prices, continuation(factors).full())
+        return np.reshape(weights @ values.reshape(count, -1), (-1, values.shape[1]))
+
+    each = max(_CELLS_IN_A_BLOCK // (count * (size + 100)), problem.fewest_rows // count, 1)
+    return np.concatenate(in_parallel(weigh, blocks(paths, each)))
