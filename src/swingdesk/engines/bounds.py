@@ -103,7 +103,9 @@ class Trial:
             return few, _SHARES[0]
         if not settings.branches:
             more = self._gap(sizes.upper_paths, MORE_BRANCHES, "upper")
-        if self._reaches(more, _SHARES[1]) or not (last := sizes.last_upper(self.earned, few, more)):
+        if self._reaches(more, _SHARES[1]) or not (
+            last := sizes.last_upper(self.earned, few, more)
+        ):
             return more, _SHARES[1]
         return self._gap(*last, "last upper"), _SHARES[2]
 

@@ -102,15 +102,15 @@ class Sizes:
         rows = _UPPER_STATES / self._states
         return self.settings.upper_paths or _rounded(np.clip(rows / 200, 16, 256))
 
-    def last_upper(
-        self, earned: Estimate, few: Estimate, more: Estimate
-    ) -> tuple[int, int] | None:
+    def last_upper(self, earned: Estimate, few: Estimate, more: Estimate) -> tuple[int, int] | None:
         """The cheapest paths and branches that reach the width, or else come close to the best.
 
         `few` and `more` are the gaps of the first two samples. None if the second is good enough.
         """
-        counts = _SCALE[_SCALE >= more.samples]
-        paths = np.array([self.settings.upper_paths] if self.settings.upper_paths else counts)[:, None]
+        counts = _SCALE[more.samples <= _SCALE]
+        paths = np.array([self.settings.upper_paths] if self.settings.upper_paths else counts)[
+            :, None
+        ]
         branches = np.array([self.settings.branches or 2**n for n in range(2, 9)])
         # The gap is the policy's own loss, plus noise that falls as one over the branches.
         noise = np.clip((few.mean - more.mean) / (1 / FEW_BRANCHES - 1 / MORE_BRANCHES), 0, None)
@@ -124,5 +124,7 @@ class Sizes:
         enough = max(0.95 * self.accuracy * abs(earned.mean), 1.05 * widths.min())
         if now <= 1.05 * enough and (widths.min() > self.accuracy * abs(earned.mean)):
             return None
-        row, column = np.unravel_index(np.where(widths <= enough, costs, np.inf).argmin(), costs.shape)
+        row, column = np.unravel_index(
+            np.where(widths <= enough, costs, np.inf).argmin(), costs.shape
+        )
         return int(paths[row, 0]), int(branches[column])

@@ -32,7 +32,6 @@ _NOTABLE_GAP = 1e-4  # of the value: a search cut short by more than this is rep
 class PlantProblem(Problem):
     """The exact problem. Its subclasses in `papers` allow only some of a day's schedules."""
 
-
     def __init__(self, unit: Unit, refinement: float = 1.0, penalty: float = 0.0) -> None:
         """`penalty` is per MWh short of a minimum: more than producing it is likely to lose."""
         super().__init__(unit.rules)

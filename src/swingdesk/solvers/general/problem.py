@@ -71,7 +71,6 @@ class GeneralProblem(Problem):
         mains = {segment.axes[-1] for segment in space.segments} - {len(rules.stocks)}
         self._known = KnownPrices(rules, mains.pop() if len(mains) == 1 else None)
         self._relaxation, self._bands = self._relaxed(self._known.relaxation)
-        if self._bands is not None:  # its upper bound is slow, so the lower one can have more paths
 
     def _relaxed(self, plain: Relaxation) -> tuple[Relaxation, Bands | None]:
         """Under modes the value is not concave in a total, so a straight charge on it is loose."""
