@@ -27,7 +27,8 @@ def wu(volatility=0.3255, **changes):
 )
 def test_wus_values(volatility, terms, exact):
     result, relaxed = (
-        swingdesk.value(wu(volatility, **terms, engine={"kind": kind})) for kind in ("auto", "psor")
+        swingdesk.value(wu(volatility, **terms, engine={"kind": kind, "accuracy": 2e-4}))
+        for kind in ("auto", "psor")
     )
     assert (result.engine, relaxed.engine) == ("pde", "psor")
     assert result.value == pytest.approx(exact, rel=1e-4)

@@ -125,9 +125,9 @@ class Trial:
 
     def _bounds(self, confidence: float, gap: Estimate, share: float) -> Bounds:
         """Each side may fail with half of the chance that is left."""
-        margins = [each.margin(1 - share * (1 - confidence)) for each in (self.earned, gap)]
+        own, other = (each.margin(1 - share * (1 - confidence)) for each in (self.earned, gap))
         # Given scenarios serve both estimates, so their errors may add up.
-        both = np.hypot(*margins) if self.policy.process.branches else sum(margins)
+        both = np.hypot(own, other) if self.policy.process.branches else own + other
         # A policy that is optimal has no gap, and its rounding can fall on either side.
         mean, rounding = self.earned.mean, self.policy.rounding
         lower = mean - self.earned.margin(confidence) - rounding

@@ -40,7 +40,7 @@ def gaps(policy: Policy, paths: int, branches: int, seed: int, purpose: str) -> 
         f"The upper bound on {paths:,} paths",
         "Lower engine.upper_paths or engine.branches",
     )
-    earned, visits = np.zeros(paths), []
+    earned, visits = np.zeros(paths), list[_Visit]()
 
     def hindsights() -> Iterator[Hindsight]:
         backwards = track(policy.backwards(), "Upper bound", stages)

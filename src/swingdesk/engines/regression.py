@@ -107,7 +107,7 @@ class RegressionPolicy(Policy):
 
         weight = 2 * self.branches  # a row of a whole grid is dearer than one of a path
         grams, sums = zip(*in_parallel(moments, path_blocks(len(factors), weight)), strict=True)
-        gram, count = sum(grams), design.shape[1]
+        gram, count = np.sum(grams, axis=0), design.shape[1]
         ridge = np.full(len(gram), _RIDGE)
         ridge[: basis.straight], ridge[0], ridge[count:] = 1e-7, 0, 4 / self.branches
         return _StageFit(basis, np.linalg.inv(gram + np.diag(ridge))[:count] @ sum(sums))

@@ -31,7 +31,7 @@ _SCALE = 16 * np.unique(np.round(2 ** np.arange(0, 20, 0.25)).astype(np.int64))
 
 
 def _rounded(count: float) -> int:
-    return int(_SCALE[min(np.searchsorted(_SCALE, count), len(_SCALE) - 1)])
+    return int(_SCALE[min(int(np.searchsorted(_SCALE, count)), len(_SCALE) - 1)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,7 +81,7 @@ def find_stops(margins: Floats, after: VolumeGrids, continuation: Floats, stops:
                 count -= count >> 1
             stop = after.starts[grid + 1]
             for period in order:  # a noisy continuation value need not be concave
-                stops[row, grid, period] = stop = min(stop, np.int64(lows[period]))
+                stops[row, grid, period] = stop = min(stop, int(np.int64(lows[period])))
 
 
 @kernel
