@@ -26,8 +26,9 @@ def wu(volatility=0.3255, **changes):
     ],
 )
 def test_wus_values(volatility, terms, exact):
+    accuracy = 0.02 / max(abs(exact), 1)
     result, relaxed = (
-        swingdesk.value(wu(volatility, **terms, engine={"kind": kind, "accuracy": 2e-4}))
+        swingdesk.value(wu(volatility, **terms, engine={"kind": kind, "accuracy": accuracy}))
         for kind in ("auto", "psor")
     )
     assert (result.engine, relaxed.engine) == ("pde", "psor")

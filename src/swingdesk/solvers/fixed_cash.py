@@ -1,6 +1,7 @@
 """Cash that no choice moves, such as a fee, added around any solver."""
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +26,12 @@ class FixedCash(Problem):
         self.inner, self._total = inner, float(fixed.sum())
         self._by_stage = np.bincount(self.timeline.chosen_at, fixed, self.timeline.stages)
         self.notes, self.rough, self.engine = inner.notes, inner.rough, inner.engine
-        self.fewest_rows, self.sampling_seconds = inner.fewest_rows, inner.sampling_seconds
+        self.fewest_rows, self.usual_accuracy = inner.fewest_rows, inner.usual_accuracy
+
+    def for_sampling(self, accuracy: float) -> Problem:
+        other = copy(self)
+        other.inner = self.inner.for_sampling(accuracy)
+        return other
 
     def size(self, stage: int) -> int:
         return self.inner.size(stage)

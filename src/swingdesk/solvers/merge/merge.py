@@ -79,9 +79,10 @@ def find_stops(margins: Floats, after: VolumeGrids, continuation: Floats, stops:
                     pays = margins[row, period] * (volumes[b] - volumes[b - one]) > cost
                     lows[period] += half * np.uint64(pays)
                 count -= count >> 1
-            stop = after.starts[grid + 1]
-            for period in order:  # a noisy continuation value need not be concave
-                stops[row, grid, period] = stop = min(stop, int(np.int64(lows[period])))
+            stop = int(after.starts[grid + 1])
+            for best in order:  # a noisy continuation value need not be concave
+                stop = min(stop, int(np.int64(lows[best])))
+                stops[row, grid, best] = stop
 
 
 @kernel
