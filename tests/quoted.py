@@ -23,6 +23,7 @@ TWO = {
     ],
 }
 STORAGE = {"capacity": 20, "injection": {"rate": 1, "cost": 0.05}, "withdrawal": {"rate": 2}}
+FAST = {"capacity": 4, "injection": {"rate": 1}, "withdrawal": {"rate": 1}}
 SWING = {"strike": 20.0, "volume": {"min": 0, "max": 1}, "total": {"min": 30, "max": 45}}
 QUICK = {"paths": 64, "fitting_paths": 200, "refinement": 0.5}
 PRODUCTS = [
@@ -32,12 +33,13 @@ PRODUCTS = [
 ]
 
 
-def model_path(seed, model):
+def model_path(seed, model, months=PRODUCTS):
     """A process with a stage on each day from today, and one path of its factors."""
+    quotes = [{"start": a, "end": b, "price": 20 + at} for at, (a, b) in enumerate(months)]
     deal = swingdesk.Deal(
         valuation_date=TODAY,
-        delivery=DELIVERY | {"end": "2027-04-30"},
-        market={"quotes": {"Feb-27": 20, "Mar-27": 21, "Apr-27": 22}},
+        delivery=DELIVERY | {"end": months[-1][1]},
+        market={"quotes": quotes},
         model=model,
     )
     span = deal.delivery.replace(start=TODAY)
@@ -46,9 +48,9 @@ def model_path(seed, model):
     return process, list(process.walk(1, np.random.default_rng(seed)))
 
 
-def histories(seed, model=ONE, products=PRODUCTS, open_days=5):
+def histories(seed, model=ONE, products=PRODUCTS, open_days=5, months=PRODUCTS):
     """Rows of settlements on the first `open_days` of each week, and spot prices."""
-    process, path = model_path(seed, model)
+    process, path = model_path(seed, model, months)
     days, rows, spots = process.timeline.delivery.index, [], []
     for stage, factors in enumerate(path):
         day = days[stage]
@@ -60,13 +62,29 @@ def histories(seed, model=ONE, products=PRODUCTS, open_days=5):
             if day.weekday() < open_days and day < pd.Timestamp(start)
         ]
     history = pd.Series([20.0, *spots], days.insert(0, days[0] - pd.Timedelta(1, "D")))
-    return pd.DataFrame(rows, columns=["date", "start", "end", "price"]), history[:"2027-03-31"]
+    return pd.DataFrame(rows, columns=["date", "start", "end", "price"]), history[: months[-2][1]]
 
 
 def rehedged(deal):
     costs = RealCosts(deal)
     spots = deal.market.history[str(deal.delivery.start) : str(deal.delivery.end)].to_numpy()
     return Rehedging(deal, costs, *real_days(deal, costs.rules().timeline), spots).run()
+
+
+def regret(policy, path, volumes):
+    """What the volumes give away, in the eyes of a policy that sees the path's true factors.
+
+    Its mean is the value less the mean profit, with none of the profit's noise.
+    """
+    lost, states, shifts = 0.0, policy.problem.start(1), np.append(0, np.linspace(-9, 9, 1801))
+    for stage, (continuation, volume) in enumerate(zip(policy.forwards(), volumes, strict=True)):
+        factors = path[stage].repeat(len(shifts), axis=0)
+        prices = policy.process.prices(stage, factors) + shifts[:, None]
+        move = policy.decide(stage, continuation, factors, prices, states.repeat(len(shifts), 0))
+        row = np.abs(move.volumes.sum(axis=1) - volume).argmin()  # at a price that calls for it
+        lost += move.worth[0] - (move.worth[row] - shifts[row] * volume)
+        states = move.states[[row]]
+    return lost
 
 
 def quoted_deal(rows, spots, model=ONE, rate=0.0, **keys):

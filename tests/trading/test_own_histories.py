@@ -2,31 +2,13 @@
 
 import numpy as np
 import pytest
-from quoted import TWO, histories, model_path, quoted_deal, rehedged
+from quoted import FAST, TWO, histories, model_path, quoted_deal, regret, rehedged
 
 from swingdesk.desk.position import resolve
 from swingdesk.desk.trading.market import has_closed_weekends
 from swingdesk.desk.trading.policies import quick_policy
 from swingdesk.engines.driver import Driver
 from swingdesk.hedging.trading.value_at_risk import ValueAtRisk
-
-FAST = {"capacity": 4, "injection": {"rate": 1}, "withdrawal": {"rate": 1}}
-
-
-def regret(policy, path, volumes):
-    """What the volumes give away, in the eyes of a policy that sees the path's true factors.
-
-    Its mean is the value less the mean profit, with none of the profit's noise.
-    """
-    lost, states, shifts = 0.0, policy.problem.start(1), np.append(0, np.linspace(-9, 9, 1801))
-    for stage, (continuation, volume) in enumerate(zip(policy.forwards(), volumes, strict=True)):
-        factors = path[stage].repeat(len(shifts), axis=0)
-        prices = policy.process.prices(stage, factors) + shifts[:, None]
-        move = policy.decide(stage, continuation, factors, prices, states.repeat(len(shifts), 0))
-        row = np.abs(move.volumes.sum(axis=1) - volume).argmin()  # at a price that calls for it
-        lost += move.worth[0] - (move.worth[row] - shifts[row] * volume)
-        states = move.states[[row]]
-    return lost
 
 
 def test_with_a_curve_on_every_day_it_decides_like_a_holder_who_sees_the_factors():
