@@ -74,7 +74,7 @@ def overnight(deal: swingdesk.Deal) -> pd.DataFrame:
 
 
 def in_hindsight(deal: swingdesk.Deal) -> pd.DataFrame:
-    """The value, had the slow factors been given the volatility that the futures went on to have."""
+    """The value, had the slow factors had the volatility that the futures went on to have."""
     history, model, today = deal.market.quote_history, deal._fit.model, deal.valuation_date
     realised = modelled = 0.0
     for product, prices in zip(history.products, history.prices.T, strict=True):
