@@ -68,7 +68,7 @@ def set_prices(work: Work, periods: Floats, prices: Floats) -> float:
         work.buy[t] = buy = (price * periods[t, BOUGHT] + periods[t, COST_IN]) * exposure
         work.sell[t] = sell = (price * periods[t, SOLD] - periods[t, COST_OUT]) * exposure
         cheapest, dearest = min(cheapest, buy), max(dearest, sell)
-    return abs(dearest - cheapest)
+    return abs(dearest - cheapest) if len(periods) else 0.0  # a stage can choose nothing
 
 
 @inlined
