@@ -7,6 +7,7 @@ import pandas as pd
 
 import swingdesk
 from swingdesk.delivery.timeline import Timeline
+from swingdesk.desk.deal import CONTRACTS
 from swingdesk.desk.trading.costs import RealCosts
 from swingdesk.desk.trading.market import real_days
 from swingdesk.desk.trading.rehedge import Rehedging
@@ -88,7 +89,7 @@ def regret(policy, path, volumes):
 
 
 def quoted_deal(rows, spots, model=ONE, rate=0.0, **keys):
-    contract = {} if {"swing", "storage", "plant"} & set(keys) else {"storage": STORAGE}
+    contract = {} if set(CONTRACTS) & set(keys) else {"storage": STORAGE}
     usual = {
         "valuation_date": TODAY,
         "delivery": DELIVERY,

@@ -110,12 +110,16 @@ def test_a_plant_pays_its_real_fuel():
     rows, spots = histories(5)
     fuel = pd.Series(np.linspace(10, 8, len(spots)), spots.index)
     plant = {"power": {"max": 1}, "fuel": {"price": 10, "volatility": 0.3, "heat_rate": 2}}
+    plant |= {"power": {"min": 1, "max": 1}, "start_fuel": 0.5, "no_load_fuel": 0.1}
     hourly = DELIVERY | {"end": "2027-02-06", "period": "hour"}
     deal = quoted_deal(rows, spots, plant=plant, engine=QUICK, delivery=hourly)
     with pytest.raises(swingdesk.InputError, match=r"trading\.fuel"):
         swingdesk.backtest(deal)
     found = swingdesk.backtest(deal.replace(trading={"fuel": fuel, "solve_days": 4}))
-    best = 24 * (spots - 2 * fuel)["2027-02-01":"2027-02-06"].clip(lower=0).sum()
+    margins = 24 * (spots - 2.1 * fuel)["2027-02-01":"2027-02-06"]
+    starts = np.diff(1 * (margins > 0), prepend=0) > 0
+    best = margins.clip(lower=0).sum() - 0.5 * fuel[margins.index[starts]].sum()
+    assert starts.any()
     assert found.hindsight == pytest.approx(best)
     assert found.days["cash"].iloc[-1] == pytest.approx(best)
 

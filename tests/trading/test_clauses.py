@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from quoted import DELIVERY, QUICK, SWING, histories, quoted_deal, rehedged
+from quoted import DELIVERY, QUICK, STORAGE, SWING, histories, quoted_deal, rehedged
 
 import swingdesk
 
@@ -64,3 +64,63 @@ def test_a_month_without_its_settlements_is_refused_by_name():
     swing = FIXED | {"index": {"follows": "month-ahead"}}
     with pytest.raises(swingdesk.InputError, match="needs the real index of 2027-03"):
         swingdesk.backtest(quoted_deal(rows[~gap], spots, swing=swing, delivery=MARCH))
+
+
+HOURS = {"delivery": DELIVERY | {"end": "2027-02-08", "period": "hour"}}
+FUEL = {"price": 8, "heat_rate": 2, "volatility": 0}
+CLAUSES = {
+    "fees and a closing price": {
+        "storage": STORAGE | {"closing_price": 23, "fees": {"monthly": 9}, "spread": 0.2}
+    },
+    "inflow": {"storage": STORAGE | {"inflow": 0.4, "opening": 5}},
+    "battery": HOURS
+    | {"battery": {"power": 1, "energy": 24, "opening": 24, "closing": 0, "efficiency": 0.9}},
+    "start fuel and outages": HOURS
+    | {
+        "plant": {
+            "power": {"min": 1, "max": 2},
+            "fuel": FUEL,
+            "start_fuel": 3,
+            "no_load_fuel": 0.2,
+            "forced_outage_rate": 0.1,
+        }
+    },
+}
+
+
+@pytest.mark.parametrize("name", CLAUSES)
+def test_in_a_market_that_stands_still_every_figure_is_the_intrinsic_value(name):
+    rows, spots = histories(0)
+    rows["price"] = 20 + 1e-9 * rows.index  # a price that is repeated counts as stale
+    still = {"kind": "one-factor", "volatility": 0}
+    keys = {"rate": 0.05, "trading": {"solve_days": 5, "every": 3}} | CLAUSES[name]
+    deal = quoted_deal(rows, 0 * spots + 20, still, **keys)
+    value, found = swingdesk.value(deal), swingdesk.backtest(deal)
+    assert found.days["profit"].to_numpy() == pytest.approx(value.value, rel=1e-5)
+    assert found.days["cash"].iloc[-1] == pytest.approx(value.value, rel=1e-5)
+    assert found.rolling_intrinsic_with_spot == pytest.approx(value.value, rel=0.02)
+    assert found.rolling_intrinsic <= value.value + 1e-6
+
+    volumes = found.schedule["volume"]
+    old, new = (
+        deal.replace(valuation_date=day, taken=volumes[:before])
+        for before, day in (("2027-02-03", "2027-02-04"), ("2027-02-04", "2027-02-05"))
+    )
+    causes = swingdesk.explain(old, new).causes
+    delivered = found.days["cash"].diff()["2027-02-04"] * np.exp(0.05 * 10 / 365)
+    assert causes["delivered"] == pytest.approx(-delivered, abs=1e-6)
+    interest = swingdesk.value(new).value * -np.expm1(-0.05 / 365)
+    assert causes["time"] == pytest.approx(interest, abs=1e-4)
+
+
+def test_a_new_fixing_in_a_basket_is_no_change_of_terms():
+    def morning(day, published, taken=None):
+        hub = {"follows": "first-of-month", "weight": 0.5, "published": published}
+        swing = FIXED | {"index": {"basket": [hub, {"weight": 1, "base": 0, "forward": 3}]}}
+        market, still = {"curve": 20}, {"kind": "one-factor", "volatility": 0}
+        keys = {"valuation_date": day, "delivery": MARCH, "taken": taken}
+        return swingdesk.Deal(swing=swing, market=market, model=still, **keys)
+
+    found = swingdesk.explain(morning("2027-02-27", None), morning("2027-03-02", 22, 1))
+    assert found.change == pytest.approx(30 * 5.5 - 31 * 6.5)
+    assert found.causes["terms"] == 0

@@ -15,6 +15,7 @@ from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError
 from swingdesk.base.progress import track
 from swingdesk.contracts.replay import earned
+from swingdesk.contracts.swing.indexation import Index
 from swingdesk.desk.deal import CONTRACTS, Deal
 from swingdesk.desk.position import policy_of, resolve
 from swingdesk.desk.trading.policies import quick_policy
@@ -88,8 +89,8 @@ def causes_of(old: Deal, new: Deal, notes: list[str]) -> tuple[dict[str, float],
     before, after = old._rest, new._rest
     steps = [Revaluation(_with(old, before._curve, before, engine=new.engine), 0)]
     today = old.replace(valuation_date=new.valuation_date, taken=new.taken, engine=new.engine)
-    if old.swing and old.swing.index and new.swing and new.swing.index:  # its fixings go on
-        index = old.swing.index.model_copy(update={"history": new.swing.index.history})
+    if old.swing and old.swing.index and new.swing and new.swing.index:
+        index = _with_fixings(old.swing.index, new.swing.index)
         today = today.replace(swing=old.swing.model_copy(update={"index": index}))
     rest = today._rest
     gone = before.delivery.periods - rest.delivery.periods
@@ -136,6 +137,18 @@ def causes_of(old: Deal, new: Deal, notes: list[str]) -> tuple[dict[str, float],
         notes.append("New forward prices of a fuel or an index count as changed terms.")
     row = {"old": values[0], "new": values[-1], **dict(zip(CAUSES, causes, strict=True))}
     return row, _by_product(rest, fresh, moves, deltas)
+
+
+def _with_fixings(old: Index, new: Index) -> Index:
+    """The old terms, with the prices that have been fixed since."""
+    later = {name: terms for name, (_, terms) in new.components().items()}
+    parts = []
+    for name, (_, terms) in old.components().items():
+        source = later.get(name, terms)
+        source = source if source.follows == terms.follows else terms
+        known = {"history": source.history, "published": source.published}
+        parts.append(terms.model_copy(update=known))
+    return old.model_copy(update={"basket": tuple(parts)} if old.basket else dict(parts[0]))
 
 
 def _same_past(one: Deal, other: Deal) -> bool:

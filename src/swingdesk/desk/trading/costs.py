@@ -125,7 +125,9 @@ class RealCosts:
             f"The {' and the '.join(self._hubs)} index is fixed by the real settlements. The first "
             "day's policy infers it from the spot alone; the hedged policy sees it, and hedges it."
         )
-        return (outside,) * bool(self._paths) + (own,) * bool(self._hubs)
+        lost = "Breakdowns are not replayed: each period loses the share plant.forced_outage_rate."
+        breaks = bool(self._deal.plant and self._deal.plant.forced_outage_rate)
+        return (outside,) * bool(self._paths) + (own,) * bool(self._hubs) + (lost,) * breaks
 
     def _rules(self, contract: dict[str, Any]) -> Rules:
         deal = self._deal._moved(**contract)
