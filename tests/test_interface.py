@@ -41,7 +41,7 @@ def results():
     yield "nominate", swingdesk.nominate(deal), {}
     yield "backtest", swingdesk.backtest(deal, 21), {}
     yield "explain", swingdesk.explain(deal, deal._moved(shift=1)), {}
-    yield "book", swingdesk.book("book.csv", workers=1, store=False), {}
+    yield "book", swingdesk.book("book.csv", bounds=True, workers=1, store=False), {}
     yield "curve", swingdesk.curve(deal), {}
     yield "fit", swingdesk.fit(deal), {}
     yield "prices", swingdesk.prices("curve.csv"), {}

@@ -166,11 +166,6 @@ def test_a_total_that_a_ramp_cannot_reach_is_named_by_every_question(question, s
         getattr(swingdesk, question)(deal)
 
 
-def test_a_book_takes_no_list_of_deals():
-    with pytest.raises(swingdesk.InputError, match="not a list"):
-        swingdesk.book([swing_deal()])
-
-
 @pytest.mark.parametrize("name", ["SWINGDESK_THREADS", "SWINGDESK_MEMORY_GB"])
 @pytest.mark.parametrize("text", ["0", "nan", "many"])
 def test_a_bad_limit_in_the_environment_is_not_ignored(monkeypatch, name, text):

@@ -342,3 +342,17 @@ def test_deals_that_share_options_get_the_values_that_they_have_alone(inline, ba
     alone = [swingdesk.value(swingdesk.load(base, shared | {"delivery.end": e})) for e in ends]
     assert result.deals["value"].tolist() == [each.value for each in alone]
     assert alone[1].model.slow_scale is not None
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"engine": {}},
+        {"engine": {}, "engine.refinement": 2},
+        {"swing.total": {}},
+    ],
+)
+def test_an_empty_table_clears_the_one_below(base, table, changes):
+    base.write_text(base.read_text() + '[engine]\nkind = "lsmc"\npaths = 64\nfitting_paths = 64\n')
+    result = book(table("name,engine.seed", "a,0"), base, overrides=changes)
+    assert result.total == swingdesk.value(swingdesk.load(base, changes)).value

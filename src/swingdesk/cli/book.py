@@ -22,6 +22,9 @@ def book(
     base: Annotated[
         Path | None, typer.Option(metavar="DEAL", help="A deal file with what the deals leave out.")
     ] = None,
+    bounds: Annotated[
+        bool, typer.Option("--bounds", help="Also bound each deal, each group and the total.")
+    ] = False,
     shock: Annotated[
         list[str] | None,
         typer.Option(metavar="CHANGE", help="Revalue at price=+5, price=-10% or volatility=+20%."),
@@ -55,6 +58,7 @@ def book(
     result = swingdesk.book(
         deals,
         base,
+        bounds=bounds,
         shocks=shock or (),
         overrides=shared.overrides,
         workers=workers,

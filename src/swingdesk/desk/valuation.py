@@ -118,16 +118,14 @@ class Valuation(Result):
             upper = self.value if abs(upper - self.value) <= 100 * policy.rounding else upper
             return Bounds(self.value, upper, confidence if self._certain else 1.0)
         trial = trial_of(policy.reacting, self._deal.engine)
-        found, earned, gap = trial.bounds(confidence), trial.earned, trial.gap
+        found, earned, gap = self._sampled_bounds(confidence), trial.earned, trial.gap
         errors, samples = (
             earned.standard_error + gap.standard_error + policy.intrinsic_error,
             min(earned.samples, gap.samples),
         )
         above = Estimate(earned.mean + gap.mean - self.intrinsic, errors, samples)
         require_possible("the upper bound less the intrinsic value", above, policy)
-        # The fixed schedule is a second policy, and so a second lower bound.
-        fixed = self.intrinsic - policy.rounding * policy.corrected - 5 * policy.intrinsic_error
-        lower, upper = max(found.lower, fixed), found.upper
+        lower, upper = found.lower, found.upper
         asked, width = self._deal.engine.accuracy, (upper - lower) / (abs(self.value) or 1e-300)
         if asked and width > asked:
             warn(_too_wide(asked, width, (gap.mean + gap.margin(confidence)) / (upper - lower)))
@@ -143,6 +141,14 @@ class Valuation(Result):
         span = f"{lower:.8g} to {upper:.8g}"
         warn(f"the value {self.value:.8g} lies outside its bounds, {span}. {cause}")
         return Bounds(lower, upper, confidence)
+
+    def _sampled_bounds(self, confidence: float) -> Bounds:
+        """From the same samples, whatever the confidence."""
+        policy = self._policy
+        found = trial_of(policy.reacting, self._deal.engine).bounds(confidence)
+        # The fixed schedule is a second policy, and so a second lower bound.
+        fixed = self.intrinsic - policy.rounding * policy.corrected - 5 * policy.intrinsic_error
+        return Bounds(max(found.lower, fixed), found.upper, confidence)
 
     @cached_property
     def model_range(self) -> ModelRange:

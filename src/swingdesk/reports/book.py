@@ -1,36 +1,44 @@
 """The result of `book`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
 
+from swingdesk.desk.book.bounds import BOUNDS
 from swingdesk.desk.book.totals import Book
+from swingdesk.engines.bounds import Bounds
 from swingdesk.files.notes import counted
 from swingdesk.reports.charts import Chart, Trace, axis
 from swingdesk.reports.figures import Figure, count, exact
 from swingdesk.reports.page import Column, Fact, Facts, Page, ReportTable, Scope
 from swingdesk.reports.records import records
+from swingdesk.reports.value import bounds_fact
 
 _MOST_DEALS = 40  # on a terminal
 _MOST_BARS, _MOST_GROUPS, _LONGEST_NAME = 15, 8, 24  # in the charts
 
 
 def as_json(result: Book, scope: Scope) -> dict[str, Any]:
-    def with_shocks(table: pd.DataFrame) -> list[dict[str, Any]]:
+    bounded = "lower" in result.deals
+
+    def nested(table: pd.DataFrame) -> list[dict[str, Any]]:
         rows = records(table)
         for row in rows:
             row["shocks"] = {name: row.pop(name) for name in result.shocks}
+            if bounded:
+                row["bounds"] = {name: row.pop(name) for name in BOUNDS}
         return rows
 
-    groups = with_shocks(result.groups)
+    groups = nested(result.groups)
     for group in groups:
         group["deltas"] = records(_deltas(result, group["group"]))
     return {
         "total": result.total,
+        **({"bounds": result.bounds and asdict(result.bounds)} if bounded else {}),
         "groups": groups,
-        "deals": with_shocks(result.deals),
+        "deals": nested(result.deals),
         "failed": records(result.failed),
         "notes": list(result.notes),
     }
@@ -42,15 +50,6 @@ def _deltas(result: Book, group: int) -> pd.DataFrame:
 
 def describe(result: Book, scope: Scope) -> Page:
     deals, failed, notes = result.deals, result.failed, list(result.notes)
-    total = Fact("Total", "none; see the notes", headline=True)
-    if result.total is not None:
-        total = Fact(
-            "Total",
-            Figure(result.total, deals["standard_error"].sum()),
-            _money(result.groups["currency"].iloc[0]),
-            remark=f"without {counted(len(failed), 'failed deal')}" if len(failed) else "",
-            headline=True,
-        )
     stored = f"{int(deals['reused'].sum()):,} from the store"
     faults = [
         Fact(_called(place, name), error.replace("\n", " "))
@@ -62,7 +61,7 @@ def describe(result: Book, scope: Scope) -> Page:
         "Book",
         None,
         [
-            total,
+            *_total(result),
             Fact("Deals valued", count(len(deals)), remark=stored, headline=True),
             Fact("Deals failed", count(len(failed)), headline=True),
         ],
@@ -79,6 +78,18 @@ def describe(result: Book, scope: Scope) -> Page:
         },
         csv=lambda: _all_deals(result),
     )
+
+
+def _total(result: Book) -> Iterator[Fact]:
+    if result.total is None:
+        yield Fact("Total", "none; see the notes", headline=True)
+        return
+    total = Figure(result.total, result.deals["standard_error"].sum())
+    money, failed = _money(result.groups["currency"].iloc[0]), len(result.failed)
+    remark = f"without {counted(failed, 'failed deal')}" if failed else ""
+    yield Fact("Total", total, money, remark=remark, headline=True)
+    if result.bounds is not None:
+        yield bounds_fact(result.bounds, total, money)
 
 
 def _all_deals(result: Book) -> pd.DataFrame:
@@ -112,10 +123,12 @@ def _group(result: Book, group: int) -> Iterator[ReportTable | Facts]:
     sums: Any = result.groups.loc[group]
     money, value = _money(sums["currency"]), Figure(sums["value"], sums["standard_error"])
     changes = {name: Figure(sums[name], instead="no result") for name in result.shocks}
+    bounds = [Bounds(*sums[list(BOUNDS)])] if "lower" in sums else []
     yield Facts(
         f"{counted(sums['deals'], 'deal')} on {sums['market']}, {sums['valuation_date']}",
         [
             Fact("Value", value, money),
+            *(bounds_fact(found, value, money, headline=False) for found in bounds),
             Fact("Intrinsic", Figure(sums["intrinsic"]), money),
             Fact("Extrinsic", replace(value, value=sums["extrinsic"]), money),
             *(Fact(f"Change at {name}", change, money) for name, change in changes.items()),
@@ -130,6 +143,8 @@ def _group(result: Book, group: int) -> Iterator[ReportTable | Facts]:
     columns = {
         "position": Column("Position", cell=exact),
         "value": Column("Value", money, "standard_error"),
+        "lower": Column("Lower bound", money, cell=lambda end: Figure(end).rounded_out(-1)),
+        "upper": Column("Upper bound", money, cell=lambda end: Figure(end).rounded_out(1)),
         **{name: Column(f"Change at {name}", money, instead="no result") for name in result.shocks},
     }
     table = ReportTable.of(

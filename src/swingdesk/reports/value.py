@@ -9,6 +9,7 @@ import pandas as pd
 
 from swingdesk.desk.model_range import ModelRange
 from swingdesk.desk.valuation import Valuation
+from swingdesk.engines.bounds import Bounds
 from swingdesk.reports.assumptions import model_facts
 from swingdesk.reports.battery import battery_facts
 from swingdesk.reports.figures import Figure, significant
@@ -114,19 +115,23 @@ def describe(result: Valuation, scope: Scope) -> Page:
     )
 
 
+def bounds_fact(found: Bounds, value: Figure, money: str, *, headline: bool = True) -> Fact:
+    """With the decimals of `value`."""
+    lower, upper = (
+        Figure(end, decimals=value.places).rounded_out(way)
+        for end, way in ((found.lower, -1), (found.upper, 1))
+    )
+    if found.lower == found.upper:  # exact, so there is no interval to keep
+        lower = upper = Figure(found.lower)
+    name = f"{100 * found.confidence:g}% bounds"
+    return Fact(name, lower, money, upper, "numerical error only", headline=headline)
+
+
 def _answer(result: Valuation, scope: Scope, units: Units) -> Iterator[Fact]:
     money, value = units.money, Figure(result.value, result.standard_error)
     yield Fact("Value", value, money, headline=True)
     if scope.wants("bounds", result):
-        found = result.bounds
-        lower, upper = (
-            Figure(end, decimals=value.places).rounded_out(way)
-            for end, way in ((found.lower, -1), (found.upper, 1))
-        )
-        if found.lower == found.upper:  # exact, so there is no interval to keep
-            lower = upper = Figure(found.lower)
-        name = f"{100 * found.confidence:g}% bounds"
-        yield Fact(name, lower, money, upper, "numerical error only", headline=True)
+        yield bounds_fact(result.bounds, value, money)
     if _wants_range(result, scope):
         yield _model_range(result.model_range, result.value, money)
     if scope.has(result, "_best_on_curve"):

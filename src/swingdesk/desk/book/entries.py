@@ -2,28 +2,40 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
 from swingdesk.base.errors import InputError, warn
 from swingdesk.base.terms import LARGEST
-from swingdesk.desk.book.keys import Tables, anchored, merged, nested
+from swingdesk.desk.book.keys import Tables, anchored, merged, nested, overridden
+from swingdesk.desk.book.reading import digest
 from swingdesk.desk.book.sheet import FILE, POSITION, BookSheet
 from swingdesk.desk.deal_file import read_tables
 from swingdesk.files.entry import FileEntry
 from swingdesk.files.notes import listed
+from swingdesk.files.text import read_bytes
 
 
 @dataclass
 class Entry:
     place: str
-    """The deal's file name, or its line in the table."""
+    """The deal's file name, its line in the table, or its place among deals built in Python."""
     name: str | None = None
     position: float = 1.0
     tables: Tables = field(default_factory=dict)
     folder: Path = Path()
     error: Exception | None = None
+
+    def fill(
+        self, tables: Tables, overrides: Mapping[str, object], position: object = None
+    ) -> None:
+        """`position` is the row's cell, if it has one."""
+        self.tables = overridden(tables, overrides, self.folder)
+        if isinstance(self.tables.get("name"), str):  # a new name needs no new valuation
+            self.name = self.tables.pop("name")
+        self.position = _position(position, self.tables)
 
 
 class Entries:
@@ -32,7 +44,8 @@ class Entries:
     def __init__(
         self, source: FileEntry, base: Path | None, overrides: Mapping[str, object]
     ) -> None:
-        self._path, self._overrides = source.file, nested(overrides)
+        nested(overrides)  # a bad one is the book's fault, and not each deal's
+        self._path, self._overrides = source.file, overrides
         self.files: set[Path] = set()
         """The tables and deal files read so far."""
         self._layer = lru_cache(64)(self._read)
@@ -52,6 +65,15 @@ class Entries:
             names = Counter(str(row["name"]) for row in rows if "name" in row)
             if twice := [name for name, count in names.items() if count > 1]:
                 warn(f"{self._path}: several rows are named {listed(twice)}. Each is valued.")
+
+    @property
+    def hashes(self) -> dict[Path, str]:
+        """The SHA-256 of each of `files`."""
+        found = {}
+        for file in self.files:
+            with suppress(InputError):  # its deal is listed as failed
+                found[file] = digest(read_bytes(file))
+        return found
 
     def __len__(self) -> int:
         return len(self._deals if self._sheet is None else self._sheet.table)
@@ -83,11 +105,7 @@ class Entries:
         if FILE in cells:
             file = folder / str(cells.pop(FILE))
             tables, entry.folder = merged(tables, self._layer(file)), file.parent
-        tables = merged(tables, anchored(nested(cells), folder))
-        entry.tables = merged(tables, anchored(self._overrides, entry.folder))
-        if isinstance(entry.tables.get("name"), str):  # a new name needs no new valuation
-            entry.name = entry.tables.pop("name")
-        entry.position = _position(position, entry.tables)
+        entry.fill(merged(tables, anchored(nested(cells), folder)), self._overrides, position)
 
 
 def _position(cell: object, tables: Tables) -> float:

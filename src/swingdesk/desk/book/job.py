@@ -13,6 +13,7 @@ from swingdesk.base.errors import InputError, SolverError, withheld
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import product_on
 from swingdesk.delivery.profiles import Peak, profile_hours
+from swingdesk.desk.book.bounds import bounds_record
 from swingdesk.desk.book.shocks import Shock, same_sample
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.valuation import Valuation, value
@@ -26,6 +27,7 @@ class Job:
     """With its curve and its fit."""
     peak: Peak | None
     shocks: tuple[Shock, ...]
+    bounds: bool
 
     def answer(self) -> dict[str, Any]:
         with withheld() as captured:
@@ -46,6 +48,7 @@ class Job:
             "shocks": [None if isinstance(change, str) else change for change in changes],
             "notes": list(result.notes),
             "warnings": captured + failed,
+            **({"bounds": bounds_record(result)} if self.bounds else {}),
         }
 
     def _change(self, result: Valuation, shock: Shock) -> float | str:

@@ -6,13 +6,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
-from pydantic import PlainValidator
+from pydantic import PlainValidator, WrapValidator
 
 from swingdesk.base.terms import Terms
 from swingdesk.base.toml import require_shallow
 from swingdesk.desk.deal import CONTRACTS, Deal
 from swingdesk.desk.deal_file import override
 from swingdesk.market.quote_table import QuoteFile
+from swingdesk.pricing.bilevel.seller import keep_names
 
 Tables = dict[str, Any]
 Key = tuple[str, ...]
@@ -56,12 +57,19 @@ def reader_at(key: Key) -> Callable[..., Any] | None:
     return next((kind.func for kind in types_at(key) if isinstance(kind, PlainValidator)), None)
 
 
+def _takes_names(key: Key) -> bool:
+    """Whether text without a file's ending is a name there, such as "peak" or a tree's column."""
+    return WrapValidator(keep_names) in types_at(key)
+
+
 def with_files(given: Any, change: Callable[[Key, Tables], object], key: Key = ()) -> Any:
     """A copy of `given`, the value at `key`, with `change` of each file entry in it.
 
     The `expiries` of an entry is an entry too. It is changed first, and its key has no reader.
     """
     if reader_at(key) is not None:
+        if isinstance(given, str) and _takes_names(key) and not Path(given).suffix:
+            return given
 
         def changed(item: object, at: Key = key) -> object:
             item = {"file": item} if isinstance(item, str | PathLike) else item
@@ -109,3 +117,26 @@ def merged(under: Tables, over: Tables, key: Key = ()) -> Tables:
         both = isinstance(item, dict) and isinstance(tables.get(name), dict)
         tables[name] = merged(tables[name], item, (*key, name)) if both else item
     return tables
+
+
+def overridden(tables: Tables, overrides: Mapping[str, object], folder: Path) -> Tables:
+    """Overrides are one more layer, in which an empty table clears the one below."""
+    for dotted, value in overrides.items():
+        for key in _empty_tables(value, tuple(dotted.split("."))):
+            tables = _without(tables, key)
+    return merged(tables, anchored(nested(overrides), folder))
+
+
+def _empty_tables(given: object, key: Key) -> Iterator[Key]:
+    if isinstance(given, Mapping):
+        if not given:
+            yield key
+        for name, item in given.items():
+            yield from _empty_tables(item, (*key, name))
+
+
+def _without(tables: Tables, key: Key) -> Tables:
+    if len(key) == 1:
+        return {name: item for name, item in tables.items() if name != key[0]}
+    inner = tables.get(key[0])
+    return tables | {key[0]: _without(inner, key[1:])} if isinstance(inner, dict) else tables

@@ -3,6 +3,7 @@
 import datetime as dt
 import hashlib
 import json
+from dataclasses import is_dataclass
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -16,6 +17,7 @@ from swingdesk.desk.book.keys import Key, Tables, reader_at, with_files
 from swingdesk.desk.book.memo import Memo
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.deal_file import delivery_zone, validated
+from swingdesk.desk.provenance import fingerprint
 from swingdesk.files.entry import Source
 from swingdesk.files.text import read_bytes
 from swingdesk.market.market import Market
@@ -25,12 +27,13 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _plain(given: object) -> object:
-    """What JSON lacks, marked so that it differs from the text that looks like it."""
-    if isinstance(given, dt.date | dt.time | np.generic):
-        return {"": repr(given)}
+def _data_digest(given: object) -> str:
+    """Of a series, or of quotes or a tree, with all that can change a number or a note."""
     if isinstance(given, pd.Series | pd.DataFrame):
-        return {"": [given.to_csv(), str(given.index.dtype)]}
+        marks = {name: mark for name, mark in given.attrs.items() if name != "sources"}
+        return fingerprint((given, marks, getattr(given, "columns", None)))
+    if is_dataclass(given):
+        return fingerprint((type(given).__name__, given, getattr(given, "notes", None)))
     raise InputError(
         f"overrides: a {type(given).__name__} cannot be used in a book. Give numbers, text, "
         "dates, lists, dicts or pandas series."
@@ -42,11 +45,21 @@ class Reader:
         self.hashes: dict[Path, str] = {}
         """The SHA-256 of every file that a deal has named."""
         self._files, self._markets = Memo(), Memo()
+        self._digests: dict[int, tuple[object, str]] = {}
+        """By `id`. The object is kept too, so that no other can be given its `id`."""
 
     def fingerprint(self, given: object, key: Key = ()) -> str:
         """Of the value at `key`, with each file's content in place of its folder."""
         plain = with_files(given, self._by_content, key)
-        return digest(json.dumps(plain, sort_keys=True, default=_plain).encode())
+        return digest(json.dumps(plain, sort_keys=True, default=self._plain).encode())
+
+    def _plain(self, given: object) -> object:
+        """What JSON lacks, marked so that it differs from the text that looks like it."""
+        if isinstance(given, dt.date | dt.time | np.generic):
+            return {"": repr(given)}
+        if id(given) not in self._digests:
+            self._digests[id(given)] = given, _data_digest(given)
+        return {"": self._digests[id(given)][1]}
 
     def _by_content(self, key: Key, entry: Tables) -> Tables:
         path = Path(entry["file"])

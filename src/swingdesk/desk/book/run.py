@@ -12,6 +12,7 @@ from swingdesk.base.compiled import threads
 from swingdesk.base.errors import InputError, warn, withheld
 from swingdesk.base.limits import memory_limit
 from swingdesk.base.progress import track
+from swingdesk.desk.book.built import BuiltEntries
 from swingdesk.desk.book.entries import Entries, Entry
 from swingdesk.desk.book.job import Job
 from swingdesk.desk.book.keys import with_files
@@ -23,59 +24,73 @@ from swingdesk.desk.book.shocks import Shock
 from swingdesk.desk.book.store import Store, usual_folder
 from swingdesk.desk.book.totals import Book, Ledger
 from swingdesk.desk.book.worker import Answer, failure, packed
+from swingdesk.desk.deal import Deal
 from swingdesk.desk.provenance import described, provenance_of
 from swingdesk.engines.settings import Engine
 from swingdesk.files.entry import FileEntry
-from swingdesk.files.text import read_bytes
 
 MAX_WORKERS = 1024
 
 
 def book(
-    deals: str | PathLike[str] | Mapping[str, object],
+    deals: str | PathLike[str] | Mapping[str, object] | Iterable[Deal],
     base: str | PathLike[str] | None = None,
     *,
+    bounds: bool = False,
     shocks: Iterable[str] = (),
     overrides: Mapping[str, object] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     store: str | PathLike[str] | bool = True,
 ) -> Book:
-    """Value a folder of deal files, or a table with a row for each deal, and add them up.
+    """Value many deals and add them up.
 
-    `base` is a deal file with what the deals leave out. `shocks` are such as "price=-10%".
+    `deals` is a folder of deal files, a table with a row for each, or a list or mapping of `Deal`.
+    `base` is a deal file with what the files or rows leave out. `shocks` are such as "price=-10%".
+    With `bounds`, each deal, each group and the total get bounds, which takes much longer.
     `store` is the folder for finished results: True for the usual one, False for none.
     """
-    if not isinstance(deals, str | PathLike | Mapping):
-        raise InputError(
-            f"book takes a folder of deal files or a table of deals, not a {type(deals).__name__}. "
-            "For deals built in Python, use `value` on each, or `risk` on them together."
-        )
     if workers is not None and scheduler is not None:
         raise InputError("--workers is for this machine, and --scheduler for Dask. Keep one.")
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers is {workers}. Give a number from 1 to {MAX_WORKERS}.")
     wanted = tuple(dict.fromkeys(map(Shock.of, [shocks] if isinstance(shocks, str) else shocks)))
     with withheld() as captured:
-        entries = Entries(FileEntry.of(deals), Path(base) if base else None, overrides or {})
+        entries = _entries(deals, Path(base) if base else None, overrides or {})
     for warning in captured:
         warn(warning)
     folder = usual_folder() if store is True else Path(store) if store else None
-    run = _Run(wanted, Store(folder))
+    run = _Run(wanted, bounds, Store(folder))
     pool = LocalPool(workers or threads()) if scheduler is None else DaskPool(scheduler)
     with closing(pool):
         for _ in track(run.steps(entries, pool), "Valuing the book", len(entries)):
             pass
     if base is None and run.ledger.lacks("valuation_date"):
         warn("Deals can take the keys that they share from a deal file. Name it with --base.")
-    inputs = dict(run.reader.hashes)
-    for file in entries.files:
-        with suppress(InputError):  # its deal is listed as failed
-            inputs[file] = digest(read_bytes(file))
+    inputs = run.reader.hashes | entries.hashes
     files = {file.resolve(): inputs[file] for file in sorted(inputs)}
     changes = {key: described(value) for key, value in (overrides or {}).items()}
     record = provenance_of(list(run.seeds), files, changes, (run.terms.hexdigest(), wanted))
     return run.ledger.book(captured, files, record)
+
+
+def _entries(
+    deals: object, base: Path | None, overrides: Mapping[str, object]
+) -> Entries | BuiltEntries:
+    """A mapping that holds no deal is a table's file with its options."""
+    if isinstance(deals, str | PathLike) or (
+        isinstance(deals, Mapping)
+        and "file" in deals
+        and not any(isinstance(item, Deal) for item in deals.values())
+    ):
+        return Entries(FileEntry.of(deals), base, overrides)
+    entries = BuiltEntries(deals, overrides)
+    if base is not None:
+        raise InputError(
+            "base: a deal built in Python is complete, so it takes nothing from a base. Leave it "
+            "out, and use `overrides` to change every deal."
+        )
+    return entries
 
 
 def named_files(
@@ -91,17 +106,17 @@ def named_files(
 
 
 class _Run:
-    def __init__(self, shocks: tuple[Shock, ...], store: Store) -> None:
-        self.reader, self.ledger = Reader(), Ledger([shock.name for shock in shocks])
+    def __init__(self, shocks: tuple[Shock, ...], bounds: bool, store: Store) -> None:
+        self.reader, self.ledger = Reader(), Ledger([shock.name for shock in shocks], bounds)
         self._shared, self._shocks, self._store = SharedMarkets(self.reader), shocks, store
-        self._gigabytes = repr(memory_limit() / 1e9)
+        self._bounds, self._gigabytes = bounds, repr(memory_limit() / 1e9)
         self._setting = repr((release(), shocks, self._gigabytes))
         self._waiting: dict[int, tuple[Entry, str | None, Answer]] = {}
         self.seeds: set[int] = set()
         self.terms = hashlib.sha256()
         """Of each deal's position, keys and files, in the book's order."""
 
-    def steps(self, entries: Entries, pool: Pool) -> Iterator[None]:
+    def steps(self, entries: Iterable[Entry], pool: Pool) -> Iterator[None]:
         """One step for each deal that is settled."""
         for number, entry in enumerate(entries):
             try:
@@ -129,7 +144,9 @@ class _Run:
         with suppress(ValidationError):  # the deal will report it
             self.seeds.add(Engine.model_validate(entry.tables.get("engine", {})).seed)
         key = digest((self._setting + terms).encode())
-        if (stored := self._store.get(key)) is not None:
+        # Bounds change no other figure, so a result that has them also serves a book without.
+        stored = self._store.get(key)
+        if stored is not None and ("bounds" in stored or not self._bounds):
             self.ledger.enter(number, entry, stored, reused=True)
             return None
         with withheld() as captured:
@@ -141,7 +158,9 @@ class _Run:
             "market": list(market_of(deal, entry.tables, self.reader)),
             "warnings": captured,
         }
-        job = packed((self._gigabytes, Job(fitted, traded_peak(fitted), self._shocks)))
+        job = packed(
+            (self._gigabytes, Job(fitted, traded_peak(fitted), self._shocks, self._bounds))
+        )
         # A result that rests on a file outside its key could go stale, so it is not kept.
         self._waiting[number] = entry, None if deal._inputs else key, known
         return job

@@ -14,6 +14,7 @@ from swingdesk.desk.book.keys import Tables
 from swingdesk.desk.book.memo import Memo
 from swingdesk.desk.book.reading import Reader
 from swingdesk.desk.deal import Deal
+from swingdesk.desk.provenance import files_in
 from swingdesk.desk.unit_checks import check_level_risk
 from swingdesk.market.live_quotes import live_quotes
 from swingdesk.market.market import PRICE_KEYS, Curve, Market
@@ -134,4 +135,6 @@ def market_of(deal: Deal, tables: Tables, reader: Reader) -> tuple[str, str]:
     if isinstance(given, dict) and "file" in given:
         options = (f"{name} = {value}" for name, value in sorted(given.items()) if name != "file")
         return identity, ", ".join([Path(given["file"]).name, *options])
+    if files := files_in(given):  # a deal that was loaded in Python
+        return identity, ", ".join(file.name for file in files)
     return identity, f"flat at {given:g}" if isinstance(given, int | float) else f"own {key[1]}"

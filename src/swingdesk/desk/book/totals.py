@@ -4,7 +4,7 @@ import math
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,13 @@ import pandas as pd
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import warn
+from swingdesk.desk.book.bounds import BOUNDS, HeldBounds, bounds_on_sum
 from swingdesk.desk.book.entries import Entry
 from swingdesk.desk.book.job import DELTAS
 from swingdesk.desk.book.worker import Answer
 from swingdesk.desk.provenance import Provenance
 from swingdesk.desk.result import Result
+from swingdesk.engines.bounds import Bounds
 from swingdesk.files.notes import counted
 
 _FIGURES = ("value", "standard_error", "intrinsic", "extrinsic")
@@ -31,14 +33,17 @@ class Book(Result):
 
     total: float | None
     """The value of `deals`; None if there are none, or they differ in currency or date."""
+    bounds: Bounds | None
+    """On the total, if there is one and they were asked for. `deals` and `groups` then have the
+    columns `lower`, `upper` and `confidence`."""
     deals: pd.DataFrame
-    """By file name or line: the deals that were valued, with a column for each shock."""
+    """By file name, line or key: the deals that were valued, with a column for each shock."""
     groups: pd.DataFrame
     """The sums over deals of one currency, valuation date and market."""
     deltas: pd.DataFrame
     """By group and month: `delta`, its `standard_error`, and its split into `base` and `peak`."""
     failed: pd.DataFrame
-    """By file name or line: `name`, `error`, and the `cause`, "input" or "other"."""
+    """By file name, line or key: `name`, `error`, and the `cause`, "input" or "other"."""
     shocks: tuple[str, ...]
     """The columns of `deals` and `groups` that hold a change in value."""
     notes: tuple[str, ...]
@@ -66,13 +71,14 @@ class _Line:
     market: str
     first_month: int
     deltas: Floats
+    bounds: HeldBounds | None
 
 
 class Ledger:
     """Takes answers in any order and adds them in the book's, so that rounding never varies."""
 
-    def __init__(self, shocks: Sequence[str]) -> None:
-        self._shocks = list(shocks)
+    def __init__(self, shocks: Sequence[str], bounds: bool) -> None:
+        self._shocks, self._bounded = list(shocks), bounds
         self._lines: dict[int, _Line] = {}
         self._failed: dict[int, tuple[str, str | None, str, str]] = {}
         self._labels: dict[int, str] = {}
@@ -101,9 +107,11 @@ class Ledger:
             market,
             int(np.datetime64(answer["first_month"], "M").astype(int)),
             np.array(answer["deltas"]) * [size, abs(size), size, size],
+            HeldBounds.of(answer["bounds"], size) if self._bounded else None,
         )
         self._labels[number] = entry.name or entry.place
-        for is_warning, texts in enumerate((answer["notes"], answer["warnings"])):
+        warnings = answer["warnings"] + (answer["bounds"]["warnings"] if self._bounded else [])
+        for is_warning, texts in enumerate((answer["notes"], warnings)):
             for text in dict.fromkeys(texts):
                 self._said[bool(is_warning), text].append(number)
 
@@ -137,6 +145,9 @@ class Ledger:
             )
         ]
         groups = pd.DataFrame(rows, columns=["group", *_GROUP, "deals", *summed]).set_index("group")
+        if self._bounded:
+            deals = _with_bounds(deals, [[line] for line in lines])
+            groups = _with_bounds(groups, list(members.values()))
         alike = len({group[:2] for group in members}) == 1
         failed = pd.DataFrame(
             [self._failed[number] for number in sorted(self._failed)],
@@ -148,6 +159,7 @@ class Ledger:
             warn(message)
         book = Book(
             math.fsum(deals["value"]) if alike else None,
+            _bounds(lines) if alike and self._bounded else None,
             deals,
             groups,
             _deltas(list(members.values())),
@@ -189,6 +201,16 @@ class Ledger:
                     (-len(numbers), min(numbers), text if about_all else f"{names}: {text}")
                 )
         return [remark for *_, remark in sorted(remarks)]
+
+
+def _bounds(lines: Sequence[_Line]) -> Bounds:
+    return bounds_on_sum([line.bounds for line in lines if line.bounds is not None])
+
+
+def _with_bounds(table: pd.DataFrame, parts: Sequence[Sequence[_Line]]) -> pd.DataFrame:
+    """`parts` holds the deals of each row."""
+    rows = [astuple(_bounds(part)) for part in parts]
+    return pd.concat([table, pd.DataFrame(rows, table.index, list(BOUNDS), dtype=float)], axis=1)
 
 
 def _market_names(lines: Sequence[_Line]) -> dict[str, str]:

@@ -20,7 +20,7 @@ _FOR_MONOPOLISTS = ("penalty", "quasigradient")
 PORTFOLIO = ("demand", "supply", "storage", "spot")
 
 
-def _keep_names(given: object, handler: Any, info: ValidationInfo) -> Any:
+def keep_names(given: object, handler: Any, info: ValidationInfo) -> Any:
     is_name = isinstance(given, str) and not PurePath(given).suffix
     return keyword(str(given), get_args(Profile)) if is_name else handler(given)
 
@@ -29,7 +29,7 @@ def _keep_names(given: object, handler: Any, info: ValidationInfo) -> Any:
 if TYPE_CHECKING:
     Named = Varying | str
 else:
-    Named = Annotated[Varying, WrapValidator(_keep_names)]
+    Named = Annotated[Varying, WrapValidator(keep_names)]
 
 Alpha = Annotated[Number, Field(gt=0, le=1)]
 Share = Annotated[Number, Field(ge=0, le=1)]
