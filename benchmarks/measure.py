@@ -1,10 +1,17 @@
 """What the benchmarks share: the reference deals, and how time and memory are taken."""
 
+import io
+import os
+import subprocess
+import tarfile
 import time
 import tracemalloc
+from functools import cache
 from pathlib import Path
 
-REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+FIRST_RELEASE = "d19981a"
 
 
 def best_time(work, repeats=5, prepare=lambda: None):
@@ -26,3 +33,14 @@ def peak_megabytes(work):
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+@cache
+def first_release():
+    """The environment in which a child process imports the first release, exported from git."""
+    folder = ROOT / "build" / FIRST_RELEASE
+    if not (folder / "src").is_dir():
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "src"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return os.environ | {"PYTHONPATH": str(folder / "src")}

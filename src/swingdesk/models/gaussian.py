@@ -64,6 +64,8 @@ class GaussianProcess(Process):
                 f"price for {self.timeline.delivery.label(lowest)} is "
                 f'{number(self.curve[lowest])}. Set distribution = "normal".'
             )
+        if np.abs(self.loadings).max() ** 2 * np.abs(self.noise).sum() <= MAX_LOG_DEVIATION**2:
+            return  # no variance can be larger than that
         _, variance = self.exposure(self.timeline.priced_at, slice(None))
         if variance.max() > MAX_LOG_DEVIATION**2:
             raise InputError(

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.compiled import kernel
 from swingdesk.engines.lattice.quadrature import cubic_taps, gaussian_taps
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -52,24 +53,13 @@ class Axis:
     @classmethod
     def of(cls, step: Floats, spread: Floats, tilt: Floats, resolution: Resolution) -> Self:
         """`spread` is the factor's deviation, and `tilt` its mean when weighted by the price."""
-        # Nodes must resolve the step that arrives, and the smoothing by the one that leaves.
-        shortest = np.minimum(step, np.append(step[1:], step[-1]))
-        spacing = np.maximum(
-            shortest / resolution.per_step, spread / (_FINEST * resolution.per_step)
-        )
-        still = spread == 0
-        spacing[still] = 1.0
-        # Closer where the factor has not spread yet, in a few sizes so that weights are reused.
-        excess = np.maximum(resolution.per_spread * spacing / np.where(still, np.inf, spread), 1)
-        spacing *= np.exp2(-np.round(4 * np.log2(excess)) / 4)
         stage, more = resolution.leeway
-        span = resolution.reach * spread + more * np.minimum(spread, spread[stage])
-        low = np.floor((np.minimum(tilt, 0) - span) / spacing)
-        high = np.ceil((np.maximum(tilt, 0) + span) / spacing)
-        count = (high - low + 1).astype(np.int64)
+        densities = float(resolution.per_step), float(resolution.per_spread)
+        spacing, low, count, reach = _lay_out(
+            step, spread, tilt, *densities, float(resolution.reach), more * 1.0, spread[stage]
+        )
         if resolution.staggered:
-            low += np.where(still, 0.0, np.arange(len(low)) * _GOLDEN % 1 - 0.5)
-        reach = resolution.reach + np.abs(tilt) * step / np.maximum(spread**2, 1e-300)
+            low += np.where(spread == 0, 0.0, np.arange(len(low)) * _GOLDEN % 1 - 0.5)
         return cls(spacing, low, count, step, reach)
 
     def taps(self) -> Floats:
@@ -90,3 +80,35 @@ class Axis:
 
     def interpolation(self, stage: int, positions: Floats) -> tuple[Ints, Floats]:
         return cubic_taps(self._places(stage, positions), self.count[stage])
+
+
+@kernel
+def _lay_out(
+    step: Floats,
+    spread: Floats,
+    tilt: Floats,
+    per_step: float,
+    per_spread: float,
+    deviations: float,
+    more: float,
+    more_up_to: float,
+) -> tuple[Floats, Floats, Ints, Floats]:
+    """The `spacing`, `first`, `count` and `reach` of an `Axis`. All arrays are (stages,)."""
+    stages = len(step)
+    spacing, first, reach = np.ones(stages), np.empty(stages), np.empty(stages)
+    count = np.empty(stages, np.int64)
+    for stage in range(stages):
+        own, lean = spread[stage], tilt[stage]
+        if own > 0:
+            # Nodes must resolve the step that arrives, and the smoothing by the one that leaves.
+            shortest = min(step[stage], step[min(stage + 1, stages - 1)])
+            spacing[stage] = max(shortest, own / _FINEST) / per_step
+            # Closer where the factor has not spread yet, in a few sizes so that weights are reused.
+            excess = per_spread * spacing[stage] / own
+            if excess > 1:
+                spacing[stage] *= 2.0 ** (-np.rint(4 * np.log2(excess)) / 4)
+        span = deviations * own + more * min(own, more_up_to)
+        first[stage] = np.floor((min(lean, 0.0) - span) / spacing[stage])
+        count[stage] = np.ceil((max(lean, 0.0) + span) / spacing[stage]) - first[stage] + 1
+        reach[stage] = deviations + abs(lean) * step[stage] / max(own**2, 1e-300)
+    return spacing, first, count, reach

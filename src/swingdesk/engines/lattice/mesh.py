@@ -62,6 +62,13 @@ def gaussian_axis(process: GaussianProcess, direction: Floats, resolution: Resol
     return Axis.of(step, spread, tilt, resolution)
 
 
+def line_axis(process: GaussianProcess, resolution: Resolution) -> Axis:
+    """`gaussian_axis` for a single factor."""
+    variance, loadings = process.covariance[:, 0, 0], process.loadings[:, 0]
+    tilt = variance * (loadings[np.abs(loadings).argmax()] if process.lognormal else 0.0)
+    return Axis.of(np.sqrt(process.noise[:, 0, 0]), np.sqrt(variance), tilt, resolution)
+
+
 class PointMesh(Mesh):
     """Prices that are certain."""
 
@@ -92,7 +99,7 @@ class LineMesh(Mesh):
 
     def __init__(self, process: GaussianProcess, resolution: Resolution) -> None:
         self.decay = process.decay[:, 0]
-        self.axis = gaussian_axis(process, np.ones_like(process.decay), resolution)
+        self.axis = line_axis(process, resolution)
 
     def counts(self) -> Ints:
         return self.axis.count

@@ -13,7 +13,7 @@ from swingdesk.base.progress import track
 from swingdesk.base.replay import Replay
 from swingdesk.engines.lattice.axis import Resolution
 from swingdesk.engines.lattice.mesh import LineMesh, Mesh, PlaneMesh, PointMesh
-from swingdesk.engines.lattice.rights_kernel import RightsValue, rights_value
+from swingdesk.engines.lattice.rights_value import RightsValue, rights_value
 from swingdesk.engines.lattice.spike_mesh import SpikeMesh
 from swingdesk.engines.policy import USUAL_REACH, Continuation, Policy
 from swingdesk.models.gaussian import GaussianProcess

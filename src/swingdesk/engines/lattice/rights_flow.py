@@ -15,6 +15,7 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.simd import LANES, load, multiply_add, splat, store
 from swingdesk.engines.lattice.quadrature import fill_weights, tap_count
+from swingdesk.engines.lattice.whole_rights import Counts
 
 _NEGLIGIBLE = 1e-14  # probability of a state
 # For each byte of choices, eight lanes that are 1 where the right is used.
@@ -44,13 +45,13 @@ def aligned(count: int, fill: float) -> Floats:
 
 
 @inlined
-def strips_at(stage: int, stages: int, least: int, most: int) -> tuple[int, int]:
+def strips_at(stage: int, stages: int, counts: Counts) -> tuple[int, int]:
     """The lowest and the highest strip that a stage needs.
 
     Fewer rights used than `needed` are forbidden, or with no minimum are all worth the same.
     """
-    needed = (least or most) - (stages - stage)
-    return max(needed, 0) // LANES, (min(stage, most) + 1) // LANES
+    needed = (counts.least or counts.most) - (stages - stage) if math.isinf(counts.below) else 0
+    return max(needed, 0) // LANES, (min(stage, counts.most) + 1) // LANES
 
 
 @kernel
@@ -59,13 +60,12 @@ def roll_forward(
     steps: Floats,
     first: Ints,
     count: Ints,
-    least: int,
-    most: int,
+    counts: Counts,
     choices: RightsChoices,
 ) -> Floats:
     """(2, stages): the chance that a right is used, and the mean of exp(loading × x) where it is.
 
-    `loadings` is (stages,). The other arguments are those of `rights_kernel._roll_back`.
+    `loadings` is (stages,). The other arguments are those of `rights_kernel.roll_back`.
     """
     stages, strips, rows = choices.signs.shape
     pad = 1
@@ -77,6 +77,8 @@ def roll_forward(
     band, band_first = np.empty((rows, pad)), np.zeros(rows, np.int64)
     starts, found = np.zeros(rows, np.int64), np.zeros((2, stages))
     table[LANES - 1] = 1.0
+    last = counts.most // LANES * length + LANES - 1 - counts.most % LANES
+    beyond = (counts.most + 1) // LANES * length + LANES - 1 - (counts.most + 1) % LANES
     low, nodes, spacing, lowest, kink = 0, 1, 0.0, 0, len(choices.kinks) - 1
     taps, band_low, band_rows, band_decay, band_deviation = 1, 0, 0, 0.0, 0.0
     for stage in range(stages):
@@ -92,7 +94,7 @@ def roll_forward(
         for row in range(origins):
             starts[row] = (pad + min(max(band_first[row] - low, 1 - taps), nodes - 1)) * LANES
 
-        bottom, top = strips_at(stage, stages, least, most)
+        bottom, top = strips_at(stage, stages, counts)
         for at in range(lowest * length, bottom * length):  # these all choose as the lowest does
             table[bottom * length + at % length // LANES * LANES + LANES - 1] += table[at]
         lowest = bottom
@@ -116,6 +118,10 @@ def roll_forward(
         sums[:] = 0.0
         for strip in range(bottom, top + 1):
             _use(table, strip * length, used, (strip + 1 - bottom) * length, length, nodes, sums)
+        if not math.isinf(counts.above):  # states beyond a penalised maximum choose as it does
+            for at in range(0, nodes * LANES, LANES):
+                table[last + at] += table[beyond + at]
+                table[beyond + at] = 0.0
         for row in range(nodes):
             chance = sums[row * LANES : (row + 1) * LANES].sum()
             found[0, stage] += chance

@@ -1,18 +1,13 @@
-"""The whole lattice in one compiled call, for the commonest swing.
+"""The lattice for a number of whole rights, in one compiled call:
 
-That is one Gaussian factor, one price a stage, one width and firm totals. Counted in widths,
-the value for real totals (a, b) is the mean over u in (0, 1) of the value for the whole totals
-(⌊a + u⌋, ⌊b + u⌋), so at most three problems in whole rights are solved. See Bardou, Bouthemy
-and Pagès, "When are swing options bang-bang?". Each one is
+    V(k) = max(C(k), g + C(k + 1)),    k rights used.
 
-    V(k) = max(C(k), g + C(k + 1)),    k rights used,
-
+Beyond a penalised maximum V is straight in k, so one more state stands for all of those.
 A table is stored in strips: eight values of k for every node. A strip fits the first-level
 cache, and one pass over it takes the expectation and the maximum and marks the kinks.
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,127 +17,22 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.kinks import exercise_corrections, value_corrections
 from swingdesk.base.simd import LANES, load, multiply_add, splat, store
-from swingdesk.engines.lattice.axis import Resolution
-from swingdesk.engines.lattice.mesh import LineMesh
 from swingdesk.engines.lattice.quadrature import fill_weights, tap_count
-from swingdesk.engines.lattice.rights_flow import RightsChoices, aligned, roll_forward, strips_at
-from swingdesk.models.gaussian import GaussianProcess
-from swingdesk.models.process import Process
-from swingdesk.solvers.merge.totals import Totals
+from swingdesk.engines.lattice.rights_flow import aligned, strips_at
+from swingdesk.engines.lattice.whole_rights import Counts
 
-_LONG = 300  # stages
-_REACH = 4.5  # standard deviations
-_SMALL = 0.2  # of a price's standard deviation on each right
 _FORBIDDEN = -1e150  # finite, since a weight can be zero or slightly negative
 _FAINT = 1e5  # ties: a kink this flat moves volumes, but not the value
-_COSTLY_TAPS = 12  # from here on, noting the choices costs nothing beside the expectations
-_MOST_NOTED = 200e6  # bytes of choices
-
-
-def rights_value(totals: Totals, process: Process, refinement: float) -> "RightsValue | None":
-    """The value, or None for a contract or a process of another kind."""
-    if not isinstance(process, GaussianProcess) or process.dimension != 1:
-        return None
-    parts = _whole_rights(totals)
-    if parts is None:
-        return None
-    # A short deal can afford finer nodes. One that sees many independent prices picks the far
-    # tail of their law, so its nodes reach further.
-    finer = min(max(math.sqrt(_LONG / len(totals.low)), 1), 4) * refinement
-    looks = float(process.mean_reversion[0] * process.timeline.steps[1:].sum())
-    reach = math.sqrt(_REACH**2 + 2 * math.log1p(looks))
-    found = RightsValue(totals, process, Resolution(0.62, 5, reach).refined(finer), parts)
-    # Far from the money, or where gains and losses cancel, the same error weighs more.
-    spread = math.sqrt(process.covariance[len(process.covariance) // 2, 0, 0])
-    spread *= abs(float(process.curve.mean()) + process.shift) if process.lognormal else 1
-    if abs(found.value) < _SMALL * spread * (totals.high[0] - totals.low[0]) * parts[-1][1]:
-        found = RightsValue(totals, process, Resolution(1.2, 8, reach + 2).refined(finer), parts)
-    return found
-
-
-def _whole_rights(totals: Totals) -> list[tuple[int, int, float]] | None:
-    """The (least, most, weight) problems that make up the contract, if it is of this kind."""
-    widths, stages = totals.high - totals.low, totals.timeline.chosen_at
-    width, windows = float(widths[0]), [window for tier in totals.tiers for window in tier]
-    if width <= 0 or np.ptp(widths) > 1e-13 * width or (stages != np.arange(len(stages))).any():
-        return None
-    if len(windows) > 1 or any(window.penalised_limits for window in windows):
-        return None
-    limits = windows[0].beyond(totals.low).firm_range if windows else (0.0, np.inf)
-    least, most = (min(max(limit / width, 0.0), len(widths)) for limit in limits)
-    cuts = sorted({0.0, 1.0, -least % 1, -most % 1})
-    return [
-        (int(least + (a + b) / 2), int(most + (a + b) / 2), b - a)
-        for a, b in pairwise(cuts)
-        if b - a > 1e-13 * most
-    ]
-
-
-class RightsValue:
-    """The value on one grid, and the expected volumes and deltas that go with it."""
-
-    def __init__(
-        self,
-        totals: Totals,
-        process: GaussianProcess,
-        resolution: Resolution,
-        parts: list[tuple[int, int, float]],
-    ) -> None:
-        self._terms, self._lognormal, self._parts = totals, process.lognormal, parts
-        axis = LineMesh(process, resolution).axis
-        loadings, self._variance = process.exposure(totals.timeline.chosen_at, slice(None))
-        scale = totals.exposure * (totals.high[0] - totals.low[0])
-        # The gain from one right is constant + factor × (exp(loading × x) or loading × x).
-        if process.lognormal:
-            constant = -scale * (totals.strike + process.shift)
-            factor = scale * (process.curve + process.shift) * np.exp(-self._variance / 2)
-        else:
-            constant, factor = scale * (process.curve - totals.strike), scale
-        self._gains = np.column_stack([constant, factor, loadings[:, 0]])
-        steps = np.column_stack([axis.spacing, process.decay[:, 0], axis.step, axis.reach])
-        self._grid, self._nodes = (steps, axis.first.astype(np.int64), axis.count), axis.count.max()
-        states = len(scale) * sum(most + LANES for _, most, _ in parts)
-        self._fits = states * (self._nodes / LANES + 100) < _MOST_NOTED
-        self._noted = self._fits and axis.taps()[-1] > _COSTLY_TAPS
-        self._passes = [self._pass(least, most, self._noted) for least, most, _ in parts]
-        flexible = sum(part[2] * found[0] for part, found in zip(parts, self._passes, strict=True))
-        self.value = float(flexible + totals.margins(process.curve, slice(None)) @ totals.low)
-
-    def _pass(self, least: int, most: int, noted: bool) -> tuple[float, RightsChoices]:
-        stages = len(self._gains) if noted else 0
-        room = 2 * stages * (most + 1)  # a state has one exercise boundary, but for ties
-        while True:
-            choices = RightsChoices.blank(stages, most, self._nodes, room)
-            value, kinks = _roll_back(
-                self._gains, self._lognormal, *self._grid, least, most, *choices
-            )
-            if kinks <= room or not noted:
-                return value, choices._replace(kinks=choices.kinks[:kinks])
-            room = kinks
-
-    def expectations(self) -> tuple[Floats, Floats] | None:
-        """Volumes and deltas by period, unless the choices are too many to keep."""
-        if not self._fits:
-            return None
-        totals, loadings = self._terms, self._gains[:, 2] * self._lognormal
-        used = np.zeros((2, len(loadings)))
-        for (least, most, weight), (_, choices) in zip(self._parts, self._passes, strict=True):
-            noted = choices if self._noted else self._pass(least, most, noted=True)[1]
-            used += weight * roll_forward(loadings, *self._grid, least, most, noted)
-        used[1] *= np.exp(-self._variance / 2) if self._lognormal else 1
-        volumes, exposed = totals.low + (totals.high - totals.low) * used
-        return volumes, exposed * totals.exposure
 
 
 @kernel
-def _roll_back(
+def roll_back(
     gains: Floats,
     lognormal: bool,
     steps: Floats,
     first: Ints,
     count: Ints,
-    least: int,
-    most: int,
+    counts: Counts,
     noted_signs: NDArray[np.uint8],
     kinks: Floats,
 ) -> tuple[float, int]:
@@ -152,15 +42,18 @@ def _roll_back(
     spacing, and the decay, deviation and reach of the step to the stage. `first` and `count`
     (stages,) are its lowest node and its number of nodes.
     """
-    stages, rows, pad, found = len(gains), 1, 1, 0
+    stages, rows, pad, found, (least, most, below, above) = len(gains), 1, 1, 0, counts
     for stage in range(stages):
         rows = max(rows, count[stage])
         if stage:
             pad = max(pad, tap_count(steps[stage, 2] / steps[stage, 0], steps[stage, 3]))
     length = (rows + 2 * pad) * LANES  # of a strip, with room to repeat its end nodes
     table = aligned(((most + 1) // LANES + 1) * length, _FORBIDDEN)
-    for used in range(least, most + 1):
-        table[used // LANES * length + pad * LANES + used % LANES] = 0.0
+    for used in range(least if math.isinf(below) else 0, most + 1):
+        due = below * (least - used) if used < least else 0.0
+        table[used // LANES * length + pad * LANES + used % LANES] = -due
+    last = most // LANES * length + pad * LANES + most % LANES
+    beyond = (most + 1) // LANES * length + pad * LANES + (most + 1) % LANES
     held, higher = aligned(rows * LANES, 0.0), aligned(rows * LANES, 0.0)
     margins, starts = np.empty(rows), np.zeros(rows, np.int64)
     signs = np.zeros(rows // 8 * 8 + 16, np.uint8)
@@ -189,7 +82,10 @@ def _roll_back(
         sliding = taps == 5 and band_decay == 1 and unclamped
         tie = _fill_margins(gains, stage, lognormal, spacing, low, nodes, margins)
 
-        bottom, top = strips_at(stage, stages, least, most)
+        bottom, top = strips_at(stage, stages, counts)
+        if not math.isinf(above):
+            for at in range(0, later_count * LANES, LANES):
+                table[beyond + at] = table[last + at] - above
         if not least and bottom < later_bottom:
             for at in range(bottom * length, (bottom + 1) * length, LANES):
                 store(table, at, splat(table[at + length]))
@@ -199,10 +95,14 @@ def _roll_back(
             origin = strip * length + pad * LANES
             _repeat_ends(table, origin, later_count, starts[0], starts[nodes - 1] + taps * LANES)
             if sliding:
-                _expect_sliding(table, origin + starts[0], weights, nodes, held)
+                _step_sliding(
+                    starts[0], weights, held, higher, margins, tie, nodes, table, origin, signs
+                )
             else:
                 _expect(table, origin, starts, weights, taps, nodes, held)
-            _exercise(held, higher, margins, tie, nodes, table, origin, signs)
+                for row in range(nodes):
+                    hold = load(held, row * LANES)
+                    _exercise(hold, higher, margins, tie, row, table, origin, signs)
             lanes = min(stage, most) + 1 - strip * LANES
             earlier = found
             found = _correct(
@@ -264,15 +164,30 @@ def _expect(
 
 
 @inlined
-def _expect_sliding(table: Floats, at: int, weights: Floats, nodes: int, held: Floats) -> None:
-    """Without mean reversion every node has the same symmetric weights: load each node once."""
+def _step_sliding(
+    start: int,
+    weights: Floats,
+    held: Floats,
+    higher: Floats,
+    margins: Floats,
+    tie: float,
+    nodes: int,
+    table: Floats,
+    origin: int,
+    signs: NDArray[np.uint8],
+) -> None:
+    """Without mean reversion every node has the same symmetric weights. Each node is then loaded
+    once, before its place in the table is written."""
     outer, inner, centre = splat(weights[0, 0]), splat(weights[0, 1]), splat(weights[0, 2])
+    at = origin + start
     a, b = load(table, at), load(table, at + LANES)
     c, d = load(table, at + 2 * LANES), load(table, at + 3 * LANES)
     for row in range(nodes):
         e = load(table, at + (row + 4) * LANES)
-        mean = multiply_add(inner, simd.add(b, d), multiply_add(centre, c, splat(0.0)))
-        store(held, row * LANES, multiply_add(outer, simd.add(a, e), mean))
+        hold = multiply_add(inner, simd.add(b, d), multiply_add(centre, c, splat(0.0)))
+        hold = multiply_add(outer, simd.add(a, e), hold)
+        store(held, row * LANES, hold)
+        _exercise(hold, higher, margins, tie, row, table, origin, signs)
         a, b, c, d = b, c, d, e
 
 
@@ -289,20 +204,18 @@ def _weighted(table: Floats, at: int, weights: Floats, row: int, taps: int) -> o
 
 @inlined
 def _exercise(
-    held: Floats,
+    hold: object,
     higher: Floats,
     margins: Floats,
     tie: float,
-    nodes: int,
+    row: int,
     table: Floats,
     origin: int,
     signs: NDArray[np.uint8],
 ) -> None:
-    for row in range(nodes):
-        hold = load(held, row * LANES)
-        take = simd.add(simd.shift(hold, load(higher, row * LANES)), splat(margins[row]))
-        store(table, origin + row * LANES, simd.maximum(take, hold))
-        signs[row] = simd.above(take, simd.add(hold, splat(tie)))
+    take = simd.add(simd.shift(hold, load(higher, row * LANES)), splat(margins[np.uint64(row)]))
+    store(table, origin + row * LANES, simd.maximum(take, hold))
+    signs[np.uint64(row)] = simd.above(take, simd.add(hold, splat(tie)))
 
 
 @inlined
