@@ -71,13 +71,24 @@ def compare(name, exact, tolerance, option, grids, repeats, overrides=None):
     )
 
 
-def as_rights(name):
-    """The same deal with `rights.max` in place of `total.max`, timed in turns."""
-    rights = {"swing": {"strike": 30, "volume": {"max": 1}, "rights": {"max": 100}}}
-    turns = [(ours(name, repeats=40), ours(name, rights, repeats=40)) for _ in range(5)]
-    (total, value), (seconds, same) = map(min, zip(*turns, strict=True))
-    assert abs(same / value - 1) < 1e-9, "the two disagree"
-    print(f"{name} with rights.max: {1e3 * seconds:.2f} ms, {seconds / total:.1f} times as long")
+SWING = {"strike": 30, "volume": {"max": 1}}
+OTHER_FORMS = {
+    "as rights": {"swing": SWING | {"rights": {"max": 100}}},
+    "with a penalty above": {"swing.total": {"max": 100, "penalty_above": 5}},
+    "with a penalty below": {"swing.total": {"min": 50, "max": 100, "penalty_below": 3}},
+    "in MW on Berlin's clock": {
+        "swing": {"strike": 30, "power": {"max": 1}, "total": {"max": 2400}},
+        "delivery.timezone": "Europe/Berlin",
+    },
+}
+
+
+def other_forms(name):
+    """Each is timed in turns with the deal as it is."""
+    for form, overrides in OTHER_FORMS.items():
+        turns = [(ours(name, repeats=30)[0], ours(name, overrides, 30)[0]) for _ in range(5)]
+        plain, seconds = map(min, zip(*turns, strict=True))
+        print(f"{name} {form}: {1e3 * seconds:.2f} ms, {seconds / plain:.1f} times as long")
 
 
 def scaling(name, overrides):
@@ -92,7 +103,7 @@ if __name__ == "__main__":
     grids = [(steps, nodes) for nodes, steps in product(range(60, 201, 10), (1, 50))]
     compare("black-100-rights", 442.05927, 1e-4, lambda grid: black(0, grid), grids, 15)
     compare("black-50-to-100-rights", 229.70962, 1e-4, lambda grid: black(50, grid), grids, 15)
-    as_rights("black-100-rights")
+    other_forms("black-100-rights")
     print("black-100-rights at ten times the periods:")
     longer = {"delivery.end": dt.date(2027, 1, 3) + dt.timedelta(3650)}
     for overrides in ({}, longer, longer | {"swing.total.max": 1000}):

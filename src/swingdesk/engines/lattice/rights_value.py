@@ -75,21 +75,21 @@ class RightsValue:
         flexible = sum(p.weight * found[0] for p, found in zip(parts, self._passes, strict=True))
         self.value = float(flexible + totals.margins(process.curve, slice(None)) @ totals.low)
 
-    def _offered(self, stages: Ints | None) -> tuple[Floats, Floats, Ints, Ints]:
+    def _offered(self, stages: Ints | None) -> tuple[Floats, tuple[Floats, Ints, Ints]]:
         """The gains and the grid with a row for each right. A stage can have two, or none."""
         if stages is None:
-            return self._gains, *self._grid
-        gains, steps, first, count = (each[stages] for each in (self._gains, *self._grid))
+            return self._gains, self._grid
+        steps, first, count = self._grid[0][stages], self._grid[1], self._grid[2]
         process, variance = self._process, self._process.covariance[stages, 0, 0]
         years = np.diff(process.timeline.times[stages], prepend=0.0)
         decay = np.exp(-process.mean_reversion[0] * years)
         step = np.sqrt(np.maximum(variance - decay**2 * np.append(0.0, variance[:-1]), 0))
         odd = np.diff(stages, prepend=-1) != 1
         steps[odd, 1], steps[odd, 2] = decay[odd], step[odd]
-        return gains, steps, first, count
+        return self._gains[stages], (steps, first[stages], count[stages])
 
     def _pass(self, part: WholeRights, noted: bool) -> tuple[float, RightsChoices]:
-        gains, *grid = self._offered(part.stages)
+        gains, grid = self._offered(part.stages)
         stages, most = len(gains) if noted else 0, part.counts.most
         room = 2 * stages * (most + 1)  # a state has one exercise boundary, but for ties
         while True:
@@ -107,7 +107,7 @@ class RightsValue:
         used = np.zeros((2, count))
         for part, (_, choices) in zip(self._parts, self._passes, strict=True):
             noted = choices if self._noted else self._pass(part, noted=True)[1]
-            gains, *grid = self._offered(part.stages)
+            gains, grid = self._offered(part.stages)
             found = roll_forward(gains[:, 2] * lognormal, *grid, part.counts, noted)
             if part.stages is not None:
                 found = np.array([np.bincount(part.stages, row, count) for row in found])
