@@ -13,23 +13,26 @@ from pathlib import Path
 from measure import REFERENCE
 
 HERE = Path(__file__).parent
+PROGRAM = Path(sys.executable).with_name("swingdesk")
 TWO_FACTORS = (
     'model={ kind = "multi-factor", distribution = "lognormal", correlation = 0.3, factors = ['
     "{ mean_reversion = 0.3, volatility = 0.35 }, { mean_reversion = 40, volatility = 1.2 }] }"
 )
 
 
-def command(*words):
-    """The JSON, wall time and peak megabytes of `swingdesk value`. A model range is opt-in."""
-    words = words if "--model-range" in words else (*words, "--no-model-range")
-    program = Path(sys.executable).with_name("swingdesk")
+def command(*words, env=None):
+    """The JSON, wall time and peak megabytes of `swingdesk value`. A model range is opt-in.
+
+    `env` is for the first release, which has none.
+    """
+    flags = () if env or "--model-range" in words else ("--no-model-range",)
     started = time.perf_counter()
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([program, "value", *words, "--json"], **pipes) as child:
+    with subprocess.Popen([PROGRAM, "value", *words, *flags, "--json"], env=env, **pipes) as child:
         result, compiled = json.load(child.stdout), b"Compiling" in child.stderr.read()
         usage = os.wait4(child.pid, 0)[2]
     if compiled:
-        return command(*words)
+        return command(*words, env=env)
     return result, time.perf_counter() - started, usage.ru_maxrss / 1e3
 
 

@@ -26,6 +26,12 @@ def show_progress() -> None:
     _display.wanted = sys.stderr.isatty()
 
 
+def announce(line: str) -> None:
+    """A first result, while the others are still being worked out."""
+    if _display.wanted:
+        print(line, file=sys.stderr, flush=True)
+
+
 def track(items: Iterable[Item], task: str, total: int) -> Iterable[Item]:
     """`items`, with a bar once they have taken a while. Only the outermost loop gets one."""
     if (

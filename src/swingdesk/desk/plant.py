@@ -25,16 +25,17 @@ from swingdesk.desk.deal import Deal
 from swingdesk.engines.bounds import require_possible
 from swingdesk.engines.live import follow
 from swingdesk.engines.policy import Policy
-from swingdesk.engines.sampling import Estimate, affordable
+from swingdesk.engines.sampling import Estimate
 from swingdesk.engines.settings import APPROXIMATIONS, Engine
 from swingdesk.engines.simulation import run
+from swingdesk.engines.sizes import length, paths_within
 from swingdesk.engines.tree.policy import TreePolicy
 from swingdesk.hedging.common_market import has_moving_factors
 from swingdesk.solvers.problem import ContinuationValue
 
 _SHARES = np.arange(1, 11) / 10  # of the most that the plant can produce
 _POLICY_LOSS = 0.01  # of a value
-_SECONDS = 0.5  # for the expected starts
+_PERIODS = 4e5  # over all paths, for the expected starts
 
 
 def usual_engine(settings: Engine) -> Engine:
@@ -115,13 +116,9 @@ class PlantResults:
     @cached_property
     def _starts(self) -> Estimate:
         modes = next(modes for modes in self._rules.modes if modes.key == COMMITMENT)
-        settings, stages = self._deal.engine, range(self._rules.timeline.stages)
-        each = sum(self._problem.effort(stage)[1] + 1000 for stage in stages)
-        paths = (
-            2
-            if self._process.certain
-            else settings.paths or affordable(_SECONDS, each, 400, 10_000)
-        )
+        settings, usual = self._deal.engine, length(self._rules.timeline)
+        paths = settings.paths or paths_within(_PERIODS, usual, 400, 10_000)
+        paths = 2 if self._process.certain else paths
         made, was_on = np.zeros(1), np.array([[modes.moves[modes.opening, KIND] == ON]])
         with serial_blas():
             for step in run(self._policy, paths, settings.seed, "starts"):

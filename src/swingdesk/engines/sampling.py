@@ -43,8 +43,3 @@ class Estimate:
         from scipy.special import stdtrit
 
         return float(stdtrit(max(self.samples - 1, 1), (1 + confidence) / 2)) * self.standard_error
-
-
-def affordable(seconds: float, nanoseconds_each: float, least: int, most: int) -> int:
-    """A sample size from an estimate of the work, so that every machine picks the same."""
-    return int(np.clip(seconds * 1e9 / max(nanoseconds_each, 1.0), least, most)) // 8 * 8

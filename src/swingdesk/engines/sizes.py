@@ -13,6 +13,7 @@ from statistics import NormalDist
 import numpy as np
 
 from swingdesk.base.arrays import Floats
+from swingdesk.delivery.timeline import Timeline
 from swingdesk.engines.sampling import Estimate
 from swingdesk.engines.settings import MAX_PATHS, Engine
 from swingdesk.models.process import Process
@@ -34,6 +35,16 @@ def _rounded(count: float) -> int:
     return int(_SCALE[min(int(np.searchsorted(_SCALE, count)), len(_SCALE) - 1)])
 
 
+def length(timeline: Timeline) -> int:
+    """Of one path, in periods."""
+    return _STAGE * timeline.stages + timeline.delivery.periods
+
+
+def paths_within(periods: float, each: float, least: int, most: int) -> int:
+    """As many paths of `each` periods as make `periods` in all."""
+    return int(np.clip(periods / each, least, most)) // 8 * 8
+
+
 @dataclass(frozen=True, eq=False)
 class Sizes:
     """Each method returns what the `[engine]` table gives, if it does."""
@@ -52,7 +63,7 @@ class Sizes:
 
     @cached_property
     def _periods(self) -> int:
-        return _STAGE * self.process.timeline.stages + len(self.process.curve)
+        return length(self.process.timeline)
 
     @cached_property
     def _states(self) -> int:

@@ -12,7 +12,7 @@ from swingdesk.engines.tree.policy import TreePolicy, uses_tree
 from swingdesk.models.process import Process
 from swingdesk.solvers.problem import Problem
 
-_LATTICE_SECONDS = 3.0  # for two factors; beyond it, regression is the quicker way to bounds
+_LATTICE_MOVES = 1.5e9  # for two factors; beyond it, regression is the quicker way to bounds
 
 
 def solve(problem: Problem, process: Process, settings: Engine, peak: Peak | None = None) -> Policy:
@@ -43,12 +43,12 @@ def solve(problem: Problem, process: Process, settings: Engine, peak: Peak | Non
         )
     if settings.kind == "lsmc" or not fits_lattice(process):
         return RegressionPolicy(problem, process, settings)
-    lattice = LatticePolicy(problem, process, settings.refinement)
+    lattice = LatticePolicy(problem, process, settings.refinement, settings.accuracy)
     if settings.kind == "lattice" or process.dimension == 1:
         return lattice
     if (
         not problem.rough
-        and lattice.seconds < _LATTICE_SECONDS
+        and lattice.moves < _LATTICE_MOVES
         and 8 * lattice.footprint < memory_limit() / 3
     ):
         return lattice

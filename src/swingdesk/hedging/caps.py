@@ -91,10 +91,6 @@ class CappedRights(Problem):
     def best_penalised(self, stages: Iterable[Hindsight]) -> Floats:
         return self.rights.best_penalised(stages)
 
-    def effort(self, stage: int) -> tuple[float, float]:
-        back, forward = super().effort(stage)
-        return 3 * back, 2 * forward
-
 
 @dataclass(frozen=True, eq=False)
 class FittedCaps:

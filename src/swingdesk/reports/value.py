@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from swingdesk.base.progress import announce
 from swingdesk.desk.model_range import ModelRange
 from swingdesk.desk.valuation import Valuation
 from swingdesk.engines.bounds import Bounds
@@ -39,7 +40,7 @@ def as_json(result: Valuation, scope: Scope) -> dict[str, Any]:
     rolling = result._rolling if scope.wants("rolling_intrinsic") else None
     plant = result.plant if deal.plant or energy_curve else None
     if scope.wants("bounds"):
-        result._overlap()
+        _prove(result)
     months, proof = result.months.set_axis(result.months.index.astype(str)), {}
     if scope.wants("bounds"):
         proof = {
@@ -72,6 +73,15 @@ def as_json(result: Valuation, scope: Scope) -> dict[str, Any]:
     }
 
 
+def _prove(result: Valuation) -> None:
+    if "bounds" not in vars(result) and result.engine != "intrinsic":
+        value = Figure(result.value, result.standard_error)
+        announce(
+            f"The value is {value} {result._deal.currency or ''}".rstrip() + ". Its bounds follow."
+        )
+    result._overlap()
+
+
 def _linked_json(result: Valuation) -> dict[str, dict[str, float]]:
     found: dict[str, dict[str, float]] = {}
     for price, month, delta, _ in result.linked_deltas.reset_index().itertuples(index=False):
@@ -90,7 +100,7 @@ def describe(result: Valuation, scope: Scope) -> Page:
     if deal.plant or scope.wants("energy_curve"):
         extras[:0] = plant_parts(result.plant, scope, units)
     if scope.wants("bounds"):
-        result._overlap()
+        _prove(result)
     answer = list(_answer(result, scope, units))
     if scope.wants("thresholds", result):
         extras.append(_thresholds(result.thresholds, units))

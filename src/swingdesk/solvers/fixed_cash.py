@@ -36,8 +36,8 @@ class FixedCash(Problem):
     def size(self, stage: int) -> int:
         return self.inner.size(stage)
 
-    def effort(self, stage: int) -> tuple[float, float]:
-        return self.inner.effort(stage)
+    def moves(self, stage: int) -> float:
+        return self.inner.moves(stage)
 
     def start(self, paths: int) -> Floats:
         return self.inner.start(paths)

@@ -175,11 +175,10 @@ class Problem(ABC):
         """After the last stage nothing is left to gain: that stage pays any penalties."""
         return np.zeros((rows, self.size(self.timeline.stages)))
 
-    def effort(self, stage: int) -> tuple[float, float]:
-        """Rough nanoseconds for one row of `step_back` and of `step_forward`, to size samples."""
+    def moves(self, stage: int) -> float:
+        """About how many one row of `step_back` compares: by default three a state and period."""
         periods = self.timeline.chosen(stage)
-        count = periods.stop - periods.start
-        return 50 + self.size(stage) * max(count, 1), 100 + 20 * count
+        return 3.0 * self.size(stage) * max(periods.stop - periods.start, 1)
 
 
 def recursed(

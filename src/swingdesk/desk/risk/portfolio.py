@@ -12,7 +12,7 @@ from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import policy_of
-from swingdesk.engines.sampling import affordable
+from swingdesk.engines.sizes import length, paths_within
 from swingdesk.hedging.common_market import CommonMarket, market_of
 from swingdesk.hedging.fuel import PlantRun, uncertain_links
 from swingdesk.hedging.futures import Hedger
@@ -23,7 +23,7 @@ from swingdesk.hedging.tails import check_tail, paths_needed
 from swingdesk.hedging.terms import WHOLE, Risk
 
 _USUAL_PATHS = 10_000
-_SECONDS = 20.0  # for both sets of paths; a slower deal gets fewer
+_PERIODS = 6e7  # in each set of paths; a longer deal gets fewer
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,14 +124,8 @@ class Portfolio:
         """In each of the two sets."""
         if given := self._paths or self.deals[0].engine.paths:
             return given
-        each = sum(
-            policy.problem.effort(stage)[1]
-            for policy in self.policies
-            for stage in range(policy.process.timeline.stages)
-        )
-        return max(
-            affordable(_SECONDS, 2 * each, 1000, _USUAL_PATHS), paths_needed(self.terms.alpha)
-        )
+        each = sum(length(policy.process.timeline) for policy in self.policies)
+        return max(paths_within(_PERIODS, each, 1000, _USUAL_PATHS), paths_needed(self.terms.alpha))
 
     @cached_property
     def sample(self) -> Sample:

@@ -10,14 +10,15 @@ from swingdesk.desk.risk.portfolio import Portfolio
 from swingdesk.desk.trading.market import listed_days
 from swingdesk.desk.trading.policies import quick_policy
 from swingdesk.desk.trading.simulated import require_curves
-from swingdesk.engines.sampling import Estimate, affordable
+from swingdesk.engines.sampling import Estimate
+from swingdesk.engines.sizes import paths_within
 from swingdesk.hedging import tails
 from swingdesk.hedging.common_market import CommonMarket
 from swingdesk.hedging.outcomes import Sample
 from swingdesk.hedging.trading.rebalanced import rebalanced_profits
 from swingdesk.hedging.trading.terms import Trading
 
-_SECONDS, _USUAL_PATHS, _FITTING_PATHS = 15.0, 4000, 1000
+_PERIODS, _USUAL_PATHS, _FITTING_PATHS = 1e9, 4000, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ def rebalanced(portfolio: Portfolio) -> Rebalanced:
     market = CommonMarket(policies, deals[0]._fit.model)
     days = listed_days(deals, market.process.timeline, market.covered)
     trades = int(days.trades(terms.every).sum())
-    usual = affordable(_SECONDS, 15.0 * trades * market.delivery.periods, 1000, _USUAL_PATHS)
+    usual = paths_within(_PERIODS, trades * market.delivery.periods, 1000, _USUAL_PATHS)
     paths = terms.paths or portfolio.terms.paths or max(usual, tails.paths_needed(alpha))
     tails.check_tail(paths, alpha, "raise trading.paths")
     held = list(zip(policies, portfolio.sizes, strict=True))

@@ -21,20 +21,20 @@ from swingdesk.models.process import Process
 from swingdesk.models.spikes.process import SpikeProcess
 from swingdesk.solvers.problem import ContinuationValue, Problem, SmoothProblem
 
-# From fine to coarse. A deal gets the finest that takes no longer than the seconds given.
+# From fine to coarse. A deal gets the finest that needs no more than the moves given.
 _WITH_CORRECTIONS = (
-    0.03,
+    1.5e7,
     [Resolution(2.4, 12, 7.5), Resolution(1.5, 8, 6.5), Resolution(0.8, 5, 5.2)],
 )
 # Thousands of prices put their kinks all over a cell, so what the corrections leave cancels.
 _OF_MANY_PRICES = Resolution(0.8, 3.25, 5, staggered=True)
 _MANY_STAGES, _MANY_PRICES, _MANY_STATES = 180, 4000, 500
 _IN_TWO_FACTORS = (
-    0.5,
+    2.5e8,
     [Resolution(1.5, 8, 6.5), Resolution(0.8, 5, 6), Resolution(0.8, 3.5, 5)],
 )
 _WITHOUT_CORRECTIONS = (
-    1.5,
+    7.5e8,
     [
         Resolution(max(n / 5, 0.8), n, 5.75, staggered=True)
         for n in (64, 45, 32, 22, 16, 11, 8, 5, 3.5)
@@ -59,7 +59,14 @@ def fits_lattice(process: Process) -> bool:
 class LatticePolicy(Policy):
     engine = "lattice"
 
-    def __init__(self, problem: Problem, process: Process, refinement: float = 1.0) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        process: Process,
+        refinement: float = 1.0,
+        accuracy: float | None = None,
+    ) -> None:
+        self._room = min(problem.usual_accuracy / accuracy, 50.0) if accuracy else 1.0
         self.problem, self.process, self.refinement = problem, process, refinement
         self.stages, self._leeway = process.timeline.stages, (0, 0.0)
 
@@ -72,12 +79,12 @@ class LatticePolicy(Policy):
         return np.array([self.problem.size(stage + 1) for stage in range(self.stages)], dtype=float)
 
     @cached_property
-    def _efforts(self) -> Floats:
-        return np.array([self.problem.effort(stage)[0] for stage in range(self.stages)])
+    def _stage_moves(self) -> Floats:
+        return np.array([self.problem.moves(stage) for stage in range(self.stages)])
 
-    def _seconds(self, mesh: Mesh) -> float:
-        each = self._efforts + mesh.taps() * (1.5 + self._sizes / 10)
-        return float(mesh.counts() @ each) / 1e9
+    def _moves(self, mesh: Mesh) -> float:
+        """A vector of the expectation's terms, at twenty states, counts as one move."""
+        return float(mesh.counts() @ (self._stage_moves + mesh.taps() * (1 + self._sizes / 20)))
 
     @cached_property
     def _many_prices(self) -> bool:
@@ -91,24 +98,24 @@ class LatticePolicy(Policy):
 
     @cached_property
     def mesh(self) -> Mesh:
-        seconds, resolutions = _WITHOUT_CORRECTIONS
+        moves, resolutions = _WITHOUT_CORRECTIONS
         if self._many_prices:
             resolutions = [_OF_MANY_PRICES]
         elif isinstance(self.problem, SmoothProblem):
-            seconds, resolutions = (
+            moves, resolutions = (
                 _WITH_CORRECTIONS if self.process.dimension == 1 else _IN_TWO_FACTORS
             )
         for resolution in resolutions:
-            if self._seconds(_mesh(self.process, resolution)) <= seconds:
+            if self._moves(_mesh(self.process, resolution)) <= moves * self._room:
                 break
         return _mesh(
             self.process, replace(resolution.refined(self.refinement), leeway=self._leeway)
         )
 
     @property
-    def seconds(self) -> float:
-        """A rough time for one backward pass, for choosing an engine."""
-        return self._seconds(self.mesh)
+    def moves(self) -> float:
+        """Of one backward pass, for choosing an engine."""
+        return self._moves(self.mesh)
 
     @property
     def footprint(self) -> float:

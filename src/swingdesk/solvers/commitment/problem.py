@@ -18,8 +18,8 @@ from swingdesk.solvers.commitment.recursion import dispatch_freely, values_back
 from swingdesk.solvers.commitment.search import best_dispatch
 from swingdesk.solvers.commitment.sweep import sweep_back
 from swingdesk.solvers.commitment.tangents import by_tangents
-from swingdesk.solvers.commitment.unit import Unit, most_starts
-from swingdesk.solvers.commitment.upper_bound import lattice_for, on_lattice, sweep_effort
+from swingdesk.solvers.commitment.unit import Unit
+from swingdesk.solvers.commitment.upper_bound import lattice_for, on_lattice
 from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem
 
 _FEW_RUNS, _MOST_GENERAL = 4, 2e5  # shortest runs at full output; modes over all periods
@@ -189,17 +189,3 @@ class PlantProblem(Problem):
             values -= known.increments[..., 0]
         assert values is not None
         return values[:, -1, unit.opening]
-
-    def effort(self, stage: int) -> tuple[float, float]:
-        unit, machine = self.unit, self.unit.machine
-        periods = unit.length(stage)
-        if not unit.limited:
-            warm = machine.off - machine.down
-            cells = unit.layers(stage) * (periods * (1 + warm / 4) + unit.modes)
-            return 500 + 8 * periods + 3 * cells, 800 + 14 * periods + 4 * cells
-        layers = min(machine.starts, most_starts(machine, periods)) + 1
-        reach = periods * machine.high + machine.up * machine.low
-        points, seen = reach / self._dispatch_spacing + 3, reach / self.grid.spacing + 8
-        swept = periods * (machine.up + 2) * (10 + 0.25 * points)
-        forward = 100 * periods + layers * (swept + unit.modes * (2 * points + 7 * seen))
-        return 500 + sweep_effort(self.grid, stage), forward

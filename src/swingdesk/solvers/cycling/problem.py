@@ -33,11 +33,6 @@ class CyclingProblem(Problem):
         reserves, frees, levels = self.grid.axes[stage].shape
         return reserves * frees * levels
 
-    def effort(self, stage: int) -> tuple[float, float]:
-        periods, capped = self.timeline.chosen(stage), len(self.limits.rules.stocks) > 1
-        each = 150 + 25.0 * (periods.stop - periods.start)
-        return each * (1 + 5 * capped) + 40 * self.size(stage), each * (1 + 2 * capped)
-
     def start(self, paths: int) -> Floats:
         return np.tile(self.grid.opening, (paths, 1))
 

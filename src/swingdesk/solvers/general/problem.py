@@ -48,7 +48,6 @@ _BANDS = ((8, 0.02), (4, 0.1), (2, 5.0), (1, 5.0))
 _MOST_BANDS = 32
 _MOST_MOVES = 2e10  # of the coarsest grid, beyond which a deal is refused
 _NANOSECONDS_A_MOVE = 0.4
-_SAMPLES_A_PATH = 16  # roughly how many rows of `step_back` a path of the upper bound takes
 
 
 class GeneralProblem(Problem):
@@ -155,21 +154,9 @@ class GeneralProblem(Problem):
         each = (share * graph.spans[lines, COUNT] + 3) * np.diff(graph.tap_starts)
         return np.diff(np.append(0, each.cumsum())[graph.arc_starts[graph.grids[self._layers]]])
 
-    @cached_property
-    def _efforts(self) -> tuple[Floats, Floats]:
-        back, steps = _NANOSECONDS_A_MOVE * self._moves, np.diff(self._steps)
-        space, points = self._space, self._graph.spans[:, COUNT].mean()
-        reach = np.ptp(space.flows, axis=0).mean() / self.axes.spacing * steps / 2 + 4
-        forward = np.where(
-            steps > 1, back * np.minimum(2 * reach / points, 1), 0
-        ) + 300 * steps * min(self._members, 2)
-        back = back + 2.0 * self._sizes[self._layers[:-1]]
-        if not self.axes.exact:
-            back += self._relaxation.nanoseconds / len(back) / _SAMPLES_A_PATH
-        return back + 20, forward + 100
-
-    def effort(self, stage: int) -> tuple[float, float]:
-        return float(self._efforts[0][stage]), float(self._efforts[1][stage])
+    def moves(self, stage: int) -> float:
+        """Its rows pass in vectors, so four of its moves count as one."""
+        return float(self._moves[stage]) / 4 + self.size(stage)
 
     def start(self, paths: int) -> Floats:
         members = np.zeros((self._members, 3))

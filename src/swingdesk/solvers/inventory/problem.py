@@ -52,13 +52,6 @@ class StorageProblem(Problem):
     def size(self, stage: int) -> int:
         return self._sizes[stage]
 
-    def effort(self, stage: int) -> tuple[float, float]:
-        periods, size = self.timeline.chosen(stage), self.size(stage + 1)
-        count = periods.stop - periods.start
-        moves = self.terms.injection.high[periods].sum() + self.terms.withdrawal.high[periods].sum()
-        near = min(size * (moves / max(self.grid.extent, self.terms.tolerance)) + 2 * count, size)
-        return 30 + 6.0 * size * count, 50 + 200 * count + near * (12 + 4 * max(count - 1, 0))
-
     def start(self, paths: int) -> Floats:
         return np.full((paths, 1), self.terms.opening)
 

@@ -104,13 +104,10 @@ class VolumeProblem(SmoothProblem):
     def size(self, stage: int) -> int:
         return self._sizes[stage]
 
-    def effort(self, stage: int) -> tuple[float, float]:
-        back = sum(
-            1.0 * len(part.before.volumes)
-            + 100 * len(part.window.opening) * self.widths[part.periods].size
-            for part in self._parts[stage]
-        )
-        return 20 + back, super().effort(stage)[1]
+    def moves(self, stage: int) -> float:
+        """One for each state, and a sort and a search for each period and grid."""
+        searches = (len(p.window.opening) * self.widths[p.periods].size for p in self._parts[stage])
+        return self.size(stage) / 2 + 50.0 * sum(searches)
 
     def start(self, paths: int) -> Floats:
         return np.zeros((paths, 4))

@@ -138,13 +138,6 @@ class Enumerated(PlantProblem):
         moved[:, STARTS] += listing.starts.sum(axis=1)[chosen]
         return Move(volumes, cash, moved, cash + ahead)
 
-    def effort(self, stage: int) -> tuple[float, float]:
-        schedules, periods = self._listing(stage).running.shape
-        filled = schedules * (10 + 2.0 * periods)
-        moves = self._modes**2 * (40 + self.grid.swept(stage))
-        back = filled + moves if self.unit.limited else 8.0 * schedules
-        return 500 + back, 800 + 3 * schedules + 2 * filled / self._modes + 2 * self.size(stage + 1)
-
 
 class Candidates(Enumerated):
     """A few schedules that can follow each other freely, so tables need no waits (4.3.4)."""
@@ -243,10 +236,6 @@ class Quadratic(Candidates):
             worth = b0 + x * (b1 + x * b2) + later(remaining - used)
             best = np.maximum(best, np.where(remaining >= least, worth, BARRED))
         return np.asarray(best @ _FITTING)
-
-    def effort(self, stage: int) -> tuple[float, float]:
-        back, forward = super().effort(stage)
-        return 5000 + 0.5 * back, forward
 
 
 class Quantile(Enumerated):

@@ -193,9 +193,6 @@ class WindowProblem(Problem):
         used = len(self._points[window + 1]) if stage > self.edges[window] else 0
         return len(self._points[window]) + used
 
-    def effort(self, stage: int) -> tuple[float, float]:
-        return 50 + 8.0 * self.size(stage), 300 + 4.0 * self.size(stage + 1)
-
     def start(self, paths: int) -> Floats:
         return np.zeros((paths, 2))
 
