@@ -41,6 +41,14 @@ def _inventory(rules: Rules, process: Process, refinement: float) -> Problem:
     return StorageProblem(rules, refinement)
 
 
+def _monthly(rules: Rules, process: Process, refinement: float) -> Problem:
+    if len(rules.flows) != 2:
+        raise UnacceptedError(rules.flow.key)
+    from swingdesk.solvers.monthly.problem import MonthlyProblem
+
+    return MonthlyProblem(rules, refinement)
+
+
 def _commitment(rules: Rules, process: Process, refinement: float) -> Problem:
     from swingdesk.solvers.commitment.problem import PlantProblem
 
@@ -50,7 +58,7 @@ def _commitment(rules: Rules, process: Process, refinement: float) -> Problem:
     return problem
 
 
-FAST_SOLVERS: tuple[Solver, ...] = (_merge, _cycling, _inventory, _commitment)
+FAST_SOLVERS: tuple[Solver, ...] = (_merge, _cycling, _inventory, _monthly, _commitment)
 
 
 def problem_for(rules: Rules, process: Process, refinement: float = 1.0) -> Problem:

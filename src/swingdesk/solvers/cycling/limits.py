@@ -17,11 +17,13 @@ from swingdesk.contracts.ranges import addition_ranges, flow_ranges, reachable_l
 from swingdesk.contracts.rules import Flow, Rules, Stock
 from swingdesk.solvers.cycling import slopes
 from swingdesk.solvers.inventory.facility import inventory_of, is_cap_on
+from swingdesk.solvers.merge.volume_grid import common_unit
 from swingdesk.solvers.problem import UnacceptedError, accept_only
 
 _ROUNDING = 1e-10  # of the largest level
 _FEWEST_PERIODS = 12  # in a stage; with fewer, a grid of levels is as quick and more accurate
 _MOST_STAGES_TO_FILL = 8
+_FEW_LEVELS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,8 @@ class Limits:
         many = np.diff(offsets).max() >= _FEWEST_PERIODS
         if inventory.inflow is None and not (many and found.stages_to_fill <= _MOST_STAGES_TO_FILL):
             raise UnacceptedError(inventory.key)
+        if found._suits_a_grid():
+            raise UnacceptedError(inventory.key)
         found._require_feasible()
         return found
 
@@ -133,6 +137,15 @@ class Limits:
             raise InfeasibleError
         found[0] = found.min(axis=0)
         return np.asarray(found)
+
+    def _suits_a_grid(self) -> bool:
+        """Whether a few levels hold every schedule worth trying. Those are exact, also at negative
+        prices."""
+        stock, (into, out) = self.inventory, self.rules.flows
+        if len(self.rules.stocks) > 1 or stock.inflow is not None or (into.low + out.low).any():
+            return False
+        amounts = np.unique([into.high, out.high, *stock.firm]).tolist()
+        return common_unit([*amounts, stock.opening], self.capacity / _FEW_LEVELS) is not None
 
     def _require_feasible(self) -> None:
         """The caps must let out what is stored above the closing limit."""

@@ -24,28 +24,36 @@ _SHARPEST_WITH_JUMPS = 3.0  # a missed jump costs the spacing, and a missed bend
 class InventoryGrid:
     """Time t is the start of period t, or the end of the one before."""
 
-    def __init__(self, terms: Facility, allowed: list[Floats], refinement: float) -> None:
-        self.terms, self.allowed = terms, allowed
+    def __init__(
+        self, terms: Facility, allowed: list[Floats], refinement: float, loss: float = _LOSS
+    ) -> None:
+        """`loss` is the share of the value that interpolating may cost. Above the usual one, the
+        grid is rough: it only has to steer a policy."""
+        self.terms, self.allowed, self._rough = terms, allowed, loss > _LOSS
         most = int(min(_MOST_NODES, _MOST_IN_ALL / len(allowed)) * refinement) + 8
         self.extent = max(float(spans[-1, 1] - spans[0, 0]) for spans in allowed)
         self._bends = terms.pieces[1:, 0]
-        unit, self.spacing, self.loss = self._spacings(most, refinement)
+        unit, self.spacing, self.loss = self._spacings(most, refinement, max(loss, _LOSS))
         marks = None
-        if unit is not None:
+        if unit is not None and not (self._rough and unit < self.spacing):
             marks = self._find_marks(unit, most // 2, complete=True)
         self.exact = marks is not None
         if unit is not None and self.exact:
             self.spacing, self.loss = unit, 0.0
         else:
             jumps = (terms.pieces[:-1, 1] < self._bends).any()
-            each = _SHARPEST_WITH_JUMPS if jumps else _SHARPEST
-            count = each * self.extent / self.spacing + refinement * _CHEAP_MARKS / len(allowed)
+            each = _SHARPEST_WITH_JUMPS if jumps and not self._rough else _SHARPEST
+            cheap = refinement * _CHEAP_MARKS / (4 if self._rough else 1)
+            count = each * self.extent / self.spacing + cheap / len(allowed)
             count = min(count, most, _MOST_MARKS / len(allowed))
             marks = self._find_marks(self.spacing, int(count), complete=False)
         assert marks is not None
         self._marks = marks
+        self._last: tuple[object, tuple[Floats, Flags]] | None = None
 
-    def _spacings(self, most: int, refinement: float) -> tuple[float | None, float, float]:
+    def _spacings(
+        self, most: int, refinement: float, loss: float
+    ) -> tuple[float | None, float, float]:
         """A unit of all moves, if there is one; a spacing for when not; and what that loses."""
         terms, extent = self.terms, self.extent
         rates = np.column_stack([terms.withdrawal.high, terms.injection.high])
@@ -59,7 +67,7 @@ class InventoryGrid:
         if move <= terms.tolerance:
             return None, max(extent, terms.capacity / 8), 0.0
         daily = min(move * terms.rules.timeline.delivery.periods_per_day, extent)
-        finest, coarsest = extent / most, daily / 8
+        finest, coarsest = extent / most, daily / (1 if self._rough else 8)
         if terms.rules.timeline.stages < len(self.allowed) / 2:
             # No price move smooths the bends within a day, so a short deal gets all it can afford.
             coarsest = min(coarsest, extent * len(self.allowed) / (_CHEAP_NODES * refinement))
@@ -73,7 +81,7 @@ class InventoryGrid:
         units = spacings[variances <= terms.tolerance * spacings]
         # Marks that the grid misses cost as much as a small variance.
         losses = (variances + spacings**2 / 100) / (move * extent)
-        good = np.flatnonzero((losses <= _LOSS / refinement**2) & (spacings <= coarsest))
+        good = np.flatnonzero((losses <= loss / refinement**2) & (spacings <= coarsest))
         best = good[0] if good.size else losses.argmin()
         return (float(units[0]) if units.size else None), spacings[best], float(losses[best])
 
@@ -113,6 +121,13 @@ class InventoryGrid:
 
     def nodes(self, time: int) -> tuple[Floats, Flags]:
         """The nodes, and whether the inventories between each and the next are allowed."""
+        key = self.allowed[time].tobytes(), self._marks[time].tobytes()
+        last = self._last  # most times have the grid of the one before
+        if last is None or last[0] != key:
+            last = self._last = key, self._nodes(time)
+        return last[1]
+
+    def _nodes(self, time: int) -> tuple[Floats, Flags]:
         spans, tolerance = self.allowed[time], self.terms.tolerance
         first, last = (spans[[0, -1], [0, 1]] - self.terms.opening) / self.spacing
         even = self.terms.opening + self.spacing * np.arange(np.ceil(first), last)

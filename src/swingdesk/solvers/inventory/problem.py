@@ -1,13 +1,15 @@
 """One inventory as a decision problem. The state is the inventory, and a volume is the net sale."""
 
 from collections.abc import Iterable
+from copy import copy
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.contracts.rules import Rules
-from swingdesk.solvers.inventory import transitions
+from swingdesk.solvers.inventory import backward, forward, transitions
 from swingdesk.solvers.inventory.facility import Facility
 from swingdesk.solvers.inventory.inventory_grid import InventoryGrid
 from swingdesk.solvers.inventory.viability import viable
@@ -22,6 +24,8 @@ from swingdesk.solvers.problem import (
 )
 
 _NODES_KEPT = 1.5e6  # at about 80 bytes each
+_FEW_NODES = 64  # one matrix product reads them all sooner than a path reads its own
+_OF_THE_WIDTH = 0.1  # of the bounds: what a sampled policy's grid may lose
 _WORTH_A_NOTE = 2e-4  # of the value
 
 
@@ -31,16 +35,30 @@ class StorageProblem(Problem):
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)
         self.terms = terms = Facility.of(rules)
-        self.grid = grid = InventoryGrid(terms, viable(terms), refinement)
-        self._sizes = [len(grid.nodes(time)[0]) for time in self.timeline.chosen_offsets]
-        nodes = max(self._sizes) * int(np.diff(self.timeline.chosen_offsets).max())
-        fits = nodes * self.timeline.stages <= _NODES_KEPT
-        self._transitions = lru_cache(None if fits else 2)(self._build)
+        self._refinement = refinement
+        self._finer: StorageProblem | None = None
+        """The problem that this one is a coarser copy of."""
+        self._lay_out(grid := InventoryGrid(terms, viable(terms), refinement))
         if grid.loss > _WORTH_A_NOTE:
             self.notes = (
                 f"The inventory's grid of {max(self._sizes):,} levels may lose about "
                 f"{grid.loss:.2%} of the value. Raise engine.refinement for a finer one.",
             )
+
+    def _lay_out(self, grid: InventoryGrid) -> None:
+        self.grid = grid
+        self._sizes = [len(grid.nodes(time)[0]) for time in self.timeline.chosen_offsets]
+        nodes = max(self._sizes) * int(np.diff(self.timeline.chosen_offsets).max())
+        fits = nodes * self.timeline.stages <= _NODES_KEPT
+        self.transitions = lru_cache(None if fits else 2)(self._build)
+
+    def for_sampling(self, accuracy: float) -> "StorageProblem":
+        if max(self._sizes) <= _FEW_NODES:
+            return self
+        other, loss = copy(self), _OF_THE_WIDTH * accuracy
+        other._finer = self._finer or self
+        other._lay_out(InventoryGrid(self.terms, self.grid.allowed, self._refinement, loss))
+        return other if sum(other._sizes) < sum(self._sizes) else self
 
     def _build(self, stage: int) -> transitions.Transitions:
         periods = self.timeline.chosen(stage)
@@ -68,7 +86,7 @@ class StorageProblem(Problem):
         buy, sell = self.terms.unit_prices(prices, periods)
         if price := self.terms.closing_price(periods):
             continuation = continuation + price * self.grid.nodes(periods.stop)[0]
-        return transitions.step_back(self._transitions(stage), buy, sell, continuation, above=above)
+        return backward.step_back(self.transitions(stage), buy, sell, continuation, above=above)
 
     def step_forward(
         self, stage: int, prices: Floats, states: Floats, continuation: ContinuationValue
@@ -83,11 +101,13 @@ class StorageProblem(Problem):
         if price := self.terms.closing_price(periods):
             left = price * self.grid.nodes(periods.stop)[0]
             continuation = ContinuationValue.of(continuation.full() + left)
-        changes, closing, later = transitions.decide(
-            self._transitions(stage), buy, sell,
-            continuation.blend.rows, continuation.blend.weights, continuation.table,
-            states[:, 0].copy(),
-        )  # fmt: skip
+        if self.size(stage + 1) <= _FEW_NODES:
+            continuation = ContinuationValue.of(continuation.full())
+        levels, grids = states[:, 0].copy(), self.transitions(stage)
+        order = np.argsort(levels, kind="stable") if prices.shape[1] > 1 else np.arange(len(levels))
+        changes, closing, later = forward.decide(
+            grids, buy, sell, *continuation.factored(), levels, order
+        )
         cash = _cash(changes, buy, sell)
         volumes = self.terms.volumes(changes, periods)
         return Move(volumes, cash + price * closing, closing[:, None], cash + later)
@@ -102,10 +122,28 @@ class StorageProblem(Problem):
     def best_in_hindsight(self, prices: Floats) -> Floats:
         if len(prices) == 1:
             return np.array([self._known.upper_bound(prices[0])])
-        return self.best_penalised(unpenalised(self.timeline, prices))
+        finest = self._finer or self
+        return recursed(finest, finest._step_back_above, unpenalised(self.timeline, prices))
 
     def best_penalised(self, stages: Iterable[Hindsight]) -> Floats:
-        return recursed(self, self._step_back_above, stages)
+        if (finer := self._finer) is None:
+            return recursed(self, self._step_back_above, stages)
+
+        def on_finer(known: Hindsight) -> Hindsight:
+            time = int(self.timeline.chosen_offsets[known.stage])
+            own, wanted = self.grid.nodes(time)[0], finer.grid.nodes(time)[0]
+            return replace(known, increments=interpolated(known.increments, own, wanted))
+
+        # A coarse grid would overrate the schedules between its levels.
+        return finer.best_penalised(map(on_finer, stages))
+
+
+def interpolated(table: Floats, levels: Floats, wanted: Floats) -> Floats:
+    """A table whose last axis is `levels`, at other levels."""
+    places = np.interp(wanted, levels, np.arange(len(levels)))
+    below = places.astype(np.int64)
+    low, high = table[..., below], table[..., np.minimum(below + 1, len(levels) - 1)]
+    return np.asarray(low + (places - below) * (high - low))
 
 
 def _cash(changes: Floats, buy: Floats, sell: Floats) -> Floats:

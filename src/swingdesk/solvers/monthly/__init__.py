@@ -1,0 +1,1 @@
+"""The fast solver for an inventory whose flows have monthly limits."""
