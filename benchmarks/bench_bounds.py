@@ -45,8 +45,8 @@ def show(name, *words):
     )
 
 
-def german_year(folder):
-    files = ("smard_de_hourly_2023_2024.csv", "smard_de_hourly_2025_2026feb.csv")
+def german_year(folder, *more):
+    files = ("smard_de_hourly_2023_2024.csv", "smard_de_hourly_2025_2026feb.csv", *more)
     entries = (
         f"{{ file = '{folder / name}', column = 'Deutschland/Luxemburg' }}" for name in files
     )

@@ -1,4 +1,4 @@
-"""For docs/validation/backtest.md: an hourly swing and a plant on German prices of 2025.
+"""For docs/validation/backtest.md: an hourly swing, a plant and a battery on German prices of 2025.
 
     python scripts/backtest_2025.py SMARD-2023-2024.csv SMARD-2025.csv
 
@@ -21,7 +21,9 @@ PLANT = {
     "variable_cost": 90,
 }
 SWING = {"strike": 90, "power": {"max": 20}, "total": {"min": 60_000, "max": 90_000}}
+BATTERY = {"power": 10, "energy": 20, "efficiency": 0.88, "cycles": {"daily": 2, "annual": 500}}
 CONTRACTS = {
+    "Battery: 10 MW, 20 MWh, 500 cycles": {"battery": BATTERY},
     "Swing: 20 MW at 90, 60 to 90 GWh": {"swing": SWING},
     "Plant: 240 to 530 MW at 90": {"plant": PLANT},
 }

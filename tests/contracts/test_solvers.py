@@ -117,7 +117,7 @@ class CappedStorage(swingdesk.Storage):
     def rules(self, setting):
         rules = super().rules(setting)
         sold = Stock.unlimited("storage.sold", {rules.flows[1].key: np.ones(5)}, np.ones(5))
-        sold.limits[1, -1] = 2.9
+        sold.limits[1, [2, -1]] = 2.5, 2.9
         return rules.adding(sold)
 
 

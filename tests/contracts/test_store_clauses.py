@@ -1,6 +1,7 @@
 """The clauses of batteries and of storage tariffs, against a separately written program."""
 
 import datetime as dt
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 from contracts.clauses import Tree, solve_on_tree
 from contracts.stores import best_on_tree, random_battery, random_storage, store_deal
 from contracts.test_solvers import by_program
-from deals import TODAY, daily, one_factor
+from deals import QUICK, TODAY, daily, one_factor
 
 import swingdesk
 from swingdesk import InputError
@@ -17,6 +18,7 @@ from swingdesk.delivery.timeline import Timeline
 from swingdesk.desk.position import resolve
 from swingdesk.engines.simulation import simulate
 from swingdesk.solvers.cycling.problem import CyclingProblem
+from swingdesk.solvers.monthly.problem import MonthlyProblem
 from swingdesk.solvers.problem import ContinuationValue
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*covers only part")
@@ -70,10 +72,40 @@ def test_a_storage_tariff_agrees_with_an_integer_program_on_a_tree(seed):
     assert_agrees(random_storage(rng), rng, loss=0.01)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_no_continuation_makes_a_battery_break_a_limit(seed):
+def with_monthly_limits(rng, days=5):
+    """Across the end of April, or over several months."""
+    terms = dict(random_storage(rng).storage) | {"inflow": None, "decay": 0.0, "gates": ()}
+    for key in ("injection", "withdrawal"):
+        rate = rng.uniform(1, 2.5) * terms["capacity"] / days**0.8
+        most = rate * rng.uniform(0.2, 0.7) * min(days, 30) * 0.8
+        terms[key] = terms[key].replace(rate=rate, monthly_max=most)
+    if days > 5:
+        least = terms["capacity"] * rng.uniform(0.3, 0.6)
+        terms["gates"] = [
+            {"date": "2027-06-10", "min": least},
+            {"date": "2027-06-25", "max": 0.8 * least},
+        ]
+    return store_deal(
+        dt.date(2027, 4, 28), days, storage=terms | {"notice": int(days > 5) * int(rng.integers(3))}
+    )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_monthly_limits_agree_with_an_integer_program_on_a_tree(seed):
+    rng = np.random.default_rng(seed)
+    problem, _ = resolve(deal := with_monthly_limits(rng))
+    assert type(getattr(problem, "inner", problem)) is MonthlyProblem
+    assert_agrees(deal, rng, loss=0.01)
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize(
+    "deal", [random_battery, partial(with_monthly_limits, days=80)], ids=["battery", "monthly"]
+)
+def test_no_continuation_makes_a_policy_break_a_limit(deal, seed):
     rng, paths = np.random.default_rng(seed), 40
-    problem, _ = resolve(random_battery(rng))
+    problem, _ = resolve(deal(rng))
+    assert type(getattr(problem, "inner", problem)) in (CyclingProblem, MonthlyProblem)
     states, volumes = problem.start(paths), []
     for stage, count in enumerate(np.diff(problem.timeline.chosen_offsets)):
         table = rng.normal(0, 1, (paths, problem.size(stage + 1))).cumsum(axis=1)
@@ -152,9 +184,7 @@ def test_a_running_storage_keeps_its_month_its_inflow_and_only_the_fees_to_come(
 
 
 def test_a_fee_moves_every_figure_by_its_present_value():
-    plain = store_deal(
-        START, 12, storage=STORAGE, model=one_factor(), engine={"paths": 64, "upper_paths": 16}
-    )
+    plain = store_deal(START, 12, storage=STORAGE, model=one_factor(), engine=QUICK)
     paying = plain.replace(storage=STORAGE | {"fees": {"monthly": 310}})
     fees = 10 * np.exp(-0.08 * np.arange(1, 13) / 365).sum()
 
@@ -226,6 +256,27 @@ def test_a_battery_is_nominated_replayed_and_hedged(tmp_path):
     for found in (result, swingdesk.nominate(deal), past):
         swingdesk.save(found, tmp_path / "report.html")
         assert "ycles" in (tmp_path / "report.html").read_text()
+
+
+def test_a_book_values_a_battery_beside_a_storage(tmp_path):
+    wavy(2).rename("price").to_csv(tmp_path / "curve.csv")
+    (tmp_path / "base.toml").write_text("""
+        format = 1
+        valuation_date = 2027-01-03
+        delivery = { start = 2027-01-04, end = 2027-01-05, period = "hour", timezone = "CET" }
+        market.curve = "curve.csv"
+        model = { kind = "one-factor", distribution = "normal", mean_reversion = 0, volatility = 0 }
+        storage = { capacity = 2, injection.rate = 24, withdrawal.rate = 24, fees.daily = 5 }
+    """)
+    (tmp_path / "book.csv").write_text(
+        "name,battery.power,battery.energy\nstorage,,\nbattery,1,2\n"
+    )
+    found = swingdesk.book(
+        tmp_path / "book.csv", base=tmp_path / "base.toml", workers=1, store=False
+    )
+    storage, battery = found.deals["value"]
+    assert battery > 100
+    assert storage == pytest.approx(battery - 10)
 
 
 def injecting(**keys):

@@ -16,6 +16,7 @@ from swingdesk.files.writing import write_whole
 _NEXT = {
     "swing": "value {deal}",
     "storage": "value {deal}",
+    "battery": "value {deal}",
     "plant": "value {deal}",
     "backtest": "backtest {deal}",
     "book": "book {book} --base {deal}",

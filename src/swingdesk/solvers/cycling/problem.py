@@ -21,7 +21,7 @@ _BACK, _FORWARD = (4e-3, 7, 0), (5e-4, 10, 3)
 
 
 class CyclingProblem(Problem):
-    rough = True
+    rough, usual_accuracy = True, 0.008
 
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)

@@ -93,8 +93,8 @@ def solve(
         goes_on = peak + 1 < end and joined[peak]
         if goes_on:
             width, after = splat(levels[peak + 1] - level), load(later, (peak + 1) * LANES)
-            dear = np.int64(above(multiply_add(buy, width, ahead), after))
-            cheap = np.int64(above(multiply_add(sell, width, ahead), after))
+            dear = int(above(multiply_add(buy, width, ahead), after))
+            cheap = int(above(multiply_add(sell, width, ahead), after))
         if dear & ~was_dear:
             node = last_below(idles, first, stop, level)
             while node >= first and level - idles[node] <= grids.widest[period, 1]:
@@ -168,7 +168,10 @@ def _lift(corners: Floats, buy: Any, sell: Any, later: Floats, now: Floats, rais
 def _roll_back(
     grids: Transitions, corners: Floats, buy: Floats, sell: Floats, closing: Floats, values: Floats
 ) -> None:
-    """Fill `values` (rows, first grid) from `closing` (rows, last grid) and prices (rows, periods)."""
+    """Fill `values` (rows, first grid) from `closing` (rows, last grid).
+
+    `buy` and `sell` are (rows, periods).
+    """
     count = len(grids.widest)
     spans, largest = np.zeros((count + 1, 2), np.int64), 1
     for grid in range(count + 1):

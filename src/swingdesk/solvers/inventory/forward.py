@@ -9,6 +9,9 @@ from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.simd import LANES, load
 from swingdesk.solvers.inventory.backward import solve
 from swingdesk.solvers.inventory.transitions import IDLE, Transitions, reach_of, share_of
+from swingdesk.solvers.problem import ContinuationValue
+
+_FEW_NODES = 64  # one matrix product reads them all sooner than a path reads its own
 
 
 @inlined
@@ -62,17 +65,26 @@ def _reachable(grids: Transitions, level: float, spans: Ints) -> tuple[int, int]
     return bottom - first, top + 1 - first
 
 
-@kernel
 def decide(
+    grids: Transitions, buy: Floats, sell: Floats, later: ContinuationValue, levels: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """From `levels` (paths,): each period's change, the last level and its continuation value.
+
+    `buy`, `sell` and the changes are (paths, periods).
+    """
+    if later.table.shape[1] <= _FEW_NODES:
+        later = ContinuationValue.of(later.full())
+    order = np.argsort(levels, kind="stable") if buy.shape[1] > 1 else np.arange(len(levels))
+    return _decide(grids, buy, sell, *later.factored(), levels, order)
+
+
+@kernel
+def _decide(
     grids: Transitions, buy: Floats, sell: Floats, rows: Ints, weights: Floats, table: Floats,
     levels: Floats, order: Ints,
 ) -> tuple[Floats, Floats, Floats]:  # fmt: skip
-    """From `levels` (paths,): each period's change, the last level and its continuation value.
-
-    `buy`, `sell` and the changes are (paths, periods). `rows`, `weights` and `table` are
-    `ContinuationValue.factored`. Paths are solved in tiles, on the nodes that they can reach, so
-    their `order` should be that of their levels.
-    """
+    """Paths are solved in tiles, on the nodes that they can reach, so their `order` should be that
+    of their levels. `rows`, `weights` and `table` are `ContinuationValue.factored`."""
     count, largest = len(grids.widest), 1
     changes, closing, later = np.empty(buy.shape), np.empty(len(buy)), np.empty(len(buy))
     for grid in range(count + 1):

@@ -24,7 +24,7 @@ from swingdesk.solvers.problem import (
 )
 
 _NODES_KEPT = 1.5e6  # at about 80 bytes each
-_FEW_NODES = 64  # one matrix product reads them all sooner than a path reads its own
+_FEW_NODES = 64  # so few are not worth a coarser grid
 _OF_THE_WIDTH = 0.1  # of the bounds: what a sampled policy's grid may lose
 _WORTH_A_NOTE = 2e-4  # of the value
 
@@ -101,12 +101,8 @@ class StorageProblem(Problem):
         if price := self.terms.closing_price(periods):
             left = price * self.grid.nodes(periods.stop)[0]
             continuation = ContinuationValue.of(continuation.full() + left)
-        if self.size(stage + 1) <= _FEW_NODES:
-            continuation = ContinuationValue.of(continuation.full())
-        levels, grids = states[:, 0].copy(), self.transitions(stage)
-        order = np.argsort(levels, kind="stable") if prices.shape[1] > 1 else np.arange(len(levels))
         changes, closing, later = forward.decide(
-            grids, buy, sell, *continuation.factored(), levels, order
+            self.transitions(stage), buy, sell, continuation, states[:, 0].copy()
         )
         cash = _cash(changes, buy, sell)
         volumes = self.terms.volumes(changes, periods)

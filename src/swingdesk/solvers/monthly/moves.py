@@ -13,9 +13,9 @@ from swingdesk.solvers.inventory.transitions import HIGHEST, LOWEST, Transitions
 from swingdesk.solvers.monthly.layers import Layers, taps, value_at
 from swingdesk.solvers.monthly.months import EMPTY_TO, FILL_TO, HIGH, LOW, NEED_IN, NEED_OUT
 
-# Some grid states have too little allowance to meet the limits on the level. No path gets there, but
-# they are read next to those that it does. They get what they lack at this share of the price, which
-# is about what an allowance is worth, so that the tables do not bend there.
+# Some grid states have too little allowance to meet the limits on the level. No path gets there,
+# but they are read next to states that paths do reach. They buy what they lack at this share of
+# the price, which is about what an allowance is worth, so that the tables do not bend there.
 _FINE = 0.04
 
 
@@ -97,7 +97,7 @@ def arcs_of(grids: Transitions, after: Layers, corridor: Floats, lefts: Floats) 
 
 @kernel
 def step_back(arcs: Arcs, prices: Floats, later: Floats, values: Floats) -> None:
-    """Fill `values` (rows, states). `prices` (rows, 2) are what a unit in costs and one out earns."""
+    """Fill `values` (rows, states). `prices` (rows, 2) are `Facility.unit_prices`."""
     ahead, now = np.empty((later.shape[1], LANES)), np.empty((values.shape[1], LANES))
     own, numbers, zero = np.empty((2, LANES)), arcs.numbers, splat(0.0)
     for first in range(0, len(values), LANES):

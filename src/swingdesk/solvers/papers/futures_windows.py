@@ -24,7 +24,7 @@ from swingdesk.contracts.rules import Rules, Window
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.models.gaussian import GaussianProcess
-from swingdesk.solvers.inventory import transitions
+from swingdesk.solvers.inventory import backward, forward, transitions
 from swingdesk.solvers.merge.schedule import best_volumes
 from swingdesk.solvers.merge.totals import Totals
 from swingdesk.solvers.merge.volume_grid import grid_spacing
@@ -180,7 +180,7 @@ class WindowProblem(Problem):
     ) -> Floats:
         """The value of exercising at a time, given the values once the window is used."""
         gains = self._unit_gains(window, time, prices)
-        best = transitions.step_back(self._transitions(window), -gains, -gains, used, above=above)
+        best = backward.step_back(self._transitions(window), -gains, -gains, used, above=above)
         return best + gains * float(self.limits.low[window])
 
     def _closes(self, stage: int) -> bool:
@@ -228,10 +228,9 @@ class WindowProblem(Problem):
         taken, is_open = states[:, _TAKEN], states[:, _USED] == 0
         gains = self._unit_gains(window, self.timeline.times[stage], prices)
         ahead = ContinuationValue.of(np.ascontiguousarray(used))
-        extra, reached, later = transitions.decide(
-            self._transitions(window), -gains, -gains,
-            ahead.blend.rows, ahead.blend.weights, ahead.table, np.where(is_open, taken, before[0]),
-        )  # fmt: skip
+        extra, reached, later = forward.decide(
+            self._transitions(window), -gains, -gains, ahead, np.where(is_open, taken, before[0])
+        )
         volumes = extra + self.limits.low[window]
         exercised = (gains * volumes)[:, 0] + later
         held = _read(after, used, taken)
