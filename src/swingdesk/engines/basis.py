@@ -2,7 +2,8 @@
 
 Cubic splines of the two leading features carry the curvature, and go on straight beyond the
 sample. Products of features carry their interplay. Expected prices carry the exponential
-growth of a lognormal model, which splines of its logarithm would miss in the tails.
+growth of a lognormal model, which splines of its logarithm would miss in the tails. Under
+such a model a value also grows in proportion to the price level, and so do the curved functions.
 """
 
 from dataclasses import dataclass
@@ -28,11 +29,15 @@ class Basis:
     features: int
     cells: int
     """Of each spline."""
+    spreads: bool
+    """Whether the contract both buys and sells."""
 
     @classmethod
-    def over(cls, process: Process, stage: int, factors: Floats, finer: int = 1) -> Self:
+    def over(
+        cls, process: Process, stage: int, factors: Floats, finer: int = 1, *, spreads: bool = False
+    ) -> Self:
         """The basis that suits a sample of the factors. `finer` multiplies the splines' cells."""
-        raw, features = _variables(process, stage, factors)
+        raw, features = _variables(process, stage, factors, spreads)
         tail = max(_TAIL, min(5 / len(raw), 0.1))
         low, high = np.quantile(raw[:2000], [tail, 1 - tail], axis=0)
         rare = high - low < 1e-3 * np.ptp(raw, axis=0)  # spikes that few paths have yet
@@ -40,7 +45,7 @@ class Basis:
         varies = high - low > 1e-12 * (np.abs(low) + np.abs(high))
         scales = np.where(varies, 2 / np.where(varies, high - low, 1), 0)
         cells = int(np.clip(len(raw) // 100, 1, finer * (9 if features == 1 else 4)))
-        return cls(process, stage, (low + high) / 2, scales, features, cells)
+        return cls(process, stage, (low + high) / 2, scales, features, cells, spreads)
 
     @property
     def straight(self) -> int:
@@ -48,13 +53,20 @@ class Basis:
         return 1 + len(self.centres)
 
     def __call__(self, factors: Floats) -> Floats:
-        raw, _ = _variables(self.process, self.stage, factors)
-        return _expand((raw - self.centres) * self.scales, self.features, self.cells)
+        process, (raw, _) = (
+            self.process,
+            _variables(self.process, self.stage, factors, self.spreads),
+        )
+        level = np.empty(0)
+        if process.lognormal and 1 < self.features < raw.shape[1]:
+            level = (raw[:, -1] + process.shift) / (process.curve[-1] + process.shift)
+        return _expand((raw - self.centres) * self.scales, level, self.features, self.cells)
 
 
-def _variables(process: Process, stage: int, factors: Floats) -> tuple[Floats, int]:
+def _variables(process: Process, stage: int, factors: Floats, spreads: bool) -> tuple[Floats, int]:
     """The process's features, then the expected prices of the next period and the last."""
-    features = process.features(stage, factors)[:, :_MOST_FEATURES]
+    read = process.spread_features if spreads else process.features
+    features = read(stage, factors)[:, :_MOST_FEATURES]
     following, last = process.timeline.chosen(stage).stop, len(process.curve) - 1
     if not process.branches or following > last:
         return features, features.shape[1]
@@ -77,10 +89,11 @@ def _spline(place: float, cells: int, out: Floats, row: int, column: int) -> Non
 
 
 @kernel
-def _expand(variables: Floats, features: int, cells: int) -> Floats:
+def _expand(variables: Floats, level: Floats, features: int, cells: int) -> Floats:
     """The basis functions (paths, terms) of `variables` (paths, variables).
 
     They are the constant, the variables, splines of the first two `features`, and their products.
+    The splines and products are multiplied by `level` (paths,), unless that is empty.
     """
     count, splines = variables.shape[1], min(features, 2)
     products = 0 if features < 2 else 6 + 3 * (features - 2)
@@ -107,4 +120,6 @@ def _expand(variables: Floats, features: int, cells: int) -> Floats:
             out[row, column], out[row, column + 1] = z * a, z * b
             out[row, column + 2] = z * min(max(z, -1.0), 1.0)
             column += 3
+        for curved in range(1 + count, column if len(level) else 0):
+            out[row, curved] *= level[row]
     return out

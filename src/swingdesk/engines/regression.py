@@ -92,7 +92,8 @@ class RegressionPolicy(Policy):
         return fits[::-1]
 
     def _fit(self, stage: int, factors: Floats, later: _StageFit | None) -> _StageFit:
-        basis = Basis.over(self.process, stage, factors, self._finer)
+        spreads = len(self.problem.rules.flows) > 1
+        basis = Basis.over(self.process, stage, factors, self._finer, spreads=spreads)
         design, size = basis(factors), self.problem.size(stage + 1)
         if later is None:
             coefficients = np.zeros((design.shape[1], size))

@@ -142,16 +142,26 @@ class GaussianProcess(Process):
         loadings, variance = self._known_exposure(stage, periods)
         return np.exp(_product(factors, loadings) - variance / 2)
 
-
-class CurveProcess(GaussianProcess):
-    """Factors with loadings, which mean little one by one. Its features describe the curve."""
-
     @cached_property
     def _directions(self) -> Floats:
         return curve_directions(self.timeline, self.mean_reversion, self.loadings, self.covariance)
 
     def features(self, stage: int, factors: Floats) -> Floats:
+        return factors if self.dimension < 3 else factors @ self._directions[stage]
+
+    def spread_features(self, stage: int, factors: Floats) -> Floats:
+        """The faster a factor reverts, the more it moves spreads rather than the level."""
+        return factors[:, np.argsort(-self.mean_reversion, kind="stable")]
+
+
+class CurveProcess(GaussianProcess):
+    """Factors with loadings, which mean little one by one. Its features describe the curve."""
+
+    def features(self, stage: int, factors: Floats) -> Floats:
         return np.asarray(factors @ self._directions[stage])
+
+    def spread_features(self, stage: int, factors: Floats) -> Floats:
+        return self.features(stage, factors)
 
 
 def _product(left: Floats, right: Floats) -> Floats:

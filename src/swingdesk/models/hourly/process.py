@@ -136,6 +136,9 @@ class HourlyProcess(GaussianProcess):
             slow = slow @ self._slow_directions[stage][:, :2]
         return np.hstack([slow[:, :1], hours, slow[:, 1:]])
 
+    def spread_features(self, stage: int, factors: Floats) -> Floats:
+        return self.features(stage, factors)
+
 
 def principal_components(covariance: Floats) -> Floats:
     """Rows whose outer products sum to the covariance: the largest first, each pointing up."""
