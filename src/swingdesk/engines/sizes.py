@@ -26,7 +26,7 @@ _OF_THE_VALUE = 0.65  # of the width, for the value's own error; the rest is for
 _STAGE = 8  # periods, that a stage of a path counts for beside its own
 _PATH_PERIODS = 8e6  # in the sample for the value
 _UPPER_STATES = 2e8  # over all rows and stages of the upper bound
-_FITTING_STATES = 1.2e8
+_FITTING_STATES = 6e7
 _WHEN_ASKED = 50  # times those limits, for an accuracy that the deal states
 _SCALE = 16 * np.unique(np.round(2 ** np.arange(0, 20, 0.25)).astype(np.int64))
 
@@ -80,6 +80,9 @@ class Sizes:
         if self.settings.fitting_paths or not self.process.branches:
             return self.settings.fitting_paths or 10**6
         finer = np.clip(self.problem.usual_accuracy / self.accuracy, 0.5, 16)
+        start = self.process.start(1)
+        if self.process.jump_controls(0, start, start) is not None:  # few paths meet a jump
+            finer *= 1.7
         return _rounded(finer * np.clip(_FITTING_STATES / self._states, 380, 4000))
 
     @property
