@@ -66,20 +66,21 @@ def _by_product(result: Valuation, deal: Deal, peak: Peak | None) -> Floats:
     Base alone delivers off-peak, so it takes the off-peak delta over the off-peak share of the
     month's hours. Peak takes the rest.
     """
-    delivery, month = deal.delivery, deal.delivery.months.factorize()[0]
-    by_period = result.schedule["delta"].to_numpy()
+    month, by_period = deal.delivery.months.factorize()[0], result._expectations.deltas
     base = total = np.asarray(np.bincount(month, by_period), np.float64)
     if peak is not None:
-        off_peak = profile_hours(delivery, "off-peak", peak) / delivery.hours
-        start = max(delivery.start.replace(day=1), deal.valuation_date)
-        end = product_on(delivery.end, "month").end
-        shares = _off_peak_shares(start, end, delivery.timezone, delivery.day_starts, peak)
-        base = np.bincount(month, by_period * off_peak) / shares
+        of_periods, of_months = _off_peak_shares(deal.delivery, deal.valuation_date, peak)
+        base = np.bincount(month, by_period * of_periods) / of_months
     return np.column_stack([total, result._expectations.delta_errors, base, total - base])
 
 
-@lru_cache(256)
-def _off_peak_shares(start: dt.date, end: dt.date, zone: str, opens: dt.time, peak: Peak) -> Floats:
-    days = Delivery(start=start, end=end, period="day", timezone=zone, day_starts=opens)
+@lru_cache(16)
+def _off_peak_shares(delivery: Delivery, today: dt.date, peak: Peak) -> tuple[Floats, Floats]:
+    """Of the hours of each period, and of what is left of each whole month."""
+    start, end = max(delivery.start.replace(day=1), today), product_on(delivery.end, "month").end
+    days = delivery.replace(start=start, end=end, period="day")
     month, off_peak = days.months.factorize()[0], profile_hours(days, "off-peak", peak)
-    return np.asarray(np.bincount(month, off_peak) / np.bincount(month, days.hours), np.float64)
+    of_months = np.asarray(
+        np.bincount(month, off_peak) / np.bincount(month, days.hours), np.float64
+    )
+    return profile_hours(delivery, "off-peak", peak) / delivery.hours, of_months

@@ -9,7 +9,7 @@ from typing import Any
 from swingdesk.base.errors import InputError, withheld
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product
-from swingdesk.delivery.profiles import Peak, profile_hours, usual_peak
+from swingdesk.delivery.profiles import Peak, peak_hours, usual_peak
 from swingdesk.desk.book.keys import Tables
 from swingdesk.desk.book.memo import Memo
 from swingdesk.desk.book.reading import Reader
@@ -115,7 +115,7 @@ def traded_peak(deal: Deal) -> Peak | None:
     if deal.market.peak or quoted or power:
         with suppress(InputError):
             peak = deal.market.peak or usual_peak(delivery.timezone)
-            profile_hours(delivery.replace(end=delivery.start), "peak", peak)
+            peak_hours(peak, delivery.timezone)  # refuses the peak of a distant market
             return peak
     return None
 

@@ -14,10 +14,12 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path, PurePath
 from typing import IO, Any
 
 from swingdesk.base.errors import InputError
+from swingdesk.delivery.calendar import Delivery
 from swingdesk.desk.book.release import release
 
 Answer = dict[str, Any]
@@ -43,7 +45,15 @@ def packed(job: object) -> bytes:
 
 class _PortablePickler(pickle.Pickler):
     def reducer_override(self, obj: object) -> Any:
+        if isinstance(obj, Delivery):
+            return _shared_delivery, (tuple(obj.model_dump().items()),)
         return (_local_path, (obj.as_posix(),)) if isinstance(obj, PurePath) else NotImplemented
+
+
+@lru_cache(16)
+def _shared_delivery(fields: tuple[tuple[str, Any], ...]) -> Delivery:
+    """One object for all deals of a delivery, so that its calendar is worked out once."""
+    return Delivery(**dict(fields))
 
 
 def _local_path(text: str) -> Path:
