@@ -2,9 +2,10 @@
 
     python benchmarks/bench_book.py [DEALS]
 
-DEALS (1,000 by default) run on one worker and on two, and ten times as many on two. The curve is
-built from the example's quotes and the model is fitted to its history. That gives fast mean
-reversion, and the totals are no whole number of days: both make a swing slower to value.
+DEALS (1,000 by default) run on one worker, at the first release and now. Then they run on two, and
+ten times as many do. The curve is built from the example's quotes and the model is fitted to its
+history. That gives fast mean reversion, and the totals are no whole number of days: both make a
+swing slower to value.
 """
 
 import json
@@ -15,9 +16,11 @@ import time
 from contextlib import suppress
 from importlib import resources
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
+from measure import FIRST_RELEASE, first_release
 
 BASE = resources.files("swingdesk") / "examples" / "swing" / "deal.toml"
 COMMAND = [sys.executable, "-c", "from swingdesk.cli.main import main; main()", "book"]
@@ -39,14 +42,21 @@ def write_book(path, count):
     path.write_text("\n".join(lines))
 
 
-def run(folder, count, workers, store):
-    """Wall and CPU seconds, and the peak megabytes of the command and of its largest worker."""
+class Run(NamedTuple):
+    values: np.ndarray
+    wall: float
+    cpu: float
+    command_megabytes: float
+    worker_megabytes: float
+
+
+def run(folder, count, workers, store, environment=None):
     write_book(folder / "book.csv", count)
     words = [folder / "book.csv", "--base", BASE, "--workers", workers, "--store", folder / store]
     words += ["--set", "engine.refinement=1"]  # the example's own grid is coarser than the default
     with (folder / "out.json").open("wb") as out:
         started, cpu, peaks = time.perf_counter(), {}, {}
-        command = psutil.Popen([*COMMAND, *map(str, words), "--json"], stdout=out)
+        command = psutil.Popen([*COMMAND, *map(str, words), "--json"], stdout=out, env=environment)
         while command.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 for process in (command, *command.children()):
@@ -59,33 +69,48 @@ def run(folder, count, workers, store):
     result = json.loads((folder / "out.json").read_text())
     assert len(result["deals"]) == count
     own = peaks.pop(command.pid) / 1e6
-    return result["total"], wall, sum(cpu.values()), own, max(peaks.values(), default=0) / 1e6
+    values = np.array([deal["value"] for deal in result["deals"]])
+    return Run(values, wall, sum(cpu.values()), own, max(peaks.values(), default=0) / 1e6)
+
+
+def shown(label, found):
+    count = len(found.values)
+    print(
+        f"{f'{count:,} deals {label}':38}{found.wall:7.1f}{found.cpu:9.1f}"
+        f"{1000 * found.cpu / count:15.1f}{found.command_megabytes:12.0f}"
+        f"{found.worker_megabytes:11.0f}",
+        flush=True,
+    )
+    return found
+
+
+def against_the_first_release(folder, count):
+    for environment in (first_release(), None):
+        run(folder, 2, 1, "warm-up", environment)  # compiles the kernels, if need be
+    print(f"{'':38} wall s    CPU s  CPU ms a deal  command MB  worker MB")
+    old = shown(f"on 1 worker at {FIRST_RELEASE}", run(folder, count, 1, "old", first_release()))
+    new = shown("on 1 worker", run(folder, count, 1, "one"))
+    apart = np.abs(new.values / old.values - 1)
+    print(
+        f"{old.cpu / new.cpu:.2f} times as fast as {FIRST_RELEASE} in CPU time, and "
+        f"{old.wall / new.wall:.2f} by the clock. The aim is 3 for 1,000 deals.\n"
+        f"A deal's values differ by {np.median(apart):.1e} typically and {apart.max():.1e} at most."
+    )
+    assert apart.max() < 1e-4, "a value has moved by more than the lattice's accuracy"
+    return new
 
 
 def main(count):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        run(folder, 2, 1, "warm-up")  # compiles the kernels, if need be
-        print(f"{'':30}  wall s    CPU s  CPU ms a deal  command MB  worker MB")
-        found = []
-        for deals, workers, store, label in (
-            (count, 1, "one", "on 1 worker"),
-            (count, 2, "two", "on 2 workers"),
-            (count, 2, "two", "again, from the store"),
-            (10 * count, 2, "ten", "on 2 workers"),
-        ):
-            total, wall, cpu, own, worker = run(folder, deals, workers, store)
-            found.append((total, wall))
-            print(
-                f"{f'{deals:,} deals {label}':34}{wall:5.1f}{cpu:9.1f}{1000 * cpu / deals:15.1f}"
-                f"{own:12.0f}{worker:11.0f}",
-                flush=True,
-            )
-    totals, (one, two, _, ten) = zip(*found, strict=True)
-    assert len(set(totals[:3])) == 1, "the total depends on the workers or on the store"
-    print(f"Speed-up on two workers: {one / two:.2f}")
-    print(f"Ten times the deals take {ten / two:.1f} times as long.")
-    print("The aim is 1,000 deals in under 60 s on two workers.")
+        one = against_the_first_release(folder, count)
+        two = shown("on 2 workers", run(folder, count, 2, "two"))
+        again = shown("again, from the store", run(folder, count, 2, "two"))
+        ten = shown("on 2 workers", run(folder, 10 * count, 2, "ten"))
+    same = (one.values == two.values).all() and (one.values == again.values).all()
+    assert same, "a value depends on the workers or on the store"
+    print(f"Speed-up on two workers: {one.wall / two.wall:.2f}")
+    print(f"Ten times the deals take {ten.wall / two.wall:.1f} times as long.")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import pytest
 
 import swingdesk
 from swingdesk.engines.lattice import policy as lattice
-from swingdesk.engines.lattice import rights_value
+from swingdesk.engines.lattice import rights_value, settled_step
 
 DAYS = pd.date_range("2027-01-01", "2027-04-30")
 CURVE = pd.Series(30 + 4 * np.cos(np.arange(len(DAYS)) / 19) - 2 * (DAYS.day_of_week > 4), DAYS)
@@ -94,3 +94,40 @@ def test_choices_too_many_to_keep_go_to_the_general_lattice(monkeypatch):
     assert general._policy._quick.expectations() is None
     assert general.value == kept.value
     assert general.expected_volume == pytest.approx(kept.expected_volume, abs=0.15)
+
+
+def year_under_fast_reversion(distribution, volatility, total):
+    return swingdesk.Deal(
+        valuation_date="2027-01-01",
+        delivery={"start": "2027-01-01", "end": "2027-12-31", "period": "day", "timezone": "UTC"},
+        swing={"strike": 31, "volume": {"max": 1}, "total": total},
+        market={"curve": 30},
+        model=swingdesk.OneFactor(
+            distribution=distribution, mean_reversion=60, volatility=volatility
+        ),
+    )
+
+
+@pytest.mark.parametrize(
+    "total", [{"max": 40.3}, {"min": 0.6, "max": 31.8}, {"min": 90.7, "max": 120.2}]
+)
+@pytest.mark.parametrize("model", [("normal", 90), ("lognormal", 5)])
+def test_fewer_nodes_and_shared_tables_keep_the_accuracy(model, total, monkeypatch):
+    deal = year_under_fast_reversion(*model, total)
+    quick = swingdesk.value(deal)
+    assert quick._policy._quick._parts[-1].counts.ahead > 0
+    monkeypatch.setattr(lattice, "rights_value", lambda *_: None)
+    general = swingdesk.value(deal.replace(engine={"refinement": 1.5}))
+    assert quick.value == pytest.approx(general.value, rel=5e-5)
+    assert quick.deltas.to_numpy() == pytest.approx(general.deltas.to_numpy(), abs=0.02)
+
+
+def test_the_settled_matrix_changes_no_number(monkeypatch):
+    deal = year_under_fast_reversion("lognormal", 5, {"min": 20.5, "max": 40})
+    quick = swingdesk.value(deal)
+    applies, schedule = settled_step.SettledStep.of(*quick._policy._quick._grid)[0], quick.schedule
+    assert 250 < applies.sum() < 364
+    monkeypatch.setattr(settled_step, "_MOST_NODES", 0)
+    plain = swingdesk.value(deal)
+    assert quick.value == pytest.approx(plain.value, rel=1e-9)
+    assert schedule.to_numpy() == pytest.approx(plain.schedule.to_numpy(), abs=1e-8)

@@ -15,9 +15,10 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.simd import LANES, load, multiply_add, splat, store
 from swingdesk.engines.lattice.quadrature import fill_weights, tap_count
+from swingdesk.engines.lattice.settled_step import BLOCK, SettledStep, multiply
 from swingdesk.engines.lattice.whole_rights import Counts
 
-_NEGLIGIBLE = 1e-14  # probability of a state
+_NEGLIGIBLE = 1e-12  # probability of a state
 # For each byte of choices, eight lanes that are 1 where the right is used.
 _MASKS = (np.arange(256)[:, None] >> np.arange(LANES)[::-1] & 1).astype(np.float64).ravel()
 
@@ -45,13 +46,19 @@ def aligned(count: int, fill: float) -> Floats:
 
 
 @inlined
+def most_used(stage: int, counts: Counts) -> int:
+    """The most rights that can have been used before a stage."""
+    return min(stage + (counts.ahead > 0), counts.most)
+
+
+@inlined
 def strips_at(stage: int, stages: int, counts: Counts) -> tuple[int, int]:
     """The lowest and the highest strip that a stage needs.
 
     Fewer rights used than `needed` are forbidden, or with no minimum are all worth the same.
     """
     needed = (counts.least or counts.most) - (stages - stage) if math.isinf(counts.below) else 0
-    return max(needed, 0) // LANES, (min(stage, counts.most) + 1) // LANES
+    return max(needed, 0) // LANES, (most_used(stage, counts) + 1) // LANES
 
 
 @kernel
@@ -60,6 +67,7 @@ def roll_forward(
     steps: Floats,
     first: Ints,
     count: Ints,
+    settled: SettledStep,
     counts: Counts,
     choices: RightsChoices,
 ) -> Floats:
@@ -76,7 +84,8 @@ def roll_forward(
     spread, sums = aligned((rows + 2 * pad) * LANES, 0.0), aligned(length, 0.0)
     band, band_first = np.empty((rows, pad)), np.zeros(rows, np.int64)
     starts, found = np.zeros(rows, np.int64), np.zeros((2, stages))
-    table[LANES - 1] = 1.0
+    moved, (applies, matrix, spans) = aligned((rows + BLOCK) * LANES, 0.0), settled
+    table[LANES - 1], table[LANES - 2] = 1 - counts.ahead, counts.ahead
     last = counts.most // LANES * length + LANES - 1 - counts.most % LANES
     beyond = (counts.most + 1) // LANES * length + LANES - 1 - (counts.most + 1) % LANES
     low, nodes, spacing, lowest, kink = 0, 1, 0.0, 0, len(choices.kinks) - 1
@@ -98,21 +107,35 @@ def roll_forward(
         for at in range(lowest * length, bottom * length):  # these all choose as the lowest does
             table[bottom * length + at % length // LANES * LANES + LANES - 1] += table[at]
         lowest = bottom
+        # Few counts of rights are likely at any one time. One empty strip takes what moves up.
+        while top > bottom and not _any_matters(table, (top - 1) * length, 2 * rows):
+            _clear(table, top * length, origins)
+            top -= 1
+        while bottom < top and not _any_matters(table, bottom * length, origins):
+            _clear(table, bottom * length, origins)
+            bottom += 1
         # `used` starts with an empty strip, for the one below the bottom.
         for strip in range(bottom, top + 1):
             origin, place = strip * length, (strip + 1 - bottom) * length
-            _scatter(table, origin, origins, starts, band, taps, spread)
-            _gather(spread, pad, nodes, table, origin)
+            if applies[stage]:
+                multiply(matrix, spans, table, origin, moved)
+                for at in range(0, nodes * LANES, LANES):
+                    store(table, origin + at, load(moved, at))
+            else:
+                _scatter(table, origin, origins, starts, band, taps, spread)
+                _gather(spread, pad, nodes, table, origin)
             for row in range(nodes):
-                mask = load(masks, np.int64(choices.signs[stage, strip, row]) * LANES)
+                mask = load(masks, np.int64(choices.signs[stage, np.uint64(strip), row]) * LANES)
                 chance = load(table, origin + row * LANES)
                 store(used, place + row * LANES, multiply_add(mask, chance, splat(0.0)))
-            table[origin + nodes * LANES : origin + origins * LANES] = 0.0
+            _clear(table, origin + nodes * LANES, origins - nodes)
         while kink >= 0 and choices.kinks[kink, 0] == stage:
             rights, centre = int(choices.kinks[kink, 1]), int(choices.kinks[kink, 2])
-            for side in range(3):
-                at = rights // LANES * length + (centre + side) * LANES - 1 - rights % LANES
-                used[at + (1 - bottom) * length] += choices.kinks[kink, 3 + side] * table[at]
+            if bottom <= rights // LANES <= top:
+                for side in range(3):
+                    at = rights // LANES * length + (centre + side) * LANES - 1 - rights % LANES
+                    share = choices.kinks[np.uint64(kink), 3 + side] * table[np.uint64(at)]
+                    used[np.uint64(at + (1 - bottom) * length)] += share
             kink -= 1
 
         sums[:] = 0.0
@@ -156,6 +179,20 @@ def _scatter(
 def _matters(chance: object) -> bool:
     small = _NEGLIGIBLE
     return bool(simd.above(chance, splat(small)) | simd.above(splat(-small), chance))
+
+
+@inlined
+def _any_matters(table: Floats, origin: int, nodes: int) -> bool:
+    total = splat(0.0)
+    for row in range(nodes):
+        total = simd.add(total, load(table, origin + row * LANES))
+    return _matters(total)
+
+
+@inlined
+def _clear(table: Floats, origin: int, nodes: int) -> None:
+    for row in range(nodes):
+        store(table, origin + row * LANES, splat(0.0))
 
 
 @inlined

@@ -18,7 +18,8 @@ from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.kinks import exercise_corrections, value_corrections
 from swingdesk.base.simd import LANES, load, multiply_add, splat, store
 from swingdesk.engines.lattice.quadrature import fill_weights, tap_count
-from swingdesk.engines.lattice.rights_flow import aligned, strips_at
+from swingdesk.engines.lattice.rights_flow import aligned, most_used, strips_at
+from swingdesk.engines.lattice.settled_step import BLOCK, SettledStep, multiply
 from swingdesk.engines.lattice.whole_rights import Counts
 
 _FORBIDDEN = -1e150  # finite, since a weight can be zero or slightly negative
@@ -32,6 +33,7 @@ def roll_back(
     steps: Floats,
     first: Ints,
     count: Ints,
+    settled: SettledStep,
     counts: Counts,
     noted_signs: NDArray[np.uint8],
     kinks: Floats,
@@ -42,7 +44,7 @@ def roll_back(
     spacing, and the decay, deviation and reach of the step to the stage. `first` and `count`
     (stages,) are its lowest node and its number of nodes.
     """
-    stages, rows, pad, found, (least, most, below, above) = len(gains), 1, 1, 0, counts
+    stages, rows, pad, found, (least, most, below, above, ahead) = len(gains), 1, 1, 0, counts
     for stage in range(stages):
         rows = max(rows, count[stage])
         if stage:
@@ -54,7 +56,8 @@ def roll_back(
         table[used // LANES * length + pad * LANES + used % LANES] = -due
     last = most // LANES * length + pad * LANES + most % LANES
     beyond = (most + 1) // LANES * length + pad * LANES + (most + 1) % LANES
-    held, higher = aligned(rows * LANES, 0.0), aligned(rows * LANES, 0.0)
+    held, higher = aligned((rows + BLOCK) * LANES, 0.0), aligned((rows + BLOCK) * LANES, 0.0)
+    applies, matrix, spans = settled
     margins, starts = np.empty(rows), np.zeros(rows, np.int64)
     signs = np.zeros(rows // 8 * 8 + 16, np.uint8)
     words = signs.view(np.uint64)
@@ -80,6 +83,7 @@ def roll_back(
             starts[row] = min(max(start, 1 - taps), later_count - 1) * LANES
         unclamped = starts[nodes - 1] - starts[0] == (nodes - 1) * LANES
         sliding = taps == 5 and band_decay == 1 and unclamped
+        by_matrix = stage + 1 < stages and applies[stage + 1]
         tie = _fill_margins(gains, stage, lognormal, spacing, low, nodes, margins)
 
         bottom, top = strips_at(stage, stages, counts)
@@ -93,17 +97,22 @@ def roll_back(
             store(higher, row * LANES, splat(_FORBIDDEN))
         for strip in range(top, bottom - 1, -1):
             origin = strip * length + pad * LANES
-            _repeat_ends(table, origin, later_count, starts[0], starts[nodes - 1] + taps * LANES)
+            if not by_matrix:
+                stop = starts[nodes - 1] + taps * LANES
+                _repeat_ends(table, origin, later_count, starts[0], stop)
             if sliding:
                 _step_sliding(
                     starts[0], weights, held, higher, margins, tie, nodes, table, origin, signs
                 )
             else:
-                _expect(table, origin, starts, weights, taps, nodes, held)
+                if by_matrix:
+                    multiply(matrix, spans, table, origin, held)
+                else:
+                    _expect(table, origin, starts, weights, taps, nodes, held)
                 for row in range(nodes):
                     hold = load(held, row * LANES)
                     _exercise(hold, higher, margins, tie, row, table, origin, signs)
-            lanes = min(stage, most) + 1 - strip * LANES
+            lanes = most_used(stage, counts) + 1 - strip * LANES
             earlier = found
             found = _correct(
                 held, higher, margins, tie, nodes, lanes, words, table, origin, kinks, found
@@ -119,7 +128,8 @@ def roll_back(
     opening = np.empty(tap_count(steps[0, 2] / steps[0, 0], steps[0, 3]))
     start, value = fill_weights(0.0, steps[0, 2] / steps[0, 0], opening) - first[0], 0.0
     for tap in range(len(opening)):
-        value += opening[tap] * table[(pad + min(max(start + tap, 0), count[0] - 1)) * LANES]
+        at = (pad + min(max(start + tap, 0), count[0] - 1)) * LANES
+        value += opening[tap] * ((1 - ahead) * table[at] + ahead * table[at + 1])
     return value, found
 
 

@@ -11,6 +11,7 @@ from swingdesk.engines.lattice.axis import Resolution
 from swingdesk.engines.lattice.mesh import line_axis
 from swingdesk.engines.lattice.rights_flow import RightsChoices, roll_forward
 from swingdesk.engines.lattice.rights_kernel import roll_back
+from swingdesk.engines.lattice.settled_step import SettledStep
 from swingdesk.engines.lattice.whole_rights import WholeRights, whole_rights
 from swingdesk.models.gaussian import GaussianProcess
 from swingdesk.models.process import Process
@@ -19,6 +20,7 @@ from swingdesk.solvers.merge.totals import Totals
 _LONG = 300  # stages
 _REACH = 4.5  # standard deviations
 _SMALL = 0.2  # of a price's standard deviation on each right
+_MANY_LOOKS, _MANY_RIGHTS = 40, 30
 _COSTLY_TAPS = 12  # from here on, noting the choices costs nothing beside the expectations
 _MOST_NOTED = 200e6  # bytes of choices
 
@@ -35,11 +37,14 @@ def rights_value(totals: Totals, process: Process, refinement: float) -> "Rights
     finer = min(max(math.sqrt(_LONG / len(times)), 1), 4) * refinement
     looks = float(process.mean_reversion[0] * (times[-1] - times[0]))
     reach = math.sqrt(_REACH**2 + 2 * math.log1p(looks))
-    found = RightsValue(totals, process, Resolution(0.62, 5, reach).refined(finer), *rights)
+    counts, spread = parts[-1].counts, math.sqrt(process.covariance[len(times) // 2, 0, 0])
+    density = 5.0
+    if looks >= _MANY_LOOKS and counts.most >= _MANY_RIGHTS:
+        # What the kink corrections leave then averages out, but for the bend of a lognormal price.
+        density = min(3 + 3 * spread * process.lognormal, density)
+    found = RightsValue(totals, process, Resolution(0.62, density, reach).refined(finer), *rights)
     # Far from the money, or where gains and losses cancel, the same error weighs more.
-    spread = math.sqrt(process.covariance[len(times) // 2, 0, 0])
     spread *= abs(float(process.curve.mean()) + process.shift) if process.lognormal else 1
-    counts = parts[-1].counts
     if abs(found.value) < _SMALL * spread * width * (counts.most if counts.above else len(times)):
         found = RightsValue(totals, process, Resolution(1.2, 8, reach + 2).refined(finer), *rights)
     return found
@@ -92,9 +97,10 @@ class RightsValue:
         gains, grid = self._offered(part.stages)
         stages, most = len(gains) if noted else 0, part.counts.most
         room = 2 * stages * (most + 1)  # a state has one exercise boundary, but for ties
+        lognormal, settled = self._process.lognormal, SettledStep.of(*grid)
         while True:
             choices = RightsChoices.blank(stages, most, self._nodes, room)
-            value, kinks = roll_back(gains, self._process.lognormal, *grid, part.counts, *choices)
+            value, kinks = roll_back(gains, lognormal, *grid, settled, part.counts, *choices)
             if kinks <= room or not noted:
                 return value, choices._replace(kinks=choices.kinks[:kinks])
             room = kinks
@@ -108,7 +114,8 @@ class RightsValue:
         for part, (_, choices) in zip(self._parts, self._passes, strict=True):
             noted = choices if self._noted else self._pass(part, noted=True)[1]
             gains, grid = self._offered(part.stages)
-            found = roll_forward(gains[:, 2] * lognormal, *grid, part.counts, noted)
+            settled = SettledStep.of(*grid, forward=True)
+            found = roll_forward(gains[:, 2] * lognormal, *grid, settled, part.counts, noted)
             if part.stages is not None:
                 found = np.array([np.bincount(part.stages, row, count) for row in found])
             used += part.weight * found

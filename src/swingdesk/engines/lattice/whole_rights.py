@@ -29,6 +29,8 @@ class Counts(NamedTuple):
     most: int
     below: float
     above: float
+    ahead: float = 0.0
+    """The chance of starting with one right used."""
 
 
 class WholeRights(NamedTuple):
@@ -77,4 +79,16 @@ def whole_rights(totals: Totals) -> tuple[float, list[WholeRights]] | None:
         parts.append(
             WholeRights(b - a, Counts(int(least + u), int(most + u), below, above), offers)
         )
-    return (width, parts) if len(parts) <= _MOST_PARTS else None
+    return (width, _sharing_tables(parts)) if len(parts) <= _MOST_PARTS else None
+
+
+def _sharing_tables(parts: list[WholeRights]) -> list[WholeRights]:
+    """The first problem is the last with one right used, if its limits are both lower by one."""
+    first, last = parts[0], parts[-1]
+    least, most = last.counts[:2]
+    same_days = first.stages is None and last.stages is None
+    if not same_days or first.counts[:2] != (max(least - 1, 0), most - 1):
+        return parts
+    weight = first.weight + last.weight
+    both = WholeRights(weight, last.counts._replace(ahead=first.weight / weight), None)
+    return [*parts[1:-1], both]
