@@ -63,8 +63,8 @@ def one_day(limit):
         show(f"{len(many):,} days a call", seconds / 20, cash[:DAYS])
 
 
-def whole_run(name, *words):
-    result, seconds, megabytes = command(HERE / "german-plant.toml", *words)
+def whole_run(name, *words, deal="german-plant.toml"):
+    result, seconds, megabytes = command(HERE / deal, *words)
     width = (result["bounds"]["upper"] - result["bounds"]["lower"]) / result["value"]
     print(f"{name}: {result['value']:,.0f}, {width:.2%} wide, {seconds:.1f} s, {megabytes:,.0f} MB")
 
@@ -79,5 +79,9 @@ if __name__ == "__main__":
         whole_run("A month, 50% of the energy", *history, "--set", "plant.energy.max=196895")
         whole_run("A year, no limit", *history, *YEAR)
         whole_run("A year, 30% of the energy", *history, *YEAR, "--set", "plant.energy.max=1392840")
+        gas, hours = "gas-plant-year.toml", ("--set", "plant.running_hours.max=4000")
+        whole_run("A gas plant's year", *history, deal=gas)
+        whole_run("The same, 4,000 running hours", *history, *hours, deal=gas)
+        whole_run("And 120 starts", *history, *hours, "--set", "plant.starts.max=120", deal=gas)
     else:
         print("german-plant: skipped, as SWINGDESK_MARKET_DATA is not set")

@@ -1,8 +1,10 @@
 """The dispatch against an integer program, and the limits under any continuation value."""
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from deals import REFERENCE
 from plants import (
@@ -22,19 +24,29 @@ from swingdesk.contracts.simplify import simplified
 from swingdesk.desk.position import resolve, rules_and_process
 from swingdesk.engines.solve import solve
 from swingdesk.solvers.commitment import upper_bound
+from swingdesk.solvers.commitment.allowances import AllowanceProblem
 from swingdesk.solvers.commitment.problem import PlantProblem
+from swingdesk.solvers.commitment.unit import Unit
 from swingdesk.solvers.problem import ContinuationValue, Hindsight, UnacceptedError
 
 
 def feasible(seed, **changes):
     """The first random plant from `seed` on whose limits do not clash. Odd ones are gas plants."""
-    draw = random_gas_plant if seed % 2 and not changes.keys() - {"energy"} else random_plant
+    draw = (
+        random_gas_plant
+        if seed % 2 and not changes.keys() - {"energy", "running_hours"}
+        else random_plant
+    )
     while True:
         deal = plant_deal(**draw(seed, 3) | changes)
         try:
             rules, process = rules_and_process(deal, deal.plant)
             # Its own solver, also where so few runs fit that the general one would take it.
-            problem = PlantProblem.of(simplified(rules), process, 1.0)
+            unit = Unit.of(simplified(rules))
+            both = unit.on_hours().machine.hours < np.inf
+            problem = (
+                AllowanceProblem(unit) if both else PlantProblem.of(unit.on_hours(), process, 1.0)
+            )
             problem.rules = rules
             return deal, problem, process
         except (swingdesk.InputError, UnacceptedError):
@@ -112,6 +124,21 @@ def test_no_continuation_makes_a_schedule_break_a_limit(seed):
     check_under_wild_continuations(deal, problem, process.curve, seed)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_nor_on_a_coarse_grid_where_most_days_are_dispatched_by_a_charge(seed):
+    terms = random_gas_plant(seed, quarters=0) | {"min_up_hours": 2, "starts": None}
+    delivery, high = calendar(14), float(np.max(terms["power"]["max"]))
+    limit = {"running_hours": {"max": 70.5}} if seed % 2 else {"energy": {"max": 70.5 * high}}
+    terms = {key: given for key, given in terms.items() if not isinstance(given, pd.Series)}
+    most = pd.Series(np.resize(np.repeat([high, 0, high], [70, 5, 9]), 335), delivery.starts)
+    terms |= {"delivery": delivery, "curve": None, "energy": None, "running_hours": None}
+    terms |= {"power": {"min": 0.4 * high, "max": most}, "fuel": None, "carbon": None}
+    deal = plant_deal(**terms | {"start_fuel": 0, "no_load_fuel": 0, "variable_cost": 40} | limit)
+    problem, process = resolve(deal)
+    problem.grid = replace(problem.grid, spacing=4 * problem.unit.machine.high)
+    check_under_wild_continuations(deal, problem, process.curve, seed)
+
+
 @pytest.mark.parametrize("kind", ["enumerated", "candidates", "quadratic", "quantile"])
 @pytest.mark.parametrize("seed", range(6))
 def test_nor_do_the_approximations(kind, seed):
@@ -142,7 +169,7 @@ def foreseen(problem, prices):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_day_by_day_is_exact_without_a_limit_on_energy(seed):
-    _, problem, process = feasible(seed, energy=None)
+    _, problem, process = feasible(seed, energy=None, running_hours=None)
     tables, best = foreseen(problem, process.curve[None]), problem.best_schedule(process.curve)[0]
     _, cash, _ = driven(problem, process.curve[None], lambda stage: tables[stage + 1])
     assert (tables[0][0, 0], cash[0]) == pytest.approx((best, best), abs=1e-5)

@@ -52,6 +52,22 @@ def test_both_upper_bounds_are_close_above_what_the_policy_earns(energy, lattice
     assert result.intrinsic < result.value < result.hindsight
 
 
+@pytest.mark.parametrize(
+    ("limits", "share"),
+    [
+        ({"energy": {"max": 90_000}}, 0.01),
+        ({"running_hours": {"max": 180}}, 0.01),
+        ({"running_hours": {"max": 180}, "energy": {"max": 85_000}}, 0.05),
+    ],
+)
+def test_on_a_coarse_grid_the_policy_still_comes_close_to_the_upper_bound(limits, share):
+    few = {"upper_paths": 16, "paths": 100, "fitting_paths": 300, "branches": 16}
+    result = swingdesk.value(plant_deal(calendar(21), engine=few, min_up_hours=4, **limits))
+    gap = result._trial.gap
+    assert -3 * gap.standard_error < gap.mean < share * result.value
+    assert result.intrinsic < result.value < result.hindsight
+
+
 def test_the_approximations_earn_no_more_than_the_default_and_bound_it():
     few = {"upper_paths": 16, "paths": 150, "fitting_paths": 400}
     deal = plant_deal(WEEK, model=HOURLY, engine=few, energy={"max": 20_000})

@@ -36,6 +36,7 @@ from swingdesk.solvers.problem import ContinuationValue
 _SHARES = np.arange(1, 11) / 10  # of the most that the plant can produce
 _POLICY_LOSS = 0.01  # of a value
 _PERIODS = 4e5  # over all paths, for the expected starts
+_SWING_PATHS = 384
 
 
 def usual_engine(settings: Engine) -> Engine:
@@ -85,13 +86,13 @@ class PlantResults:
         found = self._revalue(
             rules.without(COMMITMENT, *counts),
             settings.replace(
-                paths=settings.paths or 1000,
-                fitting_paths=settings.fitting_paths or 1000,
+                paths=settings.paths or _SWING_PATHS,
+                fitting_paths=settings.fitting_paths or _SWING_PATHS,
                 upper_paths=16,
             ),
         )
         errors = found.standard_error + self._own.standard_error
-        cost = Estimate(found.mean - self._own.mean, errors, 1000)
+        cost = Estimate(found.mean - self._own.mean, errors, _SWING_PATHS)
         # Either value is that of a policy, which can fall a little short of the best.
         require_possible(
             "the cost of inflexibility", cost, self._policy, _POLICY_LOSS * abs(found.mean)

@@ -83,7 +83,8 @@ class Sizes:
         start = self.process.start(1)
         if self.process.jump_controls(0, start, start) is not None:  # few paths meet a jump
             finer *= 1.7
-        return _rounded(finer * np.clip(_FITTING_STATES / self._states, 380, 4000))
+        most = self.problem.most_fitting_paths
+        return _rounded(finer * np.clip(_FITTING_STATES / self._states, 380, most))
 
     @property
     def branches(self) -> int:

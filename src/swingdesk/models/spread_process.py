@@ -42,6 +42,9 @@ class SpreadProcess(Process):
         self.dimension, self.shocks = spot.dimension + len(costs), spot.shocks + len(costs)
         self._rates = np.array([cost.mean_reversion for cost in costs])
         self._sigmas = np.array([cost.volatility for cost in costs])
+        self._variances = self._sigmas**2 * accumulated(
+            2 * self._rates, spot.timeline.times[:, None]
+        )
 
     def _power_move(self, stage: int) -> Floats:
         """The unit vector of shocks that raises the rest of delivery most; zero if none does."""
@@ -84,14 +87,18 @@ class SpreadProcess(Process):
     def other_names(self) -> tuple[str, ...]:
         return tuple(cost.name for cost in self.costs)
 
-    def other_forwards(self, name: str, stage: int, factors: Floats, periods: slice) -> Floats:
-        place, times = self.other_names.index(name), self.timeline.times
+    def _growth(self, place: int, stage: int, factors: Floats, periods: slice) -> Floats:
+        """A cost's expected price over today's forward: by path and period, or in one column."""
         cost, factor = self.costs[place], factors[:, self.spot.dimension + place, None]
-        due, columns = np.unique(self.timeline.priced_at[periods], return_inverse=True)
-        kept = np.exp(-cost.mean_reversion * (times[due] - times[stage]))
-        variance = cost.volatility**2 * accumulated(2 * cost.mean_reversion, times[stage, None])
-        growth = np.exp(factor * kept - kept**2 * variance / 2)
-        return np.asarray(cost.curve[periods] * growth[:, columns])
+        times, due = self.timeline.times, self.timeline.priced_at[periods]
+        is_new = np.diff(due, prepend=-1) > 0  # the periods of one stage share an exponential
+        kept = np.exp(-cost.mean_reversion * (times[due[is_new]] - times[stage]))
+        growth = np.exp(factor * kept - kept**2 * self._variances[stage, place] / 2)
+        return np.asarray(growth if len(kept) in (1, len(due)) else growth[:, is_new.cumsum() - 1])
+
+    def other_forwards(self, name: str, stage: int, factors: Floats, periods: slice) -> Floats:
+        place = self.other_names.index(name)
+        return self.costs[place].curve[periods] * self._growth(place, stage, factors, periods)
 
     def jump_controls(self, stage: int, earlier: Floats, factors: Floats) -> Floats | None:
         return self.spot.jump_controls(stage, earlier, factors)
@@ -100,9 +107,9 @@ class SpreadProcess(Process):
         return self.spot.forwards(stage, self._own(factors), periods)
 
     def _net(self, spots: Floats, stage: int, factors: Floats, periods: slice) -> Floats:
-        for cost in self.costs:
-            paid = self.other_forwards(cost.name, stage, factors, periods)
-            spots = spots - cost.amount * (paid - cost.curve[periods])
+        for place, cost in enumerate(self.costs):
+            rise = self._growth(place, stage, factors, periods) - 1
+            spots = spots - rise * (cost.amount * cost.curve[periods])
         return spots
 
     def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
@@ -121,8 +128,7 @@ class SpreadProcess(Process):
     ) -> Floats | float:
         if name not in self.other_names:
             return 1.0
-        curve = self.costs[self.other_names.index(name)].curve
-        return self.other_forwards(name, stage, factors, periods) / curve[periods]
+        return self._growth(self.other_names.index(name), stage, factors, periods)
 
     def features(self, stage: int, factors: Floats) -> Floats:
         """The expected spread of the later periods, then what moves it apart from the near ones."""

@@ -50,12 +50,9 @@ def _monthly(rules: Rules, process: Process, refinement: float) -> Problem:
 
 
 def _commitment(rules: Rules, process: Process, refinement: float) -> Problem:
-    from swingdesk.solvers.commitment.problem import PlantProblem
+    from swingdesk.solvers.commitment.problem import plant_problem
 
-    problem = PlantProblem.of(rules, process, refinement)
-    if problem.has_few_runs and not process.with_strike_moves:
-        raise UnacceptedError(rules.stocks[0].key)
-    return problem
+    return plant_problem(rules, process, refinement)
 
 
 FAST_SOLVERS: tuple[Solver, ...] = (_merge, _cycling, _inventory, _monthly, _commitment)

@@ -103,6 +103,8 @@ class Problem(ABC):
     """What the user should know about the grid."""
     usual_accuracy = 0.005
     """The width of the bounds to aim for, as a share of the value, unless the deal gives one."""
+    most_fitting_paths = 4000
+    """For a regression at the usual accuracy. More would gain less than the grid loses."""
     fewest_rows = 16
     """That one call of `step_forward` should have, to be efficient."""
     rough = False

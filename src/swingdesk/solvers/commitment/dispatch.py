@@ -10,11 +10,10 @@ import math
 import numpy as np
 
 from swingdesk.base.arrays import Flags, Floats, Ints
-from swingdesk.base.blend import blended
 from swingdesk.base.compiled import inlined, kernel
-from swingdesk.base.simd import LANES, load, multiply_add, splat, store
+from swingdesk.base.simd import LANES
 from swingdesk.contracts.plant.clauses import ON
-from swingdesk.solvers.commitment.energy_grid import Frame
+from swingdesk.solvers.commitment.energy_grid import Factored, Frame, gather, worth_at
 from swingdesk.solvers.commitment.modes import (
     BARRED,
     ENERGY,
@@ -22,6 +21,7 @@ from swingdesk.solvers.commitment.modes import (
     STARTS,
     Day,
     Machine,
+    can_close,
     committed,
     in_hand,
     may,
@@ -41,39 +41,7 @@ from swingdesk.solvers.commitment.sweep import (
     on_row,
     started_row,
     sweep,
-    value_at,
 )
-
-_Factored = tuple[Ints, Floats, Floats]
-
-
-@inlined
-def _gather(
-    continuation: _Factored, path: int, column: int, count: int, near: Floats, at: int
-) -> None:
-    """Copy `count` columns of a path's continuation value to `near`, and up to two vectors more."""
-    rows, weights, table = continuation
-    line, width = min(path, len(rows) - 1), table.shape[1]
-    for step in range(0, count, 2 * LANES):
-        if column + step + 2 * LANES > width:
-            for cell in range(step, count):
-                near[at + cell] = blended(rows, weights, table, path, column + cell)
-            break
-        lower = upper = splat(0.0)
-        for tap in range(weights.shape[1]):
-            weight, cell = splat(weights[path, tap]), rows[line, tap] * width + column + step
-            lower = multiply_add(weight, load(table, cell), lower)
-            upper = multiply_add(weight, load(table, cell + LANES), upper)
-        store(near, at + step, lower)
-        store(near, at + step + LANES, upper)
-
-
-@inlined
-def _worth(values: Floats, row: int, frame: Frame, energy: float) -> float:
-    above = energy - frame.origin
-    return value_at(values, row, frame.points, above / frame.spacing) + frame.penalty * min(
-        above, 0.0
-    )
 
 
 @inlined
@@ -90,14 +58,14 @@ def _stretch(
     (day, order), (first, stop) = ranked, periods
     if energy > machine.most + machine.slack:
         return BARRED, energy
-    base, cash, best, reached = 0.0, 0.0, _worth(work, row, frame, energy), energy
+    base, cash, best, reached = 0.0, 0.0, worth_at(work, row, frame, energy), energy
     for place in range(1 if stop == first + 1 else len(order)):
         t = first if stop == first + 1 else order[place]
         if first <= t < stop:
             extra = min(day.high[t] - machine.low, machine.most - energy)
             base += day.margins[t] * machine.low - day.costs[t, ON]
             cash, energy = cash + day.margins[t] * extra, energy + extra
-            worth = cash + _worth(work, row, frame, energy)
+            worth = cash + worth_at(work, row, frame, energy)
             if worth > best:
                 best, reached = worth, energy
     return base + best, reached
@@ -115,9 +83,9 @@ def _pause(
 ) -> float:
     """The worth of a pause. `at` is the layer, the period and the mode."""
     layer, t, mode = at
-    best = _worth(work, off_row(machine, layout, layer, t + mode), frame, energy)
+    best = worth_at(work, off_row(machine, layout, layer, t + mode), frame, energy)
     for ahead in range(max(mode - warm(machine), 0), min(mode, layout.periods - t)):
-        started = _worth(work, started_row(machine, layout, layer, t + ahead), frame, energy)
+        started = worth_at(work, started_row(machine, layout, layer, t + ahead), frame, energy)
         best = max(best, started - switching_cost(machine, day, t + ahead, mode - ahead, True))
     return best
 
@@ -191,7 +159,7 @@ def _fill(
     )
     weight = 1.0 if frame.left else 0.0  # after the last day, a table holds only the penalty
     lowest = energy = total = state[ENERGY] + machine.low * running.sum()
-    cash, best = 0.0, weight * _worth(near, 0, frame, energy + owed)
+    cash, best = 0.0, weight * worth_at(near, 0, frame, energy + owed)
     least_missed = miss(machine, day, (energy, energy), mode, starts, frame.left)
     for t in order:
         if not running[t]:
@@ -207,7 +175,7 @@ def _fill(
             if candidate < 0:
                 tried = (energy + span, machine.most - owed, short)[candidate + 3]
             if energy < tried <= energy + span:
-                later = weight * _worth(near, 0, frame, tried + owed)
+                later = weight * worth_at(near, 0, frame, tried + owed)
                 worth = cash + margins[t] * (tried - energy) + later
                 if worth > best or least_missed:
                     missed = miss(machine, day, (tried, tried), mode, starts, frame.left)
@@ -221,7 +189,7 @@ def _fill(
             volumes[t] = min(machine.low + max(spare, 0.0), day.high[t])
             cash, spare = cash + margins[t] * volumes[t], spare - (day.high[t] - machine.low)
     state[ENERGY] = total
-    return cash, weight * _worth(near, 0, frame, total + owed)
+    return cash, weight * worth_at(near, 0, frame, total + owed)
 
 
 @kernel
@@ -231,7 +199,7 @@ def dispatch(
     spacing: float,
     days: Day,
     orders: Ints,
-    continuation: _Factored,
+    continuation: Factored,
     states: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The fields of a `Move`, from `states` (paths, 3).
@@ -254,7 +222,7 @@ def dispatch(
     for path in range(paths):
         day = Day(days.margins[path], days.costs[path % len(days.costs)], *days[2:])
         state, ranked = moved[path], (day, orders[path])
-        starts, if_idle = in_hand(machine, state), max(int(state[MODE]) - periods, 0)
+        starts = in_hand(machine, state)
         energy = state[ENERGY] + committed(machine, int(state[MODE]), left)
         origin = anchor + spacing * math.floor((energy - anchor) / spacing)
         points = max(int(min(widest, (machine.most - origin) / spacing + 1.5)), 1)
@@ -276,10 +244,10 @@ def dispatch(
         for k in range(own.layers):
             layer = min(max(starts - (own.layers - 1 - k), 0), after.layers - 1)
             for mode in range(modes):
-                if mode < machine.off - periods and mode != if_idle:
-                    continue  # no pause of this day can end so old
+                if not can_close(machine, int(state[MODE]), mode, periods):
+                    continue
                 at, row = (k * modes + mode) * pitch, closing_row(machine, layout, k, mode)
-                _gather(
+                gather(
                     continuation,
                     path,
                     (layer * modes + mode) * after.points + first,

@@ -17,11 +17,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.blend import blended
+from swingdesk.base.compiled import inlined
+from swingdesk.base.simd import LANES, add, load, multiply_add, splat, store
 from swingdesk.solvers.commitment.modes import Machine
 from swingdesk.solvers.commitment.unit import Unit
 
 _SPARE = 6  # points beyond a day's reach, since interpolation spreads a little further
 _FINEST = 0.25  # of a period's full output
+
+Factored = tuple[Ints, Floats, Floats]
+"""From `ContinuationValue.factored`."""
 
 
 class Frame(NamedTuple):
@@ -117,6 +123,46 @@ class EnergyGrid:
         short = np.maximum(self.machine.least - self.energies(self.unit.timeline.stages), 0)
         penalties = self.penalty * np.where(short > self.machine.slack, short, 0)
         return np.tile(-penalties, (rows, 1, self.unit.modes, 1))
+
+
+@inlined
+def value_at(values: Floats, first: int, points: int, place: float) -> float:
+    """Between the `points` that begin at `first`, and flat outside them."""
+    place = min(max(place, 0.0), points - 1.0)
+    point = int(place)
+    below = values[first + point]
+    return float(below + (place - point) * (values[first + min(point + 1, points - 1)] - below))
+
+
+@inlined
+def worth_at(values: Floats, row: int, frame: Frame, energy: float) -> float:
+    """`value_at` an energy, with the penalty below the first point."""
+    above = energy - frame.origin
+    penalty = frame.penalty * min(above, 0.0)
+    return value_at(values, row, frame.points, above / frame.spacing) + penalty
+
+
+@inlined
+def gather(
+    continuation: Factored, path: int, column: int, count: int, near: Floats, at: int
+) -> None:
+    """Copy `count` columns of a path's continuation value to `near`, and up to a vector more."""
+    rows, weights, table = continuation
+    line, width, taps = min(path, len(rows) - 1), table.shape[1], weights.shape[1]
+    for step in range(0, count, LANES):
+        first = column + step
+        if first + LANES > width:
+            for cell in range(step, count):
+                near[at + cell] = blended(rows, weights, table, path, column + cell)
+            break
+        even = odd = splat(0.0)  # two sums, since each addition would wait for the one before
+        for tap in range(0, taps, 2):
+            cells = load(table, rows[line, tap] * width + first)
+            even = multiply_add(splat(weights[path, tap]), cells, even)
+            if tap + 1 < taps:
+                cells = load(table, rows[line, tap + 1] * width + first)
+                odd = multiply_add(splat(weights[path, tap + 1]), cells, odd)
+        store(near, at + step, add(even, odd))
 
 
 def read(frame: Frame, tables: Floats, energies: Floats) -> Floats:

@@ -37,6 +37,8 @@ class Machine(NamedTuple):
     starts: int
     spent: int
     """What a start takes from `starts`: one, or zero where their number is free."""
+    hours: float
+    """The most periods that it may run; infinite where that cannot bind."""
     slack: float
     """The rounding error that a sum of outputs may carry."""
 
@@ -100,9 +102,21 @@ def move_cost(machine: Machine, day: Day, t: int, mode: int, running: bool) -> f
 
 
 @inlined
+def can_close(machine: Machine, opening: int, mode: int, periods: int) -> bool:
+    """False for a pause that is older than any can be after so many periods."""
+    return mode >= machine.off - periods or mode == max(opening - periods, 0)
+
+
+@inlined
+def forced_periods(machine: Machine, mode: int, left: int) -> int:
+    """For which the minimum up time still keeps the plant running, with `left` periods to go."""
+    return min(max(mode - machine.off, 0), left)
+
+
+@inlined
 def committed(machine: Machine, mode: int, left: int) -> float:
-    """The energy that the minimum up time still forces, with `left` periods to go."""
-    return machine.low * min(max(mode - machine.off, 0), left)
+    """The least energy of the `forced_periods`."""
+    return machine.low * forced_periods(machine, mode, left)
 
 
 @inlined

@@ -1,32 +1,49 @@
 """A plant as a decision problem. A grid state is its starts in hand, its mode and its energy."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from swingdesk.base.arrays import Floats
-from swingdesk.base.compiled import in_parallel
-from swingdesk.base.errors import warn
-from swingdesk.base.limits import require_memory
 from swingdesk.contracts.rules import Rules
 from swingdesk.models.process import Process
+from swingdesk.solvers.commitment.allowances import AllowanceProblem
 from swingdesk.solvers.commitment.dispatch import dispatch
 from swingdesk.solvers.commitment.energy_grid import EnergyGrid, read
+from swingdesk.solvers.commitment.known import BestSchedules
 from swingdesk.solvers.commitment.modes import Day
 from swingdesk.solvers.commitment.recursion import dispatch_freely, values_back
-from swingdesk.solvers.commitment.search import best_dispatch
+from swingdesk.solvers.commitment.smooth import dispatch_smoothly
 from swingdesk.solvers.commitment.sweep import sweep_back
 from swingdesk.solvers.commitment.tangents import by_tangents
 from swingdesk.solvers.commitment.unit import Unit
 from swingdesk.solvers.commitment.upper_bound import lattice_for, on_lattice
-from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem
+from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem, UnacceptedError
 
 _FEW_RUNS, _MOST_GENERAL = 4, 2e5  # shortest runs at full output; modes over all periods
-_CELLS = 4000  # of a stage's table, from which its points follow
-_PARTIAL_SCHEDULES = 5e7  # that the search for the best schedule may keep, over all periods
-_LATTICE_NANOSECONDS = 2.5e8  # for one path of the upper bound
-_NOTABLE_GAP = 1e-4  # of the value: a search cut short by more than this is reported
+_MOST_STATES = 1.5e6  # over all stages, with a layer for each number of starts
+_CELLS, _ALL_CELLS = 4000, 20_000  # of a stage's table and of all, from which the points follow
+_FEWEST_POINTS = 32
+_COARSE = 2  # periods of full output between two points, from which a grid shows no single run
+_MANY_RUNS = 12  # shortest runs at full output, from which tangents are as close as the lattice
+_LATTICE_NANOSECONDS = 2.5e8, 3e6  # for one path of the upper bound: usually, and if smooth
+
+
+def plant_problem(rules: Rules, process: Process, refinement: float) -> Problem:
+    """Raises `UnacceptedError` for other rules, and where the general solver is better."""
+    unit = Unit.of(rules)
+    machine, problem = unit.machine, PlantProblem.of(unit.on_hours(), process, refinement)
+    both = problem.unit.machine.hours < np.inf
+    # With few runs the value jumps where one more fits, and an even grid blurs those jumps.
+    few = machine.low > 0 and machine.most <= _FEW_RUNS * machine.up * machine.high
+    few &= bool(np.ptp(unit.timeline.chosen_at))  # a single choice needs no grid
+    states = unit.periods * unit.modes * unit.layers(0) * (machine.hours + 1 if both else 1)
+    if (few or both) and states <= _MOST_GENERAL and not process.with_strike_moves:
+        raise UnacceptedError(rules.stocks[0].key)
+    large = machine.spent and sum(map(problem.size, range(unit.timeline.stages))) > _MOST_STATES
+    return AllowanceProblem(unit, refinement) if both or (large and not machine.least) else problem
 
 
 class PlantProblem(Problem):
@@ -37,39 +54,37 @@ class PlantProblem(Problem):
         super().__init__(unit.rules)
         self.unit, self.refinement, self.rough = unit, refinement, unit.limited
         self.grid = EnergyGrid.of(unit, refinement * self._points(), penalty)
-        periods = unit.periods + unit.modes
-        require_memory(
-            3.0 * periods * unit.layers(0),
-            f"Counting {unit.machine.starts:,} starts over {unit.periods:,} periods",
-            "Shorten the delivery",
-        )
-        self._upper_bounds: dict[bytes, float] = {}
-
-    @property
-    def has_few_runs(self) -> bool:
-        """Whether the energy allows so few runs that the general solver is worth its time.
-
-        The value jumps where one more run fits, and this solver's even grid blurs those jumps.
-        """
-        unit, machine = self.unit, self.unit.machine
-        few = machine.low > 0 and machine.most <= _FEW_RUNS * machine.up * machine.high
-        few &= not unit.counts_hours  # each hour is a grid point
-        few &= bool(np.ptp(self.timeline.chosen_at))  # a single choice needs no grid
-        return few and unit.periods * unit.modes * unit.layers(0) <= _MOST_GENERAL
+        self._known = BestSchedules(unit)
+        if unit.limited:
+            self.most_fitting_paths = 1000
 
     @classmethod
-    def of(cls, rules: Rules, process: Process, refinement: float) -> "PlantProblem":
-        """Raises `UnacceptedError` for rules of another kind."""
-        unit, penalty = Unit.of(rules), 0.0
+    def of(cls, unit: Unit, process: Process, refinement: float) -> "PlantProblem":
+        penalty = 0.0
         if unit.machine.least:  # a forced MWh's likely loss, with its share of a start and a stop
-            margins = rules.margins(process.simulate(32, np.random.default_rng(0)))
+            margins = unit.rules.margins(process.simulate(32, np.random.default_rng(0)))
             switching = unit.dearest_run / unit.machine.high
             penalty = float(max(-np.quantile(margins, 0.01), 0) + 2 * margins.std() + switching)
         return cls(unit, refinement, penalty)
 
+    def for_sampling(self, accuracy: float) -> Problem:
+        other, finer = copy(self), float(np.clip(self.usual_accuracy / accuracy, 1, 8))
+        points = finer * self.refinement * self._points()
+        other.grid = EnergyGrid.of(self.unit, points, self.grid.penalty)
+        return other
+
     def _points(self) -> float:
-        layers = self.unit.layers(0)
-        return float(np.clip(_CELLS / (self.unit.modes * layers), max(100 / layers, 32), 800))
+        layers, modes = self.unit.layers(0), self.unit.modes
+        if self._is_smooth:
+            return max(min(_CELLS, _ALL_CELLS / self.timeline.stages) / modes, _FEWEST_POINTS)
+        return float(np.clip(_CELLS / (modes * layers), max(100 / layers, _FEWEST_POINTS), 800))
+
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether the only limit is a maximum that allows many runs."""
+        machine = self.unit.machine
+        many = machine.most >= _MANY_RUNS * machine.up * machine.high
+        return many and not (machine.least or machine.spent)
 
     def _shape(self, stage: int) -> tuple[int, ...]:
         return self.unit.layers(stage), self.unit.modes, int(self.grid.counts[stage])
@@ -90,7 +105,7 @@ class PlantProblem(Problem):
     def _values_back(self, stage: int, days: Day, continuation: Floats) -> Floats:
         unit, grid, later = self.unit, self.grid, self._tables(stage + 1, continuation)
         if not unit.limited:
-            free = np.zeros(len(later))
+            free = np.zeros((len(later), 3))
             return values_back(unit.machine, days, free, later[..., 0], unit.layers(stage))
         frames = grid.frame(stage), grid.frame(stage + 1)
         spans = grid.spans[self.timeline.chosen(stage)]
@@ -114,49 +129,38 @@ class PlantProblem(Problem):
         if not unit.limited:
             later, layers = self._tables(stage + 1, continuation.full())[..., 0], unit.layers(stage)
             return Move(*dispatch_freely(unit.machine, days, later, layers, states))
-        after, orders = self.grid.frame(stage + 1), np.argsort(-days.margins, axis=1)
-        outputs, *rest = dispatch(
-            unit.machine,
-            after,
-            self._dispatch_spacing,
-            days,
-            orders,
-            continuation.factored(),
-            states,
+        smooth = self._is_smooth and self.grid.spacing >= _COARSE * unit.machine.high
+        outputs, *rest = (self._smoothly if smooth else self._swept)(
+            stage, days, states, continuation
         )
         return Move(unit.volumes(periods, days.margins, outputs), *rest)
 
-    @property
-    def _dispatch_spacing(self) -> float:
-        """The grid's own, or an hour at full power if that is less."""
-        return min(self.grid.spacing, self.unit.machine.high * self.unit.per_hour)
+    def _swept(
+        self, stage: int, days: Day, states: Floats, continuation: ContinuationValue
+    ) -> tuple[Floats, ...]:
+        machine, after = self.unit.machine, self.grid.frame(stage + 1)
+        spacing = min(self.grid.spacing, machine.high * self.unit.per_hour)
+        orders = np.argsort(-days.margins, axis=1)
+        return dispatch(machine, after, spacing, days, orders, continuation.factored(), states)
 
-    def _search(self, prices: Floats, schedules: float) -> tuple[float, float, Floats]:
-        unit, day = self.unit, self.unit.whole(prices)
-        order = np.argsort(-day.margins, kind="stable")
-        stake = unit.machine.high * float(np.abs(day.margins).sum()) + unit.dearest_run
-        widest = int(schedules / max(unit.periods, 100))
-        cash, most, outputs = best_dispatch(unit.machine, day, order, unit.opening, stake, widest)
-        return cash, most, unit.volumes(slice(None), day.margins, outputs)
+    def _smoothly(
+        self, stage: int, days: Day, states: Floats, continuation: ContinuationValue
+    ) -> tuple[Floats, ...]:
+        machine, after = self.unit.machine, self.grid.frame(stage + 1)
+        found = dispatch_smoothly(machine, after, days, continuation.factored(), states)
+        if len(rows := np.flatnonzero(found[-1])):
+            costs = days.costs[rows] if len(days.costs) > 1 else days.costs
+            days = days._replace(margins=days.margins[rows], costs=costs)
+            swept = self._swept(stage, days, states[rows], continuation.part(rows))
+            for whole, part in zip(found[:-1], swept, strict=True):
+                whole[rows] = part
+        return found[:-1]
 
     def best_schedule(self, prices: Floats) -> tuple[float, Floats]:
-        cash, upper_bound, volumes = self._search(prices, _PARTIAL_SCHEDULES)
-        self._upper_bounds = {prices.tobytes(): upper_bound}
-        if upper_bound > cash + _NOTABLE_GAP * abs(cash):
-            warn(
-                f"too many schedules earn nearly the same to try them all. The best one found "
-                f"earns {cash:,.2f}, and none earns more than {upper_bound:,.2f}."
-            )
-        return cash, volumes
+        return self._known.best(prices)
 
     def best_in_hindsight(self, prices: Floats) -> Floats:
-        def upper_bound(row: Floats) -> float:
-            known = self._upper_bounds.get(row.tobytes())
-            return (
-                self._search(row, _PARTIAL_SCHEDULES / len(prices))[1] if known is None else known
-            )
-
-        return np.array(in_parallel(upper_bound, prices))
+        return self._known.upper_bounds(prices)
 
     def best_penalised(self, stages: Iterable[Hindsight]) -> Floats:
         def spread(known: Hindsight) -> Hindsight:
@@ -169,7 +173,7 @@ class PlantProblem(Problem):
 
         if not self.unit.limited:
             return self._exactly(map(spread, stages))
-        lattice = lattice_for(self.unit, _LATTICE_NANOSECONDS * self.refinement)
+        lattice = lattice_for(self.unit, _LATTICE_NANOSECONDS[self._is_smooth] * self.refinement)
         if lattice is None:
             return by_tangents(self.grid, map(spread, stages))
         return on_lattice(lattice, self.grid, map(spread, stages))
@@ -180,12 +184,17 @@ class PlantProblem(Problem):
         for known in stages:
             days, paths = (
                 unit.days(self.timeline.chosen(known.stage), known.prices),
-                len(known.prices),
+                len(known.states),
             )
             later = np.zeros((paths, 1, unit.modes)) if values is None else values
-            values = values_back(
-                unit.machine, days, np.zeros(paths), later, unit.layers(known.stage)
-            )
+            free = np.zeros((paths, 3))
+            values = values_back(unit.machine, days, free, later, unit.layers(known.stage))
             values -= known.increments[..., 0]
         assert values is not None
         return values[:, -1, unit.opening]
+
+    def moves(self, stage: int) -> float:
+        unit = self.unit
+        if unit.limited:
+            return super().moves(stage)
+        return 300.0 + unit.layers(stage) * (2 * unit.length(stage) + unit.modes)

@@ -1,9 +1,8 @@
-"""The best schedule for known prices under limits on energy: exact, for continuous output.
+"""The best schedule for known prices under any of the limits: exact, for continuous output.
 
-Charging λ for each MWh and refunding λ × the limit gives an upper bound that `recursion.py`
-computes. At the λ that makes it lowest, the same tables give an upper bound for every partial
-schedule, and only those that could beat the best one known are continued. If they are many, a
-forward search merges those that reach the same mode, starts and energy.
+The tables of `multipliers.py` give an upper bound for every partial schedule, and only those that
+could beat the best one known are continued. If they are many, a forward search merges those that
+reach the same mode, starts, energy and, where those are limited, running hours.
 
 Given when it runs, the plant fills its best periods first. So at most one period lies strictly
 between the two powers. A partial schedule may leave one period open, to be filled at the end.
@@ -18,43 +17,19 @@ from swingdesk.base.compiled import kernel
 from swingdesk.solvers.commitment.modes import (
     Day,
     Machine,
-    committed,
+    forced_periods,
     may,
     miss,
     move_cost,
     next_mode,
     switching_cost,
-    within_limits,
 )
-from swingdesk.solvers.commitment.recursion import Tables, mode_value, recur, runs, tables_for
+from swingdesk.solvers.commitment.multipliers import charged_schedule, least_upper_bound
+from swingdesk.solvers.commitment.recursion import Charges, Tables, mode_value, tables_for
 
 _TOLERANCE = 1e-11  # of the cash at stake
 _MOST_STEPS = 20_000  # of trying each on/off schedule, which is quickest for a day
 _NARROWEST = 256  # partial schedules a period, at the first attempt
-
-
-@kernel
-def _follow(
-    machine: Machine, day: Day, mode: int, charge: float, tables: Tables, kept: bool, running: Flags
-) -> tuple[float, float]:
-    """The cash and energy of the best schedule under a charge. If the limits are to be `kept`,
-    those of one near it that can be filled within them."""
-    recur(machine, day, charge, tables)
-    cash, energy, lowest, highest, k = 0.0, 0.0, 0.0, 0.0, machine.starts
-    for t in range(len(running)):
-        run, left = runs(machine, day, tables, t, k, mode), len(running) - t - 1
-        if kept and may(machine, day, t, mode, k, not run):
-            owed = committed(machine, next_mode(machine, mode, True), left)
-            run &= energy + machine.low + owed <= machine.most
-            run = within_limits(machine, day, t, (lowest, highest), (mode, k, left), run)
-        cash -= move_cost(machine, day, t, mode, run)
-        if run:
-            output = day.high[t] if day.margins[t] > charge else machine.low
-            cash, energy = cash + output * day.margins[t], energy + output
-            lowest, highest = lowest + machine.low, highest + day.high[t]
-            k -= machine.spent if mode < machine.off else 0
-        running[t], mode = run, next_mode(machine, mode, run)
-    return cash, energy
 
 
 @kernel
@@ -82,20 +57,20 @@ def _explore(
     machine: Machine,
     day: Day,
     opening: int,
-    charge: float,
+    charges: Charges,
     tables: Tables,
     floor: float,
     width: int,
     running: Flags,
 ) -> int:
-    """Find the best of the schedules that earn `floor` or more after the charge.
+    """Find the best of the schedules that earn `floor` or more after the charges.
 
     Returns 1 if there is one, 0 if not, and −1 if a period has more than `width` partial ones.
     """
-    count = len(running)
-    # Two generations of (mode, starts in hand), and of (energy, cash, and the open period's margin
-    # and span of outputs). Without an open period that span is zero.
-    kinds, amounts = np.empty((2, width, 2), np.int64), np.zeros((2, width, 4))
+    count, charge, counts_hours = len(running), charges[0], machine.hours < np.inf
+    # Two generations of (mode, starts in hand, periods run), and of (energy, cash, and the open
+    # period's margin and span of outputs). Without an open period that span is zero.
+    kinds, amounts = np.zeros((2, width, 3), np.int64), np.zeros((2, width, 4))
     links = np.empty((count, width), np.int32)  # 2 × the parent, + 1 if running
     slots = np.full(4 * width, -1)  # a hash table of t × width + place
     kinds[0, 0, 0], kinds[0, 0, 1], alive = opening, machine.starts, 1
@@ -116,14 +91,16 @@ def _explore(
                 margin, span = amounts[old, parent, 2], amounts[old, parent, 3]
                 if choice == 3:
                     margin, span = day.margins[t], day.high[t] - machine.low
-                bound = cash - charge * energy + span * max(margin - charge, 0.0)
+                ran = kinds[old, parent, 2] + (run and counts_hours)
+                if ran + forced_periods(machine, mode, count - t - 1) > machine.hours:
+                    continue
+                bound = cash - charge * energy - charges[2] * ran + span * max(margin - charge, 0.0)
                 if bound + mode_value(machine, day, tables, t + 1, k, mode) < floor:
                     continue
                 if miss(machine, day, (energy, energy + span), mode, k, count - t - 1):
                     continue
-                key = (
-                    int((energy + 0.618 * span) / machine.high * 1e6 + 0.37) + 7919 * mode + 611 * k
-                )
+                key = int((energy + 0.618 * span) / machine.high * 1e6 + 0.37)
+                key += 7919 * mode + 611 * k + 104_729 * ran
                 slot, place = (key * 2654435761 >> 11) & (len(slots) - 1), born
                 filled = cash + span * margin
                 while slots[slot] >= t * width:
@@ -131,6 +108,7 @@ def _explore(
                     if (
                         kinds[new, other, 0] == mode
                         and kinds[new, other, 1] == k
+                        and kinds[new, other, 2] == ran
                         and amounts[new, other, 3] == span
                         and abs(amounts[new, other, 0] - energy) <= 1e-3 * machine.slack
                     ):
@@ -149,7 +127,7 @@ def _explore(
                     if born == width:
                         return -1
                     slots[slot], born = t * width + born, born + 1
-                kinds[new, place, 0], kinds[new, place, 1] = mode, k
+                kinds[new, place, 0], kinds[new, place, 1], kinds[new, place, 2] = mode, k, ran
                 amounts[new, place, 0], amounts[new, place, 1] = energy, cash
                 amounts[new, place, 2], amounts[new, place, 3] = margin, span
                 links[t, place] = 2 * parent + run
@@ -184,9 +162,9 @@ def _try_each(
     Returns its cash, and whether there were few enough to try them all.
     """
     (day, order), count = ranked, len(volumes)
-    # By depth: the mode, the starts in hand and the choices tried; and the cash after the charge,
-    # the least energy and the most.
-    trail, sums = np.zeros((count + 1, 3), np.int64), np.zeros((count + 1, 3))
+    # By depth: the mode, the starts in hand, the choices tried and the periods run; and the cash
+    # after the charges, and the most energy.
+    trail, sums = np.zeros((count + 1, 4), np.int64), np.zeros((count + 1, 2))
     running, tried, t = np.empty(count, np.bool_), np.empty(count), 0
     trail[0, 0], trail[0, 1], sums[0, 0] = opening, machine.starts, refund
     for _ in range(_MOST_STEPS):
@@ -211,43 +189,13 @@ def _try_each(
         bound -= switching_cost(machine, day, t, was, run)
         if bound + mode_value(machine, day, tables, t + 1, k, mode) <= best:
             continue
-        lowest, highest = sums[t, 1] + run * machine.low, sums[t, 2] + run * day.high[t]
-        if not miss(machine, day, (lowest, highest), mode, k, count - t - 1):
+        ran, highest, left = trail[t, 3] + run, sums[t, 1] + run * day.high[t], count - t - 1
+        in_time = ran + forced_periods(machine, mode, left) <= machine.hours
+        if in_time and not miss(machine, day, (ran * machine.low, highest), mode, k, left):
             running[t], t = run, t + 1
-            trail[t, 0], trail[t, 1], trail[t, 2] = mode, k, 0
-            sums[t, 0], sums[t, 1], sums[t, 2] = bound, lowest, highest
+            trail[t, 0], trail[t, 1], trail[t, 2], trail[t, 3] = mode, k, 0, ran
+            sums[t, 0], sums[t, 1] = bound, highest
     return best, False
-
-
-@kernel
-def _least_upper_bound(
-    machine: Machine, day: Day, mode: int, tables: Tables, tolerance: float, running: Flags
-) -> tuple[float, float, float]:
-    """The λ with the least upper bound, its refund and that bound.
-
-    Each schedule's cash is a line in λ. The bound is their maximum, and is least where two cross.
-    """
-    near_cash, near = _follow(machine, day, mode, 0.0, tables, False, running)
-    if machine.least - machine.slack <= near <= machine.most + machine.slack:
-        return 0.0, 0.0, near_cash
-    limit, side = (machine.most, 1.0) if near > machine.most else (machine.least, -1.0)
-    charge, cash, energy = side * (np.abs(day.margins).max() + 1) / 4, near_cash, near
-    for _ in range(40):
-        charge *= 4
-        cash, energy = _follow(machine, day, mode, charge, tables, False, running)
-        if side * (energy - limit) <= machine.slack:
-            break
-    far_cash, far = cash, energy
-    for _ in range(100):
-        charge = side * max(side * (near_cash - far_cash) / (near - far), 0.0)
-        cash, energy = _follow(machine, day, mode, charge, tables, False, running)
-        if cash - charge * energy <= near_cash - charge * near + tolerance:
-            break
-        if side * (energy - limit) > machine.slack:
-            near_cash, near = cash, energy
-        else:
-            far_cash, far = cash, energy
-    return charge, charge * limit, cash + charge * (limit - energy)
 
 
 @kernel
@@ -261,8 +209,8 @@ def best_dispatch(
     """
     count, tolerance = len(order), _TOLERANCE * stake
     tables, running = tables_for(machine, count, machine.starts + 1), np.empty(count, np.bool_)
-    charge, refund, dual = _least_upper_bound(machine, day, mode, tables, tolerance, running)
-    _follow(machine, day, mode, charge, tables, True, running)
+    charges, refund, dual = least_upper_bound(machine, day, mode, tables, tolerance, running)
+    charged_schedule(machine, day, mode, charges, tables, True, running)
     volumes, tried = np.empty(count), np.empty(count)
     best = _fill(machine, day, order, mode, running, volumes)
     complete = best >= dual - tolerance
@@ -275,7 +223,7 @@ def best_dispatch(
     upper_bound, depth, width = dual, (dual - best) / 81, _NARROWEST
     while upper_bound > best + tolerance and width <= widest:
         floor = max(dual - depth, best)
-        found = _explore(machine, day, mode, charge, tables, floor - refund, width, running)
+        found = _explore(machine, day, mode, charges, tables, floor - refund, width, running)
         if found < 0:
             width *= 4
             continue

@@ -75,15 +75,6 @@ def _forced_row(machine: Machine, layout: RowLayout, layer: int, free_at: int) -
 
 
 @inlined
-def value_at(values: Floats, first: int, points: int, place: float) -> float:
-    """Between the `points` that begin at `first`, and flat outside them."""
-    place = min(max(place, 0.0), points - 1.0)
-    point = int(place)
-    below = values[first + point]
-    return float(below + (place - point) * (values[first + min(point + 1, points - 1)] - below))
-
-
-@inlined
 def best_move(
     work: Floats,
     points: int,

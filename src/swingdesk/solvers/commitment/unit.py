@@ -1,8 +1,8 @@
-"""The rules that this solver accepts: a unit that is off or on, its starts, and its energy or its
+"""The rules that this solver accepts: a unit that is off or on, with its starts, energy and
 running hours.
 
-A limit on running hours is one on the energy of a stand-in, which produces 1 in each period that
-the plant runs, and earns for it all that the plant's best output does.
+A limit on running hours alone is one on the energy of a stand-in, which produces 1 in each period
+that the plant runs, and earns for it all that the plant's best output does.
 """
 
 import math
@@ -59,8 +59,9 @@ class Unit:
         kinds, high = modes.moves[modes.moves[:, KIND] >= START, KIND], modes.high[:, ON].copy()
         low, runs, each = float(modes.low[0, ON]), running(modes), rules.timeline.delivery.hours[0]
         plain = np.array_equal(modes.moves, commitment_moves(up, off, kinds)) and low >= 0
-        plain &= (modes.low == low * runs).all() and (modes.high == np.outer(high, runs)).all()
-        plain &= np.where(high > 0, high >= low, low > 0).all() and not modes.cost[:, OFF].any()
+        plain &= not ((np.diff(kinds) < 0).any() or modes.cost[:, OFF].any())
+        plain &= np.array_equal(modes.high, np.outer(high, runs))
+        plain &= bool((modes.low == low * runs).all() and np.where(high, high >= low, low).all())
         free = (output.low <= 0) & (output.high >= high) & (output.traded == 1)
         energy = _total(rules, {output.key: np.ones(count)}, {})
         starts = _total(rules, {}, {modes.key: starting(modes)}, capped=True)
@@ -73,7 +74,7 @@ class Unit:
 
         most, down = float(high.max()) or low, off + 1 - len(kinds)
         slack = most * (1e-9 + 1e-13 * count)
-        machine = Machine(low, most, up, down, off, 0.0, math.inf, 0, 0, slack)
+        machine = Machine(low, most, up, down, off, 0.0, math.inf, 0, 0, math.inf, slack)
         for window in starts.values():
             if window.high < most_starts(machine, count):
                 machine = machine._replace(starts=int(window.high + 1e-9), spent=1)
@@ -103,7 +104,7 @@ class Unit:
 
     @property
     def limited(self) -> bool:
-        """Whether a limit on energy or on running hours can bind."""
+        """Whether a limit on the energy of `machine` can bind."""
         return self.machine.least > 0 or self.machine.most < math.inf
 
     @property
@@ -177,7 +178,7 @@ class Unit:
     def _with_capacity(self) -> Self:
         free = np.where(self.costs < -BARRED / 2, 0.0, self.costs)
         day = Day(np.ones(self.periods), free, self.high, self.kinds, self.capacity)
-        totals, on, off, _ = solved(self.machine, day)
+        totals, on, off, *_ = solved(self.machine, day)
         rows = np.broadcast_arrays(
             totals[-1] - totals[:, None], on[: len(totals)], off[: len(totals)]
         )
@@ -212,10 +213,20 @@ class Unit:
             or (most + 1) * self.low > machine.most + machine.slack
         ):
             return self
-        if machine.least or machine.most < most * machine.high:
+        if machine.least:
             raise UnacceptedError(key)
-        machine = machine._replace(low=1.0, high=1.0, most=float(most), slack=1e-6)
-        return replace(self, machine=machine, counts_hours=True)
+        energy = machine.most if machine.most < most * machine.high else math.inf
+        return replace(self, machine=machine._replace(most=energy, hours=float(most)))
+
+    def on_hours(self) -> Self:
+        """With the stand-in as its `machine`, if running hours are limited and energy is not."""
+        machine = self.machine
+        if machine.hours == math.inf or machine.most < math.inf:
+            return self
+        stand_in = machine._replace(
+            low=1.0, high=1.0, most=machine.hours, hours=math.inf, slack=1e-6
+        )
+        return replace(self, machine=stand_in, counts_hours=True)
 
     def _clash(self) -> str:
         """In closed form, since the program of a long delivery is slow to solve."""

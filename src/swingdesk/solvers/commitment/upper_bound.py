@@ -15,8 +15,8 @@ import numpy as np
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import in_parallel, kernel
 from swingdesk.base.limits import require_memory
-from swingdesk.solvers.commitment.energy_grid import EnergyGrid, Frame
-from swingdesk.solvers.commitment.sweep import sweep_back, value_at
+from swingdesk.solvers.commitment.energy_grid import EnergyGrid, Frame, value_at
+from swingdesk.solvers.commitment.sweep import sweep_back
 from swingdesk.solvers.commitment.unit import Unit
 from swingdesk.solvers.problem import Hindsight
 

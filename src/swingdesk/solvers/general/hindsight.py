@@ -14,7 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from swingdesk.base.arrays import Floats
-from swingdesk.base.linear import InfeasibleError, LinearProgram
+from swingdesk.base.linear import InfeasibleError
+from swingdesk.base.minimum import ConvexSearch
 from swingdesk.contracts.program import Program
 from swingdesk.contracts.rules import Rules
 from swingdesk.solvers.general.chain import Chain, capped_counts, chain_of, node_shape
@@ -162,7 +163,7 @@ class Relaxation:
         sizes = np.abs(self._weights).max(axis=(0, 1))[[at for at, _, _ in self._limits]]
         money = (float(np.abs(gains).mean()) or 1.0) * self.rules.size
         units = money / np.where(sizes > 0, sizes * self.rules.size, 1.0)
-        search, flat = _Search(dearest / units, error / money), rows.reshape(len(rows), -1)
+        search, flat = ConvexSearch(dearest / units, error / money), rows.reshape(len(rows), -1)
         for _ in range(_CUTS + _CUTS_A_LIMIT * len(rows)):
             prices = units * search.trial
             value, added = solve(due + (prices @ flat).reshape(due.shape))
@@ -172,32 +173,3 @@ class Relaxation:
             ):
                 break
         return search.least * money
-
-
-class _Search:
-    """Minimises a convex function between zero and `dearest`, from its values and slopes."""
-
-    def __init__(self, dearest: Floats, accuracy: float) -> None:
-        self.trial, self.least = np.zeros(len(dearest)), np.inf
-        self._dearest, self._accuracy = dearest, accuracy
-        self._centre, self._radius = self.trial, 0.5
-        self._program = LinearProgram()
-        self._prices = self._program.add_columns(0.0, dearest)
-        self._all = np.append(self._prices, self._program.add_columns(-np.inf, np.inf, -1.0))
-
-    def cut(self, value: float, slopes: Floats) -> bool:
-        """Learn about `trial` and propose the next one. True once little is left to gain."""
-        if value < self.least:
-            at_edge = np.abs(self.trial - self._centre).max() > 0.99 * self._radius
-            self.least, self._centre = value, self.trial
-            self._radius *= 1.5 if at_edge else 1.0
-        else:
-            self._radius = max(0.8 * self._radius, 0.01)
-        intercept = value - slopes @ self.trial
-        self._program.add_rows(intercept, np.inf, self._all[None, :], np.append(-slopes, 1.0))
-        low = np.maximum(self._centre - self._radius, 0)
-        high = np.minimum(self._centre + self._radius, self._dearest)
-        self._program.set_limits(self._prices, low, high)
-        model = self._program.maximise()
-        self.trial = np.clip(model.columns[:-1], low, high)
-        return self.least + model.value <= self._accuracy * min(self._radius, 1)

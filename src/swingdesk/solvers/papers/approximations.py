@@ -36,7 +36,7 @@ class Enumerated(PlantProblem):
         super().__init__(unit, refinement)
         self._refuse("plant.energy.min", unit.machine.least > 0, "knows no minimum energy")
         self._refuse("plant.starts", unit.machine.spent > 0, "does not count starts")
-        self._refuse("plant.running_hours", unit.counts_hours, "does not count hours")
+        self._refuse("plant.running_hours", unit.machine.hours < math.inf, "does not count hours")
         self._refuse("plant.power.max", unit.derated, "knows no outage or derating")
         self._refuse(
             "plant.start_cost or plant.start_fuel", len(unit.kinds) > 1, "knows one kind of start"

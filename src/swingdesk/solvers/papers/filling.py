@@ -9,9 +9,9 @@ import numpy as np
 from swingdesk.base.arrays import Flags, Floats, Ints
 from swingdesk.base.compiled import kernel
 from swingdesk.base.simd import LANES
-from swingdesk.solvers.commitment.energy_grid import Frame
+from swingdesk.solvers.commitment.energy_grid import Frame, value_at
 from swingdesk.solvers.commitment.modes import BARRED, Machine
-from swingdesk.solvers.commitment.sweep import best_move, lay, value_at
+from swingdesk.solvers.commitment.sweep import best_move, lay
 
 Listed = tuple[Flags, Floats, Ints, Ints]
 """By schedule: when it runs, its least energy, and the modes that it opens and closes in."""
