@@ -25,6 +25,7 @@ NOT_RUN = re.compile(r"(\w+=\S+ )*(make |pip |python scripts/|swingdesk book .*-
 ENGINE = "engine = { paths = 64, upper_paths = 16, fitting_paths = 200, refinement = 0.3 }\n"
 SHRUNK = {
     "swing": {"deal.toml": {"2027-12-31": "2027-01-04", "60000": "600", "90000": "900"}},
+    "agreement": {"deal.toml": {"end = 2030-09-30": "end = 2028-09-30", "0.45": "0"}},
     "storage": {"deal.toml": {"2028-03-31": "2027-04-10", "gates =": "# gates ="}},
     "battery": {"deal.toml": {"end = 2026-12-15": "end = 2026-11-18", "total = 45": "total = 4"}},
     "plant": {"deal.toml": {"2027-03-31": "2027-03-02", "150000": "15000"}},

@@ -2,6 +2,8 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,9 +19,15 @@ from swingdesk.solvers.choose import problem_for
 from swingdesk.solvers.problem import ContinuationValue, Hindsight
 
 
+def timeline_of(swing, delivery, today):
+    holidays = None if swing.nominations == "daily" else "none"
+    return Timeline.of(delivery, today, swing.notice, swing.reveal, holidays)
+
+
 def problem_of(swing, delivery, rate=0.0, today=TODAY, refinement=1.0):
-    timeline = Timeline.of(delivery, today, swing.notice, swing.reveal)
-    return problem_for(swing.rules(Setting(timeline, delivery, rate)), None, refinement)
+    timeline = timeline_of(swing, delivery, today)
+    process = SimpleNamespace(with_strike_moves=False)
+    return problem_for(swing.rules(Setting(timeline, delivery, rate)), process, refinement)
 
 
 def terms_of(swing, delivery, rate=0.0, today=TODAY):
@@ -32,7 +40,7 @@ def terms_of(swing, delivery, rate=0.0, today=TODAY):
     span = delivery.hours if swing.power else np.ones(delivery.periods)
     discount = np.exp(-rate * (days - pd.Timestamp(today)).days.to_numpy() / 365)
     terms = SimpleNamespace(
-        timeline=Timeline.of(delivery, today, swing.notice, swing.reveal),
+        timeline=timeline_of(swing, delivery, today),
         exposure=discount * (1 if swing.side == "call" else -1),
         strike=spread(swing.strike),
         low=spread(limits.min) * span,
@@ -207,10 +215,11 @@ class Tree:
         return cls(prices, [np.array([0.4, 0.6])] * len(prices))
 
     def probabilities(self, stage):
-        found = np.ones(1)
-        for weights in self.weights[: stage + 1]:
-            found = np.kron(found, weights)
-        return found
+        return self._probabilities[stage]
+
+    @cached_property
+    def _probabilities(self):
+        return list(accumulate(self.weights, lambda found, own: np.outer(found, own).ravel()))
 
     def mean(self, stage, values):
         """Over each node's children."""
@@ -220,19 +229,22 @@ class Tree:
         return np.repeat(table, len(self.prices[-1]) // len(table), axis=0)
 
 
-def best_on_tree(terms, tree):
-    """The optimum over all policies with continuous volumes, or None if there is none."""
+def best_on_tree(terms, tree, settle=None):
+    """The optimum over all policies with continuous volumes, or None if there is none.
+
+    `settle` adds the columns and rows of further clauses after each period of each path.
+    """
     gains, bounds, whole, rows = [], [], [], []
 
     def column(gain, low, high, integer=False):
         gains.append(gain), bounds.append((low, high)), whole.append(integer)
         return len(gains) - 1
 
-    paths = [([], [])]  # the columns of the volumes and of the rights so far
+    paths = [([], [], [])]  # the columns of the volumes and of the rights so far, and for `settle`
     for stage, prices in enumerate(tree.prices):
-        paths = [(list(v), list(k)) for v, k in paths for _ in tree.weights[stage]]
+        paths = [tuple(map(list, path)) for path in paths for _ in tree.weights[stage]]
         first = terms.timeline.chosen(stage).start
-        for (taken, used), row, chance in zip(
+        for (taken, used, others), row, chance in zip(
             paths, prices, tree.probabilities(stage), strict=True
         ):
             for p, price in enumerate(row, first):
@@ -260,6 +272,8 @@ def best_on_tree(terms, tree):
                         if np.isfinite(penalty):
                             total[column(-chance * penalty, 0, np.inf)] = sign
                     rows.append((total, w.low, w.high))
+                if settle:
+                    settle(column, rows, chance, taken, others)
     rows.append(({0: 0.0}, 0, 0))
     entries = [(x, r, c) for r, (row, _, _) in enumerate(rows) for c, x in row.items()]
     weights, *places = zip(*entries, strict=True)
@@ -286,21 +300,21 @@ class Solved:
 
 def solve_on_tree(problem, tree):
     """Backward induction, its policy on every path, and the dual bound with exact means."""
-    stages, width = len(tree.prices), len(tree.weights[0])
+    stages, widths = len(tree.prices), list(map(len, tree.weights))
     later, continuations, increments = problem.final_values(len(tree.prices[-1])), [], []
     for stage in reversed(range(stages)):
         continuations.insert(0, later)
         values = problem.step_back(stage, tree.prices[stage], later)
         assert np.isfinite(values).all()
         later = tree.mean(stage, values)
-        increments.insert(0, values - np.repeat(later, width, axis=0))
+        increments.insert(0, values - np.repeat(later, widths[stage], axis=0))
     states, earned, volumes, known = problem.start(1), 0.0, [], []
     for stage, prices in enumerate(tree.prices):
-        states = np.repeat(states, width, axis=0)
+        states = np.repeat(states, widths[stage], axis=0)
         move = problem.step_forward(
             stage, prices, states, ContinuationValue.of(continuations[stage])
         )
-        own = move.worth - np.repeat(tree.mean(stage, move.worth[:, None]), width)
+        own = move.worth - np.repeat(tree.mean(stage, move.worth[:, None]), widths[stage])
         parts = map(tree.by_leaf, (prices, increments[stage], states, own))
         means = tree.by_leaf(continuations[stage - 1] if stage else later)
         known.append(Hindsight(stage, *parts, means.copy))

@@ -26,6 +26,8 @@ class Blend:
         return cls(np.arange(weights.shape[1])[None, :], np.ascontiguousarray(weights))
 
     def of(self, table: Floats) -> Floats:
+        if table.dtype == np.float32:  # only a regression's, which is dense
+            return np.asarray(self.weights.astype(np.float32) @ table)
         if len(self.rows) < len(self.weights):
             return self.weights @ table
         table, result = np.ascontiguousarray(table), np.empty((len(self.rows), table.shape[1]))

@@ -55,6 +55,19 @@ def load(typing: Any, array: Any, position: Any) -> Any:
 
 
 @_operation
+def load_single(typing: Any, array: Any, position: Any) -> Any:
+    """From an array in single precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        singles = ir.VectorType(ir.FloatType(), LANES).as_pointer()
+        address = builder.bitcast(_address(context, builder, signature, args), singles)
+        return builder.fpext(builder.load(address, align=4), _LLVM_VECTOR)
+
+    holds = isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+    return (_VECTOR(array, types.intp), emit) if holds else None
+
+
+@_operation
 def store(typing: Any, array: Any, position: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args), align=8)

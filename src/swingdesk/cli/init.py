@@ -15,6 +15,7 @@ from swingdesk.files.writing import write_whole
 
 _NEXT = {
     "swing": "value {deal}",
+    "agreement": "value {deal}",
     "storage": "value {deal}",
     "battery": "value {deal}",
     "plant": "value {deal}",

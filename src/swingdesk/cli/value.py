@@ -27,11 +27,14 @@ def value(
     rights: Annotated[
         bool, typer.Option("--rights", help="Add the value of the n-th right, with its bound.")
     ] = False,
+    clauses: Annotated[
+        bool, typer.Option("--clauses", help="Add the value of each of a swing's clauses.")
+    ] = False,
     energy_curve: Annotated[
         bool, typer.Option("--energy-curve", help="Add a plant's value by limit on energy.")
     ] = False,
 ) -> None:
     """What is the deal worth?"""
     tables = {"thresholds": thresholds, "rights": rights, "energy_curve": energy_curve}
-    tables["rolling_intrinsic"] = rolling_intrinsic
+    tables |= {"rolling_intrinsic": rolling_intrinsic, "clauses": clauses}
     shared.answer(path, swingdesk.value, bounds=bounds, model_range=model_range, **tables)

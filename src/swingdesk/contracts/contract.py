@@ -28,19 +28,22 @@ class Setting:
     """The whole of it, which in a running deal starts earlier."""
     rate: DiscountCurve | float = 0.0
     peak: Peak | None = None
+    strikes: Floats | None = None
+    """Under an index: the expected strike of each period still to be delivered."""
 
-    def _padded(self, ahead: Floats, past: float) -> Floats:
+    def padded(self, ahead: Floats, past: float) -> Floats:
+        """From the periods still to be delivered, to all of them."""
         gone = self.delivery.periods - len(ahead)
         return np.append(np.full(gone, past), ahead) if gone else ahead
 
     def discount(self, payment: Payment | None = None) -> Floats:
         """By period."""
-        return self._padded(discount_factors(self.timeline, self.rate, payment), 1.0)
+        return self.padded(discount_factors(self.timeline, self.rate, payment), 1.0)
 
     def prices(self, given: "float | TimeSeries", key: str) -> Floats:
         """A strike or a cost by period. Its table need not cover the past, whose cash is left
         out."""
-        return self._padded(by_period(given, self.timeline.delivery, key), 0.0)
+        return self.padded(by_period(given, self.timeline.delivery, key), 0.0)
 
     def amounts(self, given: "float | TimeSeries", key: str) -> Floats:
         """By period, something that cannot be negative."""
@@ -70,4 +73,8 @@ class Contract(Terms):
 
     def scope(self) -> tuple[str, ...]:
         """What its figures leave out, to be said also once delivery has begun."""
+        return ()
+
+    def running_notes(self) -> tuple[str, ...]:
+        """What is assumed of the past, once delivery has begun."""
         return ()

@@ -65,15 +65,13 @@ class Past:
             f"{number(self.total)} taken. They hold no cash from earlier days, paid or not."
         )
 
-    def notice_notes(self, notice: int, today: dt.date) -> tuple[str, ...]:
-        """About periods whose notice fell before `today`, but whose volumes were not given."""
-        gone = (today - self.delivery.start).days
+    def notice_notes(self, due: int, today: dt.date) -> tuple[str, ...]:
+        """About the first `due` periods, whose notice fell before `today`, if not given."""
         given = self.periods if self.volumes is None else len(self.volumes)
-        due = min(int(self.delivery.day_offsets[max(gone, 0)]) + notice, self.delivery.periods)
-        if gone < 0 or due <= given:
+        if today < self.delivery.start or due <= given:
             return ()
         return (
-            f"With a notice of {notice}, the volumes up to {self.delivery.label(due - 1)} were due "
+            f"Under the notice, the volumes up to {self.delivery.label(due - 1)} were due "
             "before the valuation date. They are not in `taken`, so they count as still free, "
             "which overstates the value. Give `taken` as a table that includes them.",
         )

@@ -20,7 +20,7 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.linear import LinearProgram
-from swingdesk.contracts.replay import Record
+from swingdesk.contracts.replay import Record, replay
 from swingdesk.contracts.rules import FIRM, KIND, SOURCE, TARGET, Modes, Rate, Rules, Stock
 
 if TYPE_CHECKING:
@@ -152,7 +152,7 @@ class Program:
 
     def _add_rate(self, rate: Rate) -> None:
         lp, lines = self.lp, rate.lines[self.nodes.steps]
-        on = np.flatnonzero(np.isfinite(lines[..., 0]).any(axis=(1, 2)))
+        on = np.flatnonzero(rate.applies[self.nodes.steps])
         flow, lines, shares = self.flows[rate.flow][on], lines[on], list(rate.stocks.values())
         level = np.column_stack([self._before[key][on] for key in rate.stocks])
         if rate.convex:
@@ -215,6 +215,19 @@ class Program:
             columns.append(made.ravel())
             values.append(np.eye(made.shape[1])[record.moves[key][0]].ravel())
         self.lp.suggest(np.concatenate(columns), np.concatenate(values))
+
+
+def best_settled(rules: Rules, volumes: Floats) -> Record:
+    """A whole schedule with the best choices in its settlements. A plain replay follows a rule."""
+    record = replay(rules, volumes)
+    if not rules.settlements:
+        return record
+    program, given, slack = Program(rules), record.flows[:, 0], _SHARED * rules.size
+    for columns, amounts in zip(program.flows.values(), given[:, rules.delivers], strict=True):
+        room = slack * (amounts != 0)
+        program.lp.set_limits(columns[rules.delivers], amounts - room, amounts + room)
+    best = program.maximise(rules.gains(np.zeros(rules.steps))).flows
+    return replay(rules, volumes, flows=np.where(rules.delivers, given, best)[:, None])
 
 
 def level_rows(rules: Rules, stock: Stock, steps: Ints) -> tuple["csr_array", Floats]:

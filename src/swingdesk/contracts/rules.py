@@ -228,11 +228,16 @@ class Rate:
     """By step, piece, least or most, and intercept or slope in y. Infinite for no limit."""
 
     @cached_property
+    def applies(self) -> Flags:
+        """By step: whether it sets any limit."""
+        return np.asarray(np.isfinite(self.lines[..., 0]).any(axis=(1, 2)))
+
+    @cached_property
     def convex(self) -> bool:
         """Whether every piece's lines hold on the other pieces too, so that they can be rows."""
         if len(self.pieces) == 1:
             return True
-        lines = self.lines[np.isfinite(self.lines[..., 0]).any(axis=(1, 2))]
+        lines = self.lines[self.applies]
         # By step, whose line, side, on which piece, and at which of its ends.
         heights = lines[..., 0, None, None] + lines[..., 1, None, None] * self.pieces
         own = np.einsum("tpspe->tspe", heights)[:, None]
@@ -341,8 +346,9 @@ class Rules:
 
     @cached_property
     def size(self) -> float:
-        """The largest amount that a step can choose; 1 if there is none."""
-        return max(float(max(flow.high.max(), -flow.low.min())) for flow in self.flows) or 1.0
+        """The largest amount that a period can choose; 1 if there is none."""
+        ends = (end[self.delivers] for flow in self.flows for end in (flow.high, -flow.low))
+        return max(float(end.max()) for end in ends) or 1.0
 
     @cached_property
     def tolerance(self) -> float:
@@ -422,6 +428,10 @@ class Rules:
         """By period, what amounts by flow and step put on the market."""
         traded = sum(x * flow.traded[steps] for x, flow in zip(flows, self.flows, strict=True))
         return np.asarray(np.asarray(traded)[..., self.delivers[steps]] + 0.0)
+
+    def settled(self, flows: Floats, steps: slice = slice(None)) -> Floats:
+        """From amounts by flow and step, those of the steps that deliver nothing."""
+        return np.asarray(flows[..., ~self.delivers[steps]].sum(axis=0))
 
     def added(self, stock: Stock, flows: Floats, steps: slice = slice(None)) -> Floats:
         """What amounts by flow and step add to a stock, with its inflow and before any spill."""

@@ -1,6 +1,7 @@
 """The plainest rules with the same value, so that equivalent terms reach the same solver."""
 
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
@@ -22,7 +23,26 @@ def simplified(rules: Rules) -> Rules:
         narrowed = zip(rules.flows, *flows, strict=True)
         own = tuple(replace(flow, low=low, high=high) for flow, low, high in narrowed)
         rules = replace(rules, flows=own, stocks=stocks, rates=rates, modes=modes)
-    return _rights_as_total(rules) or rules
+    return _rights_as_total(rules) or _joined(rules)
+
+
+def _joined(rules: Rules) -> Rules:
+    """One stock for two that sum the same windows, if one has the minima and one the maxima."""
+    rated = {key for rate in rules.rates for key in rate.stocks}
+    sums = [s for s in rules.stocks if s.windows and not s.counts and s.key not in rated]
+    for lower, upper in permutations(sums, 2):
+        alike = lower.weights.keys() == upper.weights.keys() and all(
+            np.array_equal(own, upper.weights[key]) for key, own in lower.weights.items()
+        )
+        alike &= np.array_equal(lower.kept, upper.kept) and lower.opening == upper.opening
+        apart = np.isinf(lower.limits[1]).all() and np.isinf(upper.limits[0]).all()
+        if alike and apart and (lower.limits[0] <= upper.limits[1]).all():
+            limits, names = upper.limits.copy(), upper.names.copy()
+            limits[::2], names[0] = lower.limits[::2], lower.names[0]
+            both = replace(upper, limits=limits, names=names)
+            stocks = (both if s is upper else s for s in rules.stocks if s is not lower)
+            return replace(rules, stocks=tuple(stocks))
+    return rules
 
 
 def _stock_binds(stock: Stock, free: Floats) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import InputError
 from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.holidays import is_holiday
 
 DAYS_PER_YEAR = 365
 
@@ -35,16 +36,24 @@ class Timeline:
 
     @classmethod
     def of(
-        cls, delivery: Delivery, valuation_date: dt.date, notice: int = 0, reveal: Reveal = "day"
+        cls,
+        delivery: Delivery,
+        valuation_date: dt.date,
+        notice: int = 0,
+        reveal: Reveal = "day",
+        holidays: str | None = None,
     ) -> Self:
-        """The stages of a contract whose volumes are fixed `notice` periods ahead."""
+        """The stages of a contract whose volumes are fixed `notice` periods ahead.
+
+        With a calendar of `holidays`, they are nominated on working days only.
+        """
         lead = (delivery.start - valuation_date).days
         if lead < 0:
             raise InputError(
                 f"valuation_date {valuation_date} is after delivery.start {delivery.start}. "
                 "Give the volumes so far as `taken`."
             )
-        if reveal == "day" and not notice:
+        if reveal == "day" and not notice and holidays is None:
             days, stage = np.arange(lead, lead + len(delivery.days)), delivery.day_of
             return cls(delivery, valuation_date, days / DAYS_PER_YEAR, stage, stage)
         known: Floats = delivery.day_of.astype(float)  # in days from the start of delivery
@@ -57,6 +66,13 @@ class Timeline:
             before = (np.arange(early) - notice) / delivery.periods_per_day
             before = np.floor(before) if reveal == "day" else before
             chosen = np.concatenate([np.maximum(before, -lead), known[: len(known) - early]])
+        if holidays is not None:
+            # A day's stage stands for its auction, on the day before. So Friday fixes Saturday,
+            # Sunday and Monday at Saturday's stage, and under notice at its own.
+            latest = _last_working_days(known - 1, delivery.start, holidays) + 1
+            if notice:
+                latest = np.minimum(latest, _last_working_days(chosen, delivery.start, holidays))
+            chosen = np.maximum(latest, -lead)
         moments = np.union1d(known, chosen)
         times = (moments + lead) / DAYS_PER_YEAR
         priced_at, chosen_at = np.searchsorted(moments, known), np.searchsorted(moments, chosen)
@@ -101,3 +117,11 @@ class Timeline:
     def priced(self, stage: int) -> slice:
         """The periods whose prices become known at a stage; can be empty."""
         return slice(int(self._priced_offsets[stage]), int(self._priced_offsets[stage + 1]))
+
+
+def _last_working_days(days: Floats, start: dt.date, holidays: str) -> Floats:
+    """For days counted from `start`: the last working day that is not after each."""
+    dates = np.datetime64(start) + days.astype("timedelta64[D]")
+    span = np.arange(dates.min() - np.timedelta64(31, "D"), dates.max() + np.timedelta64(1, "D"))
+    found = np.busday_offset(dates, 0, "backward", holidays=span[is_holiday(span, holidays)])
+    return np.asarray((found - np.datetime64(start)).astype(float))

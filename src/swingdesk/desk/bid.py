@@ -235,6 +235,11 @@ def hedging(deal: Deal) -> Hedging:
             "swing.window_days: bid cannot honour it, since the moment of exercise cannot follow a "
             "polynomial rule. Remove it, or use `value`."
         )
+    for key in swing.take_or_pay.banks if swing.take_or_pay else ():
+        raise InputError(
+            f"{key}: bid cannot honour it, since a year's settlement cannot follow a polynomial "
+            "rule. Remove it, or use `value`."
+        )
     rules, process = rules_and_process(deal, swing)
     for key in (*rules.whole_choices, *(flow.key for flow in rules.flows[1:])):
         raise InputError(

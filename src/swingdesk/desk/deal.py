@@ -1,9 +1,10 @@
 """A deal: one contract with its calendar, market and model."""
 
+import datetime as dt
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -17,6 +18,7 @@ from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.storage.terms import Storage
 from swingdesk.contracts.swing.terms import Swing
 from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.timeline import DAYS_PER_YEAR, Reveal, Timeline
 from swingdesk.desk.provenance import described
 from swingdesk.engines.settings import Engine
 from swingdesk.files.entry import Varying
@@ -143,10 +145,24 @@ class Deal(Terms):
                 0.0 if self.taken is None else self.taken, self.delivery, self.valuation_date
             )
         rest = self.replace(taken=None, delivery=past.rest)
-        notice = getattr(self._contract, "notice", 0)
         rest._inputs, rest._captured, rest._past = self._inputs, self._captured, past
-        rest._notes = (past.note(), *past.notice_notes(notice, self.valuation_date))
+        rest._notes = (past.note(), *past.notice_notes(self._nominated(), self.valuation_date))
         return rest
+
+    def _timeline(self, delivery: Delivery, origin: dt.date) -> Timeline:
+        """With the contract's notice, its days of nomination and its way of revealing prices."""
+        contract, holidays = self._contract, None
+        if getattr(contract, "nominations", None) == "working-days":
+            holidays = self.market.holiday_calendar(delivery)
+        reveal = cast(Reveal, getattr(contract, "reveal", "day"))
+        return Timeline.of(delivery, origin, getattr(contract, "notice", 0), reveal, holidays)
+
+    def _nominated(self) -> int:
+        """How many periods had their volumes fixed before the valuation date."""
+        eve = min(self.valuation_date, self.delivery.start) - dt.timedelta(1)
+        timeline = self._timeline(self.delivery, eve)
+        today = (self.valuation_date - eve).days / DAYS_PER_YEAR
+        return int((timeline.times[timeline.chosen_at] < today - 1e-12).sum())
 
     def _moved(
         self, shift: float = 0.0, scale: float = 1.0, volatility: float = 1.0, **changes: Any

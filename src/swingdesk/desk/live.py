@@ -1,5 +1,6 @@
 """What should be taken next, and what would the policy have earned?"""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -149,19 +150,22 @@ def nominate(deal: Deal, prices: "Prices | None" = None) -> Nomination:
     deal = deal._rest
     delivery, spots, notes = deal.delivery, deal._curve.prices.copy(), []
     day = delivery.replace(end=delivery.start)
-    notice = getattr(deal.swing or deal.storage, "notice", 0)
+    own = deal._timeline(day, day.start - dt.timedelta(1))
+    sees_prices = own.chosen_at[-1] >= own.priced_at[0]
     if prices is None:
         notes.append("No prices were given, so the volumes are those for the forward curve.")
-    elif notice >= day.periods:
+    elif not sees_prices:
+        notice = getattr(deal._contract, "notice", 0)
+        cause = f"a notice of {notice}" if notice else "nominations on working days"
         raise InputError(
-            f"prices: with a notice of {notice}, the volumes of {delivery.start} are fixed before "
+            f"prices: with {cause}, the volumes of {delivery.start} are fixed before "
             "its prices are known. Leave them out, and bring the curve up to date instead."
         )
     else:
         deal, given = _read(deal, prices)
         spots[: day.periods] = by_period(given, day, "prices")
     # A model holds today's prices to the curve. From yesterday, it can learn from them.
-    early = notice < day.periods and deal.valuation_date == delivery.start
+    early = sees_prices and deal.valuation_date == delivery.start
     policy = _policy(deal, "nominate", head_start=int(early))
     if prices is not None and _has_modelled_cost(policy.process):
         notes.append(

@@ -5,12 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.contracts.contract import Contract, Setting
 from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.rules import Rules
+from swingdesk.contracts.swing.take_or_pay import AT_EXPECTED_STRIKE
 from swingdesk.contracts.swing.terms import Swing
-from swingdesk.delivery.timeline import DAYS_PER_YEAR, Reveal, Timeline
+from swingdesk.delivery.alignment import by_period
+from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.indexed_strike import indexed_strike
 from swingdesk.desk.plant_process import plant_process
@@ -45,7 +48,7 @@ def resolve(deal: Deal, head_start: int = 0, *, daily: bool = False) -> tuple[Pr
     rules, process = rules_and_process(deal, deal._contract, head_start, daily=daily)
     problem = problem_for(rules, process, deal.engine.refinement)
     problem.notes += process.assumptions
-    problem.notes += () if deal._past else deal._contract.notes()
+    problem.notes += deal._contract.running_notes() if deal._past else deal._contract.notes()
     problem.notes += deal._contract.scope()
     if deal.battery and not (process.certain or deal._fit.model.moves_the_shape):
         problem.notes += (
@@ -60,28 +63,31 @@ def rules_and_process(
 ) -> tuple[Rules, Process]:
     """An index's or a fuel's expected price is in the strike. Its moves are taken off the spot."""
     origin = deal.valuation_date - dt.timedelta(head_start)
-    notice: int = getattr(contract, "notice", 0)
-    reveal: Reveal = getattr(contract, "reveal", "day")
-    timeline = replace(Timeline.of(deal.delivery, origin, notice, reveal), head_start=head_start)
+    timeline = replace(deal._timeline(deal.delivery, origin), head_start=head_start)
     if daily:
         timeline = _day_by_day(timeline)
-    rules = _rules(deal, contract, timeline)
-    if isinstance(contract, Plant):
-        process = plant_process(contract, rules, deal._fit.model, deal._curve.prices)
-    elif isinstance(contract, Swing) and contract.index is not None:
-        fixed_part = rules.flow.strike[rules.delivers]
-        strike, process = indexed_strike(deal, timeline, contract.index, fixed_part)
-        rules = rules.with_strike(strike)
+    if isinstance(contract, Swing) and contract.index is not None and contract.strike is not None:
+        fixed_part = by_period(contract.strike, deal.delivery, "swing.strike")
+        strikes, process = indexed_strike(deal, timeline, contract.index, fixed_part)
+        rules = _rules(deal, contract, timeline, strikes)
+        if contract.take_or_pay is not None and contract.take_or_pay.price is None:
+            process.assumptions += (AT_EXPECTED_STRIKE,)
     else:
-        process = deal._fit.model.process(timeline, deal._curve.prices)
+        rules = _rules(deal, contract, timeline)
+        if isinstance(contract, Plant):
+            process = plant_process(contract, rules, deal._fit.model, deal._curve.prices)
+        else:
+            process = deal._fit.model.process(timeline, deal._curve.prices)
     return (
         rules if process.timeline is timeline else replace(rules, timeline=process.timeline)
     ), process
 
 
-def _rules(deal: Deal, contract: Contract, timeline: Timeline) -> Rules:
+def _rules(
+    deal: Deal, contract: Contract, timeline: Timeline, strikes: Floats | None = None
+) -> Rules:
     whole = deal._past.delivery if deal._past else deal.delivery
-    rules = contract.rules(Setting(timeline, whole, deal._discounts, deal.market.peak))
+    rules = contract.rules(Setting(timeline, whole, deal._discounts, deal.market.peak, strikes))
     return deal._past.rest_of(rules) if deal._past else rules
 
 

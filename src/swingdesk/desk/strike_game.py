@@ -60,6 +60,14 @@ def set_up(deal: Deal) -> Setup:
         )
     if swing.window_days is not None:
         raise InputError("swing.window_days: has no seller's strike here. Remove it.")
+    if (clause := swing.take_or_pay) is not None:
+        for key in clause.banks:
+            raise InputError(f"{key}: has no seller's strike here. Remove it, or use `value`.")
+        if clause.price is None:
+            raise InputError(
+                "swing.take_or_pay: a shortfall costs a share of the strike, which the search "
+                "cannot follow. Fix what it costs with swing.take_or_pay.price, or use `value`."
+            )
     for key in ("supply", "storage") if deal._past else ():
         if getattr(seller, key) is not None:
             raise InputError(

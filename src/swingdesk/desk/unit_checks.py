@@ -12,6 +12,7 @@ from swingdesk.contracts.storage.terms import Storage
 from swingdesk.contracts.swing.terms import Swing
 from swingdesk.delivery.alignment import by_period
 from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.timeline import DAYS_PER_YEAR
 from swingdesk.desk.deal import Deal
 from swingdesk.files.entry import Varying
 from swingdesk.models.model import Model
@@ -20,6 +21,8 @@ _APART = 10  # times the price level; cents for euros are a hundred
 _LARGEST_FRACTION = 3.0  # of a lognormal volatility that someone might mean
 _CALMEST = 0.05  # of the price level, in a year
 _SHORT_DAYS = 60  # to the end of delivery, over which the level of prices matters little
+_SEVERAL_YEARS = 1.5
+_LEAST_LOAD = 0.3  # of what a year can take: a smaller total is a number of rights, not a quantity
 _SLOWEST_DAYS = 400  # to fill or empty a storage; seasonal ones take about 100 to 200
 _BATTERY_HOURS = 0.1, 200  # at full power; a slip from kW to MW is a factor of a thousand
 _GAS_INTENSITIES = ((0.05, 0.06), (0.18, 0.21))  # tonnes for a GJ or MMBtu of gas, and for a MWh
@@ -53,6 +56,7 @@ def _suspects(deal: Deal) -> Iterator[str]:
         yield from _model(deal.model, price)
     if deal.swing is not None:
         yield from _swing(deal.swing, delivery, price)
+        yield from _one_year_as_total(deal.swing, deal.delivery)
     if deal.storage is not None:
         yield from _storage_rates(deal.storage, delivery, deal.unit)
         yield from _storage_amounts(deal.storage, delivery, price)
@@ -115,6 +119,24 @@ def _swing(swing: Swing, delivery: Delivery, price: float) -> Iterator[str]:
     if swing.strike is not None and swing.index is None:
         strike = _mean(swing.strike, delivery)
         yield from _far_from_prices("swing.strike", strike, price, may_be_low=False)
+
+
+def _one_year_as_total(swing: Swing, delivery: Delivery) -> Iterator[str]:
+    """Term sheets state quantities by contract year, but `total` covers the whole delivery."""
+    limits, years = swing.volume or swing.power, len(delivery.days) / DAYS_PER_YEAR
+    by_year = swing.annual or swing.take_or_pay or any(x.every == "year" for x in swing.limits)
+    if swing.total is None or by_year or limits is None or years < _SEVERAL_YEARS:
+        return
+    span = delivery.hours if swing.power else 1.0
+    a_year = float((by_period(limits.max, delivery, "") * span).sum()) / years
+    side = "min" if swing.total.max is None else "max"
+    limit = getattr(swing.total, side) or 0.0
+    if _LEAST_LOAD * a_year < limit <= a_year * 366 / DAYS_PER_YEAR:
+        yield (
+            f"swing.total.{side} is {number(limit)} for all {years:.2g} years from "
+            f"{delivery.start} to {delivery.end}, but one year alone can take about {a_year:,.0f}. "
+            "If it holds for each contract year, give it as swing.annual or swing.take_or_pay."
+        )
 
 
 def _storage_rates(storage: Storage, delivery: Delivery, unit: str | None) -> Iterator[str]:

@@ -12,6 +12,7 @@ from swingdesk.base.compiled import in_parallel, serial_blas
 from swingdesk.base.errors import InputError, warn
 from swingdesk.contracts.burns import Burner
 from swingdesk.contracts.rules import Rules
+from swingdesk.desk.agreement import clause_values, expected_years
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.inventory import valued_columns
 from swingdesk.desk.model_range import ModelRange, model_range
@@ -298,6 +299,22 @@ class Valuation(Result):
         table = rights_table(rights, solve(rights, self._policy.process, settings), settings)
         numbers = pd.RangeIndex(1, len(table.value) + 1, name="rights")
         return pd.DataFrame(asdict(table), index=numbers)
+
+    @cached_property
+    def years(self) -> pd.DataFrame:
+        """By contract year, under take-or-pay: the expected `volume` and `shortfall`, the
+        `shortfall_probability`, and what enters, leaves and stays in each bank."""
+        return expected_years(self._deal, self._policy)
+
+    @cached_property
+    def clauses(self) -> pd.DataFrame:
+        """By clause of a swing: the `value` that it adds, and the deal's `value_without` it."""
+
+        def revalue(deal: Deal) -> Estimate:
+            other = Valuation(deal, policy_of(deal, valuing=True))
+            return Estimate(other.value, other.standard_error, 1)
+
+        return clause_values(self._deal, Estimate(self.value, self.standard_error, 1), revalue)
 
     @cached_property
     def plant(self) -> PlantResults:

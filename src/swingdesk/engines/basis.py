@@ -16,7 +16,7 @@ from swingdesk.base.compiled import inlined, kernel
 from swingdesk.models.process import Process
 
 _TAIL = 0.004  # of the sample, on each side of the splines' knots
-_MOST_FEATURES = 8
+MOST_FEATURES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Basis:
 def _variables(process: Process, stage: int, factors: Floats, spreads: bool) -> tuple[Floats, int]:
     """The process's features, then the expected prices of the next period and the last."""
     read = process.spread_features if spreads else process.features
-    features = read(stage, factors)[:, :_MOST_FEATURES]
+    features = read(stage, factors)[:, :MOST_FEATURES]
     following, last = process.timeline.chosen(stage).stop, len(process.curve) - 1
     if not process.branches or following > last:
         return features, features.shape[1]
@@ -75,7 +75,7 @@ def _variables(process: Process, stage: int, factors: Floats, spreads: bool) -> 
 
 
 @inlined
-def _spline(place: float, cells: int, out: Floats, row: int, column: int) -> None:
+def spline(place: float, cells: int, out: Floats, row: int, column: int) -> None:
     """The cells + 3 B-splines on [−1, 1], continued along their tangents."""
     inside = min(max(place, -1.0), 1.0)
     knot = (inside + 1) * cells / 2
@@ -104,7 +104,7 @@ def _expand(variables: Floats, level: Floats, features: int, cells: int) -> Floa
             out[row, 1 + variable] = variables[row, variable]
         column = 1 + count
         for feature in range(splines):
-            _spline(variables[row, feature], cells, out, row, column)
+            spline(variables[row, feature], cells, out, row, column)
             column += cells + 3
         if features < 2:
             continue

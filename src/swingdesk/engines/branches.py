@@ -29,7 +29,9 @@ class Branches:
 
     def mean(self, values: Floats) -> Floats:
         """By path, from values whose first axis is that of `factors`."""
-        means = self.weights @ values.reshape(len(self.weights), -1)
+        means = self.weights.astype(values.dtype, copy=False) @ values.reshape(
+            len(self.weights), -1
+        )
         return means.reshape(-1, *values.shape[1:])
 
 

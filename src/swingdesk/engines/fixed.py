@@ -7,7 +7,8 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.contracts.burns import Burner, split
-from swingdesk.contracts.replay import replay
+from swingdesk.contracts.program import best_settled
+from swingdesk.contracts.replay import Record
 from swingdesk.engines.bounds import trial_of
 from swingdesk.engines.policy import Continuation, Policy
 from swingdesk.engines.settings import Engine
@@ -41,9 +42,13 @@ class FixedPolicy(Policy):
         )
 
     @cached_property
+    def _record(self) -> Record:
+        return best_settled(self.problem.rules, self._volumes)
+
+    @cached_property
     def _cash(self) -> Floats:
         """By period, at prices of zero."""
-        return replay(self.problem.rules, self._volumes).period_cash(np.zeros(len(self._volumes)))
+        return self._record.period_cash(np.zeros(len(self._volumes)))
 
     @cached_property
     def _burnt(self) -> Floats:
@@ -69,7 +74,12 @@ class FixedPolicy(Policy):
         cash = np.einsum("ij,j", prices, stakes) + self._cash[periods].sum()
         if moves is not None:
             cash -= np.einsum("ij,j", moves, self._burnt[periods] * self.problem.exposure[periods])
-        return Move(np.tile(self._volumes[periods], (len(prices), 1)), cash, states, cash)
+        rules, rows = self.problem.rules, (len(prices), 1)
+        steps = slice(*rules.periods.searchsorted([periods.start, periods.stop]))
+        settled = rules.settled(self._record.flows[..., steps], steps)
+        return Move(
+            np.tile(self._volumes[periods], rows), cash, states, cash, np.tile(settled, rows)
+        )
 
     def value(self) -> float:
         return self._value

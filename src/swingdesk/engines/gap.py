@@ -43,11 +43,8 @@ def gaps(policy: Policy, paths: int, branches: int, seed: int, purpose: str) -> 
     earned, visits = np.zeros(paths), list[_Visit]()
 
     def hindsights() -> Iterator[Hindsight]:
-        backwards = track(policy.backwards(), "Upper bound", stages)
-        for back, (continuation, before) in enumerate(pairwise(chain(backwards, [None])), 1):
-            assert continuation is not None
-            stage, visit = stages - back, visits[stages - back]
-            count = branches_at(process.timeline, stage, branches)
+        for stage, continuation, before in track(_stages(policy), "Upper bound", stages):
+            visit, count = visits[stage], branches_at(process.timeline, stage, branches)
             rng = generator(seed, f"branches of {purpose}", stage)
             samples = branch(process, stage, visit.earlier, count, rng)
             own = visit.worth - expected_worth(policy, stage, continuation, visit.states, samples)
@@ -67,6 +64,19 @@ def gaps(policy: Policy, paths: int, branches: int, seed: int, purpose: str) -> 
     return best - earned
 
 
+def _stages(policy: Policy) -> Iterator[tuple[int, Continuation, Continuation | None]]:
+    """Each with its continuation and that of the stage before, in the order the problem needs."""
+    before, last = None, policy.process.timeline.stages - 1
+    if policy.problem.hindsight_forwards:
+        for stage, continuation in enumerate(policy.forwards()):
+            yield stage, continuation, before
+            before = continuation
+        return
+    for back, (own, before) in enumerate(pairwise(chain(policy.backwards(), [None]))):
+        assert own is not None
+        yield last - back, own, before
+
+
 def _full(continuation: Continuation | None, visit: _Visit) -> Floats:
     if continuation is None:
         return np.zeros((len(visit.earlier), 1))
@@ -84,7 +94,8 @@ def value_increments(
         factors = samples[:, rows].reshape(-1, samples.shape[2])
         prices = policy.process.prices(stage, factors)
         values = problem.step_back(stage, prices, continuation(factors).full())
-        return np.reshape(weights @ values.reshape(count, -1), (-1, values.shape[1]))
+        own = weights.astype(values.dtype, copy=False)
+        return np.reshape(own @ values.reshape(count, -1), (-1, values.shape[1]))
 
     each = max(_CELLS_IN_A_BLOCK // (count * (size + 100)), problem.fewest_rows // count, 1)
     return np.concatenate(in_parallel(weigh, blocks(paths, each)))

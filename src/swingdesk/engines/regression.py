@@ -8,7 +8,7 @@ Only the coefficients are kept: paths are drawn again from checkpoints, and stat
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from swingdesk.engines.policy import USUAL_REACH, Continuation, Policy
 from swingdesk.engines.sampling import FITTING, generator, opening_factors
 from swingdesk.engines.settings import Engine
 from swingdesk.engines.sizes import Sizes
+from swingdesk.engines.yearly_basis import YearlyBasis, year_ends
 from swingdesk.models.process import Process
 from swingdesk.solvers.problem import ContinuationValue, Problem
 
@@ -38,7 +39,7 @@ _PATHS_FOR_A_CONTROL = 10
 class _StageFit:
     """One stage's regression of the continuation value on the basis."""
 
-    basis: Basis
+    basis: Basis | YearlyBasis
     coefficients: Floats
     """By basis function and state."""
 
@@ -58,6 +59,7 @@ class RegressionPolicy(Policy):
         self.cells = sum(self.problem.size(stage + 1) for stage in stages)
         self.paths = Sizes(self.problem, process, settings).fitting_paths
         self.branches = 2
+        self._year_ends = year_ends(problem.rules) if process.branches else np.empty(0, np.int64)
         self._widenings, self._finer = np.full(len(stages), _WIDENING), 1
 
     def widen(self, stage: int, reach: float) -> None:
@@ -75,8 +77,9 @@ class RegressionPolicy(Policy):
             return process.advance(stage, factors, normals, rng)
 
         stages = process.timeline.stages
+        kept = self.cells * np.dtype(self.problem.precision).itemsize / 8
         require_memory(
-            Replay.footprint(stages, stages * opening.size) + 35.0 * (self.cells + len(opening)),
+            Replay.footprint(stages, stages * opening.size) + 45.0 * (kept + len(opening)),
             f"Regressing {self.cells // stages:,} states a stage on {len(opening):,} paths",
             "Lower engine.fitting_paths or engine.refinement",
         )
@@ -92,26 +95,36 @@ class RegressionPolicy(Policy):
         return fits[::-1]
 
     def _fit(self, stage: int, factors: Floats, later: _StageFit | None) -> _StageFit:
-        spreads = len(self.problem.rules.flows) > 1
-        basis = Basis.over(self.process, stage, factors, self._finer, spreads=spreads)
+        spreads = sum(bool(flow.traded.any()) for flow in self.problem.rules.flows) > 1
+        yearly = YearlyBasis.over(self.process, stage, factors, self._year_ends, self._finer)
+        basis = yearly or Basis.over(self.process, stage, factors, self._finer, spreads=spreads)
         design, size = basis(factors), self.problem.size(stage + 1)
+        precision = self.problem.precision
         if later is None:
             coefficients = np.zeros((design.shape[1], size))
             coefficients[:1] = self.problem.final_values(1)
             return _StageFit(basis, coefficients)
 
-        def moments(rows: slice) -> tuple[Floats, Floats]:
-            samples = self._samples(stage + 1, factors[rows], rows.start)
-            controlled = len(factors) >= _PATHS_FOR_A_CONTROL * samples.controls.shape[1]
-            terms = np.hstack([design[rows], samples.controls]) if controlled else design[rows]
-            return terms.T @ terms, self._moments(stage + 1, terms, samples, later)
-
-        weight = 2 * self.branches  # a row of a whole grid is dearer than one of a path
-        grams, sums = zip(*in_parallel(moments, path_blocks(len(factors), weight)), strict=True)
-        gram, count = np.sum(grams, axis=0), design.shape[1]
-        ridge = np.full(len(gram), _RIDGE)
+        parts = path_blocks(len(factors), 2 * self.branches)  # a row of a whole grid is dear
+        samples = in_parallel(
+            lambda rows: self._samples(stage + 1, factors[rows], rows.start), parts
+        )
+        terms, count = design, design.shape[1]
+        if len(factors) >= _PATHS_FOR_A_CONTROL * samples[0].controls.shape[1]:
+            terms = np.hstack([design, np.vstack([own.controls for own in samples])])
+        ridge = np.full(terms.shape[1], _RIDGE)
         ridge[: basis.straight], ridge[0], ridge[count:] = 1e-7, 0, 4 / self.branches
-        return _StageFit(basis, np.linalg.inv(gram + np.diag(ridge))[:count] @ sum(sums))
+        # By term and path: what the path's value adds to the term's coefficient.
+        shares = np.linalg.solve(terms.T @ terms + np.diag(ridge), terms.T)[:count].astype(
+            precision
+        )
+
+        def fitted(part: int) -> Floats:
+            values, own = self._targets(stage + 1, samples[part], later), shares[:, parts[part]]
+            # In single precision the terms of one state lie together, to be read as vectors.
+            return np.asarray(own @ values if precision == np.float64 else (values.T @ own.T).T)
+
+        return _StageFit(basis, reduce(np.add, in_parallel(fitted, range(len(parts)))))
 
     def _samples(self, stage: int, earlier: Floats, block: int) -> Branches:
         rng = generator(self.seed, "targets", self.stages_before + stage, block)
@@ -120,17 +133,18 @@ class RegressionPolicy(Policy):
         nothing = earlier[:, :0]
         return Branches(self.process.advance(stage, earlier, nothing, rng), np.ones(1), nothing)
 
-    def _moments(self, stage: int, terms: Floats, samples: Branches, fit: _StageFit) -> Floats:
-        """By term and state: the sum over paths of the term × the value on entering `stage`."""
+    def _targets(self, stage: int, samples: Branches, fit: _StageFit) -> Floats:
+        """By path and state: the mean over the path's samples of the value on entering `stage`."""
         prices, later = self.process.prices(stage, samples.factors), fit(samples.factors)
-        count, size = len(samples.weights), self.problem.size(stage)
-        each = max(_CELLS_IN_A_BLOCK // self.problem.size(stage + 1), self.problem.fewest_rows)
-        total = np.zeros((terms.shape[1], size))
-        for paths in blocks(len(terms), -(-each // count)):
-            rows = np.arange(len(prices)).reshape(count, -1)[:, paths].ravel()
-            values = self.problem.step_back(stage, prices[rows], later.part(rows).full())
-            total += terms[paths].T @ samples.mean(values)
-        return total
+        rows, problem = np.arange(len(prices)).reshape(len(samples.weights), -1), self.problem
+        each = max(_CELLS_IN_A_BLOCK // problem.size(stage + 1), problem.fewest_rows)
+        means = np.empty((rows.shape[1], problem.size(stage)), problem.precision)
+        for paths in blocks(len(means), -(-each // len(rows))):
+            own = rows[:, paths].ravel()
+            means[paths] = samples.mean(
+                problem.step_back(stage, prices[own], later.part(own).full())
+            )
+        return means
 
     def forwards(self) -> Iterator[Continuation]:
         return iter(self._fits)

@@ -59,7 +59,7 @@ class Sizes:
 
     @property
     def _room(self) -> float:
-        return _WHEN_ASKED if self.settings.accuracy else 1
+        return _WHEN_ASKED if self.settings.accuracy else self.problem.sample_room
 
     @cached_property
     def _periods(self) -> int:

@@ -11,6 +11,7 @@ from swingdesk.base.progress import announce
 from swingdesk.desk.model_range import ModelRange
 from swingdesk.desk.valuation import Valuation
 from swingdesk.engines.bounds import Bounds
+from swingdesk.reports.agreement import clause_table, year_tables
 from swingdesk.reports.assumptions import model_facts
 from swingdesk.reports.battery import battery_facts
 from swingdesk.reports.figures import Figure, significant
@@ -26,6 +27,7 @@ OPTIONS = {
     "rolling_intrinsic": False,
     "thresholds": False,
     "rights": False,
+    "clauses": False,
     "energy_curve": False,
 }
 
@@ -34,9 +36,11 @@ def as_json(result: Valuation, scope: Scope) -> dict[str, Any]:
     deal, energy_curve = result._deal, scope.wants("energy_curve")
     tables = {
         name: records(getattr(result, name))
-        for name in ("rights", "thresholds")
+        for name in ("rights", "thresholds", "clauses")
         if scope.wants(name)
     }
+    if _has_years(result, scope):
+        tables["years"] = records(result.years)
     rolling = result._rolling if scope.wants("rolling_intrinsic") else None
     plant = result.plant if deal.plant or energy_curve else None
     if scope.wants("bounds"):
@@ -82,6 +86,11 @@ def _prove(result: Valuation) -> None:
     result._overlap()
 
 
+def _has_years(result: Valuation, scope: Scope) -> bool:
+    swing = result._deal.swing
+    return bool(swing and swing.take_or_pay) and scope.has(result, "years")
+
+
 def _linked_json(result: Valuation) -> dict[str, dict[str, float]]:
     found: dict[str, dict[str, float]] = {}
     for price, month, delta, _ in result.linked_deltas.reset_index().itertuples(index=False):
@@ -95,6 +104,8 @@ def describe(result: Valuation, scope: Scope) -> Page:
     # These first, since they can refuse the deal.
     if scope.wants("rights", result):
         extras.append(_rights(result.rights, units))
+    if scope.wants("clauses", result):
+        extras.append(clause_table(result.clauses, units))
     rolling = [result._rolling] if scope.wants("rolling_intrinsic", result, "_rolling") else []
     extras += [rolling_facts(found, units) for found in rolling]
     if deal.plant or scope.wants("energy_curve"):
@@ -107,6 +118,8 @@ def describe(result: Valuation, scope: Scope) -> Page:
     months = [_months(result.months, units)] if scope.has(result, "_expectations") else []
     if months:
         months += linked_tables(result.linked_deltas)
+    if _has_years(result, scope):
+        months[:0] = year_tables(result.years, units)
     notes = (*result.notes, *(note for found in rolling for note in found.notes))
     if _wants_range(result, scope):
         extras.insert(0, _alternatives(result.model_range.alternatives, units))

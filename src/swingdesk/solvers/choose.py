@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 from swingdesk.base.errors import InputError
+from swingdesk.base.linear import InfeasibleError
 from swingdesk.contracts.burns import CERTAIN_INSTEAD, UNCERTAIN_BURNS
 from swingdesk.contracts.feasibility import explained
 from swingdesk.contracts.plain import in_plain_flows
@@ -55,7 +56,35 @@ def _commitment(rules: Rules, process: Process, refinement: float) -> Problem:
     return plant_problem(rules, process, refinement)
 
 
-FAST_SOLVERS: tuple[Solver, ...] = (_merge, _cycling, _inventory, _monthly, _commitment)
+def _banks(rules: Rules, process: Process, refinement: float) -> Problem:
+    if not rules.settlements:
+        raise UnacceptedError(rules.flow.key)
+    from swingdesk.solvers.banks.problem import BankProblem
+
+    try:
+        return BankProblem(rules, refinement)
+    except UnacceptedError as error:
+        return _beside_banks(rules, refinement, error.args[0])
+
+
+def _beside_banks(rules: Rules, refinement: float, key: str) -> Problem:
+    from swingdesk.solvers.general.problem import GeneralProblem
+    from swingdesk.solvers.program_only import ProgramOnly
+
+    # A grid over the banks and another stock, if it is affordable at all, is mostly far too coarse.
+    with suppress(InfeasibleError, InputError):
+        general = GeneralProblem(rules, refinement)
+        if general.axes.spacing <= rules.size:
+            return general
+    return ProgramOnly(
+        rules,
+        f"{key}: with the banks of swing.take_or_pay, this can be valued only on certain prices or "
+        "a small tree. Beside banks, other models take limits by period and by contract year, and "
+        "an `above` of at least the `min`. Remove or restate it, or remove the banks.",
+    )
+
+
+FAST_SOLVERS: tuple[Solver, ...] = (_merge, _banks, _cycling, _inventory, _monthly, _commitment)
 
 
 def problem_for(rules: Rules, process: Process, refinement: float = 1.0) -> Problem:

@@ -8,7 +8,7 @@ state. All cash is discounted to the valuation date.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -79,6 +79,8 @@ class Move:
     states: Floats
     worth: Floats
     """The cash plus the continuation value for the new state."""
+    settled: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """By step of the stage's settlements, the amount chosen. Not read if there are none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,16 @@ class Problem(ABC):
     """Whether its tables only steer the policy, so that a value has to be sampled."""
     engine: str | None = None
     """The kind of engine that it needs, if the usual ones will not do."""
+    precision: type[np.floating] = np.float64
+    """In which it takes a regression's tables. Single precision halves time and memory."""
+    sample_room = 1.0
+    """Multiplies the usual limits on the samples, where those cannot reach `usual_accuracy`."""
+    upper_sample: tuple[int, int] | None = None
+    """The usual paths and branches of the upper bound, where most of the gap comes from a few paths
+    that a pilot would miss."""
+    hindsight_forwards = False
+    """Whether `best_penalised` works from the first stage on. It then takes its stages in either
+    order, but has to keep them all if they come last first."""
 
     def __init__(self, rules: Rules) -> None:
         self.rules, self.timeline, self.exposure = rules, rules.timeline, rules.exposure

@@ -1,4 +1,4 @@
-"""A swing's clauses as rules. Its one flow is the volume taken."""
+"""A swing's clauses as rules. Its first flow is the volume taken."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -9,6 +9,8 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.contracts.contract import Setting
 from swingdesk.contracts.rules import Flow, Modes, Part, Rate, Rules, Stock
+from swingdesk.contracts.swing.banks import with_take_or_pay
+from swingdesk.contracts.swing.take_or_pay import Years
 from swingdesk.contracts.swing.totals import totals
 from swingdesk.delivery.alignment import by_period
 from swingdesk.delivery.calendar import Delivery
@@ -28,7 +30,10 @@ def swing_rules(swing: "Swing", setting: Setting) -> Rules:
     low = by_period(limits.min, delivery, f"{key}.min", average=in_power)
     high = by_period(limits.max, delivery, f"{key}.max", average=in_power)
     _require_order(low, high, f"{key}: min", "max", delivery)
-    take = Flow(key, low * span, high * span, ones, setting.prices(swing.strike, "swing.strike"))
+    strikes = setting.prices(swing.strike, "swing.strike")
+    if setting.strikes is not None:
+        strikes = setting.padded(setting.strikes, 0.0)
+    take = Flow(key, low * span, high * span, ones, strikes)
     parts: list[Part] = list(totals(swing, key, setting, discount))
     if swing.ramp is not None:
         parts += _ramp(swing.ramp, take, span)
@@ -38,9 +43,13 @@ def swing_rules(swing: "Swing", setting: Setting) -> Rules:
             base = by_period(swing.rights.base, delivery, "swing.rights.base", average=in_power)
         _require_order(low, base, f"{key}.min", "swing.rights.base", delivery)
         _require_order(base, high, "swing.rights.base", f"{key}.max", delivery)
-        parts += _rights(swing.rights, take, base * span, delivery)
+        by_day = swing.rights.per == "day" and delivery.period != "day"
+        parts += (_rights_to_days if by_day else _rights)(swing.rights, take, base * span, delivery)
     exposure = discount if swing.side == "call" else -discount
-    return Rules(setting.timeline, exposure, (take,)).adding(*parts)
+    rules = Rules(setting.timeline, exposure, (take,)).adding(*parts)
+    if (terms := swing.take_or_pay) is None:
+        return rules
+    return with_take_or_pay(rules, terms, Years.of(terms, swing.strike, rules, setting))
 
 
 def _ramp(ramp: "Ramp", take: Flow, span: Floats) -> Iterator[Part]:
@@ -68,6 +77,24 @@ def _rights(rights: "Rights", take: Flow, base: Floats, delivery: Delivery) -> I
     low, high = np.where(allowed, low, 1.0), np.where(allowed, high, 0.0)
     yield (modes := Modes(key, take.key, moves, low, high, np.zeros(low.shape), (key,)))
     yield Stock.of_moves(key, modes, used, rights.max)
+
+
+def _rights_to_days(
+    rights: "Rights", take: Flow, base: Floats, delivery: Delivery
+) -> Iterator[Part]:
+    """A day uses its right in its first period that leaves the base. The mode says if it has."""
+    key, last = "swing.rights", np.diff(delivery.day_of, append=-1) != 0
+    unused, used = 0, 1
+    # By kind of move: keep to the base; use a right; go on with it; and those two as a day ends.
+    ends = [(unused, unused), (unused, used), (used, used), (unused, unused), (used, unused)]
+    allowed = np.column_stack([np.ones_like(last), ~last, ~last, last, last])
+    low, high = (
+        np.where(allowed, np.column_stack([base, *[end] * 4]), barred)
+        for end, barred in ((take.low, 1.0), (take.high, 0.0))
+    )
+    moves = np.column_stack([ends, np.arange(len(ends))])
+    yield (modes := Modes(key, take.key, moves, low, high, np.zeros(low.shape), (key, key)))
+    yield Stock.of_moves(key, modes, np.array([0.0, 1, 0, 1, 0]), rights.max)
 
 
 def _require_order(low: Floats, high: Floats, lower: str, upper: str, delivery: Delivery) -> None:

@@ -11,6 +11,7 @@ from swingdesk.contracts.payment import Payment
 from swingdesk.contracts.rules import Rules
 from swingdesk.contracts.swing.clauses import swing_rules
 from swingdesk.contracts.swing.indexation import Index
+from swingdesk.contracts.swing.take_or_pay import PAST_CHOICES, TakeOrPay
 from swingdesk.contracts.swing.totals import Every
 from swingdesk.delivery.profiles import Profile
 from swingdesk.delivery.timeline import Reveal
@@ -96,6 +97,17 @@ class Rights(Terms):
     """The take without a right, in the unit of `volume` or `power`; by default the minimum."""
     per_period: Varying = 1.0
     """How many rights one period can use."""
+    per: Literal["period", "day"] = "period"
+    """With "day", one right frees all the periods of a delivery day."""
+
+    @model_validator(mode="after")
+    def _one_a_day(self) -> Self:
+        one_each = isinstance(self.per_period, float) and self.per_period == 1
+        if self.per == "day" and not one_each:
+            raise ValueError(
+                'per = "day" uses one right a day, so per_period has no use. Remove it.'
+            )
+        return self
 
 
 class Swing(Contract):
@@ -113,6 +125,7 @@ class Swing(Contract):
     total: Total | None = None
     annual: Subtotal | None = None
     """For each contract year, counted from the start of delivery."""
+    take_or_pay: TakeOrPay | None = None
     quarterly: Subtotal | None = None
     monthly: Subtotal | None = None
     weekly: Subtotal | None = None
@@ -123,6 +136,8 @@ class Swing(Contract):
     rights: Rights | None = None
     notice: Annotated[Count, Field(le=1_000_000)] = 0
     """A period's volume is chosen on what was known this many periods earlier."""
+    nominations: Literal["daily", "working-days"] = "daily"
+    """With "working-days", each day is nominated on the last working day before it."""
     reveal: Reveal = "day"
     """Whether prices become known a day at a time or period by period."""
     payment: Payment | None = None
@@ -134,6 +149,9 @@ class Swing(Contract):
     def rules(self, setting: Setting) -> Rules:
         return swing_rules(self, setting)
 
+    def running_notes(self) -> tuple[str, ...]:
+        return (PAST_CHOICES,) if self.take_or_pay and self.take_or_pay.banks else ()
+
     @classmethod
     def _remedy_for(cls, key: str) -> str:
         return "It belongs above the first table." if key == "taken" else super()._remedy_for(key)
@@ -144,5 +162,14 @@ class Swing(Contract):
             raise ValueError(
                 "needs exactly one of volume (per period) and power (MW), "
                 "as in volume = { min = 0, max = 10 }."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _nominated_by_day(self) -> Self:
+        if self.nominations != "daily" and self.reveal != "day":
+            raise ValueError(
+                'nominations = "working-days" fixes a day\'s volumes before it begins, but '
+                'reveal = "period" chooses them within it. Remove one of the two.'
             )
         return self

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from swingdesk.base.arrays import Dates, Floats
 from swingdesk.base.errors import InputError, number, warn
 from swingdesk.contracts.contract import Setting
 from swingdesk.contracts.rules import FIRM, Stock, Window
+from swingdesk.delivery.alignment import TimeSeries
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.profiles import profile_hours
 
@@ -55,6 +57,21 @@ def totals(swing: "Swing", flow: str, setting: Setting, discount: Floats) -> Ite
         yield Stock.over_windows(key, {flow: shares}, windows, len(ones))
 
 
+def contract_years(key: str, limit: "float | TimeSeries", delivery: Delivery) -> list[Window]:
+    """Without limits, and named by their first days. `limit` is what `key` gives for each."""
+    _, firsts, labels = _split(key, isinstance(limit, float), "year", delivery.dates, delivery)
+    spans = pairwise([*firsts, delivery.periods])
+    return [Window(label, slice(*span)) for label, span in zip(labels, spans, strict=True)]
+
+
+def by_year(given: "float | TimeSeries", key: str, delivery: Delivery) -> Floats:
+    """From one number for all contract years, or a table with a row in each."""
+    numbers, _, labels = _split(key, False, "year", delivery.dates, delivery)
+    if not isinstance(given, pd.Series):
+        return np.full(len(labels), given)
+    return np.array(_by_window(given, key, "year", numbers, labels, delivery))
+
+
 def _numbers(days: Dates, every: Every, delivery: Delivery) -> np.ndarray:
     """The window of each day. Weeks start on Monday, and contract years with the delivery."""
     if every in ("day", "week"):
@@ -76,6 +93,22 @@ def _label(day: np.datetime64, every: Every) -> str:
     return str(named.get(every, f"the contract year from {day}"))
 
 
+def _split(
+    key: str, one_limit: bool, every: Every, dates: Dates, delivery: Delivery
+) -> tuple[np.ndarray, list[int], list[str]]:
+    """Each window's number, first period and label. Warns if a part of one gets `one_limit`."""
+    numbers, firsts = np.unique(_numbers(dates, every, delivery), return_index=True)
+    labels = [_label(dates[first], every) for first in firsts]
+    outside = _numbers(dates[[0, -1]] + np.array([-1, 1], "timedelta64[D]"), every, delivery)
+    partial = {labels[end] for end in (0, -1) if outside[end] == numbers[end]}
+    for label in sorted(partial) if one_limit else ():
+        warn(
+            f"{key}: delivery covers only part of {label}, which still has the whole limit. "
+            "Give the limits as a table if it should have less."
+        )
+    return numbers, firsts.tolist(), labels
+
+
 def _windows(
     key: str,
     total: "Total",
@@ -85,24 +118,16 @@ def _windows(
     discount: Floats,
 ) -> list[Window]:
     dates = delivery.dates[periods]
-    numbers, firsts, names = np.zeros(1, np.int64), [0], [key]
+    firsts, names = [0], [key]
     if every is not None:
-        numbers, places = np.unique(_numbers(dates, every, delivery), return_index=True)
-        firsts = places.tolist()
-        labels = [_label(dates[first], every) for first in firsts]
+        one_limit = float in (type(total.min), type(total.max))
+        numbers, firsts, labels = _split(key, one_limit, every, dates, delivery)
         names = [f"{key} for {label}" for label in labels]
-        outside = _numbers(dates[[0, -1]] + np.array([-1, 1], "timedelta64[D]"), every, delivery)
-        partial = {labels[end] for end in (0, -1) if outside[end] == numbers[end]}
-        for label in sorted(partial) if float in (type(total.min), type(total.max)) else ():
-            warn(
-                f"{key}: delivery covers only part of {label}, which still has the whole limit. "
-                "Give the limits as a table if it should have less."
-            )
     limits = []
     for side, absent in (("min", -np.inf), ("max", np.inf)):
         given = getattr(total, side)
         if isinstance(given, pd.Series) and every is not None:
-            limits.append(_by_window(given, side, every, numbers, names, delivery))
+            limits.append(_by_window(given, f"{key}.{side}", every, numbers, labels, delivery))
         else:
             limits.append([absent if given is None else given] * len(names))
     windows = []
@@ -122,10 +147,10 @@ def _windows(
 
 def _by_window(
     given: "pd.Series[float]",
-    side: str,
+    key: str,
     every: Every,
     numbers: np.ndarray,
-    names: list[str],
+    labels: list[str],
     delivery: Delivery,
 ) -> list[float]:
     """From a table with one row in each window."""
@@ -133,9 +158,9 @@ def _by_window(
     if index.tz is not None:
         index = delivery.local(index).tz_localize(None) - min(delivery.opening, dt.timedelta())
     own, limits = _numbers(index.to_numpy().astype("datetime64[D]"), every, delivery), []
-    for window, name in zip(numbers, names, strict=True):
-        rows, (key, _, label) = given.to_numpy()[own == window], name.partition(" for ")
+    for window, label in zip(numbers, labels, strict=True):
+        rows = given.to_numpy()[own == window]
         if len(rows) != 1:
-            raise InputError(f"{key}.{side} has {len(rows)} rows for {label}. Give exactly one.")
+            raise InputError(f"{key} has {len(rows)} rows for {label}. Give exactly one.")
         limits.append(float(rows[0]))
     return limits

@@ -1,5 +1,6 @@
 """What rolling intrinsic is expected to earn, on the model's own curves."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,8 +68,8 @@ def rolling_profits(deal: Deal) -> RollingProfits:
     terms, (rules, process) = terms_of(deal), rules_and_process(deal, deal._contract, daily=True)
     if terms.spot and not can_trade_spot(deal):
         raise InputError(
-            "trading.spot: needs a day's prices before its volumes are chosen, which notice and "
-            'reveal = "period" rule out. Remove it.'
+            "trading.spot: needs a day's prices before its volumes are chosen, which notice, "
+            'nominations on working days and reveal = "period" rule out. Remove it.'
         )
     days = listed_days([deal], rules.timeline)
     spot = np.ones(len(process.curve), bool) if terms.spot else None
@@ -98,7 +99,8 @@ def is_revealed_by_day(deal: Deal) -> bool:
 
 
 def can_trade_spot(deal: Deal) -> bool:
-    return is_revealed_by_day(deal) and not getattr(deal._contract, "notice", 0)
+    timeline = deal._timeline(deal.delivery, deal.delivery.start - dt.timedelta(1))
+    return is_revealed_by_day(deal) and np.array_equal(timeline.chosen_at, timeline.priced_at)
 
 
 def unquoted_notes(strategy: RollingIntrinsic) -> list[str]:

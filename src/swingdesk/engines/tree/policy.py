@@ -89,10 +89,14 @@ class TreePolicy(Policy):
         tree, rules = self.tree, self.problem.rules
         exercise = TreeExercise(rules, tree)
         decisions, layer = len(exercise.prices), exercise.layer
-        choices = sum(len(modes.moves) for modes in rules.modes)
-        choices += sum(len(rate.pieces) for rate in rules.rates if not rate.convex)
+        choices = decisions * sum(len(modes.moves) for modes in rules.modes)
+        choices += sum(
+            len(rate.pieces) * int(rate.applies[layer.periods].sum())
+            for rate in rules.rates
+            if not rate.convex
+        )
         columns = len(rules.flows) * (len(rules.flows) + len(rules.stocks))
-        too_large = decisions * choices > _MOST_INTEGERS or decisions * columns > _MOST_LINEAR
+        too_large = choices > _MOST_INTEGERS or decisions * columns > _MOST_LINEAR
         if too_large and not exercise.by_recursion:
             return None
         try:
@@ -109,7 +113,8 @@ class TreePolicy(Policy):
             entries = slice(layer.offsets[own.start], layer.offsets[own.stop])
             amounts = flows[:, entries].reshape(len(flows), -1, nodes).swapaxes(1, 2)
             earned = cash[entries].reshape(-1, nodes).sum(axis=0)
-            moves.append(Move(rules.volumes(amounts, own), earned, np.empty((nodes, 0)), earned))
+            volumes, settled = rules.volumes(amounts, own), rules.settled(amounts, own)
+            moves.append(Move(volumes, earned, np.empty((nodes, 0)), earned, settled))
         return moves, open_gap
 
     def decide(
@@ -130,7 +135,7 @@ class TreePolicy(Policy):
         # The cash is at the prices that the caller passes, which it then replaces by the true ones.
         moved = (prices - self.tree.prices(stage, factors)) * self.problem.exposure[periods]
         cash = move.cash[nodes] + np.einsum("ij,ij->i", moved, move.volumes[nodes])
-        return Move(move.volumes[nodes], cash, states, cash)
+        return Move(move.volumes[nodes], cash, states, cash, move.settled[nodes])
 
     @cached_property
     def _moves(self) -> list[Move]:

@@ -70,6 +70,8 @@ def _held(
 ) -> tuple[TreeExercise, Floats]:
     """Each period is fixed at the last stage of the tree that the contract's own notice allows."""
     own, sold = tree.timeline, tree.timeline.delivery
+    if getattr(contract, "nominations", "daily") != "daily":
+        raise InputError(f"{key}.nominations: has no place in the seller's program. Remove it.")
     timeline = Timeline.of(sold, own.valuation_date, contract.notice, contract.reveal)
     if not np.array_equal(timeline.times[timeline.priced_at], own.times[own.priced_at]):
         raise InputError(f"{key}.reveal: differs from that of the contract sold. Give the same.")

@@ -69,7 +69,7 @@ class Coordinates:
     def _lay_out(self, at: int, stock: Stock) -> None:
         rules, rated = self.rules, self.rated[:, at]
         for rate in (rate for rate in rules.rates if stock.key in rate.stocks):
-            rated[:-1] |= np.isfinite(rate.lines[..., 0]).any(axis=(1, 2))
+            rated[:-1] |= rate.applies
         self.weights[..., at] = np.transpose(
             [stock.weights.get(f.key, 0 * f.low) for f in rules.flows]
         )

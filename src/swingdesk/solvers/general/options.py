@@ -4,13 +4,14 @@ An option is one move of each set of modes, one flow, and one piece of each rate
 lies between two numbers and meets some rows, a · levels + b x ≤ c.
 """
 
+from collections.abc import Iterator
 from itertools import product
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.arrays import Flags, Floats, Ints
 from swingdesk.base.limits import require_memory
 from swingdesk.contracts.rules import Flow, Rate, Rules
 
@@ -73,22 +74,11 @@ def options_of(rules: Rules) -> Options:
             for key, (least, most) in ends.items():
                 usable &= (key == flow.key) | ((least <= 0) & (most >= 0))
             high = np.where(np.abs(high - low) <= 1e-12 * rules.size, low, high)
-            rates = [rate for rate in rules.rates if rate.flow == flow.key or not _may_idle(rate)]
-            for pieces in product(*(range(len(rate.pieces)) for rate in rates)):
-                rows, allowed = (
-                    [np.empty((rules.steps, 0, len(counts) + 2))],
-                    usable & (low <= high),
+            for allowed, rows in _by_pieces(rules, flow, usable & (low <= high)):
+                ranges = np.column_stack(
+                    [np.where(allowed, low, 1), np.where(allowed, high, 0), cost]
                 )
-                for rate, piece in zip(rates, pieces, strict=True):
-                    rows.append(_rows(rules, rate, piece, flow))
-                    allowed = allowed & (
-                        np.isfinite(rate.lines[:, 0, :, 0]).any(axis=1) | (piece == 0)
-                    )
-                if allowed.any():
-                    ranges = np.column_stack(
-                        [np.where(allowed, low, 1), np.where(allowed, high, 0), cost]
-                    )
-                    found.append((source, target, at, counts, ranges, np.hstack(rows)))
+                found.append((source, target, at, counts, ranges, rows))
     found.sort(key=lambda option: option[0])
     table = np.zeros(
         (
@@ -107,6 +97,29 @@ def options_of(rules: Rules) -> Options:
     return Options(
         sources, targets, flows, added, np.ascontiguousarray(ranges.swapaxes(0, 1)), table
     )
+
+
+def _by_pieces(rules: Rules, flow: Flow, usable: Flags) -> Iterator[tuple[Flags, Floats]]:
+    """For each choice of a piece of every rate that limits a flow: its steps, and its rows.
+
+    A settlement's rates hold in that step alone, so they are kept out of the others' choices.
+    """
+    rates = [rate for rate in rules.rates if rate.flow == flow.key or not _may_idle(rate)]
+    groups: dict[tuple[Rate, ...], Flags] = {}
+    for step in np.flatnonzero(usable & ~rules.delivers).tolist():
+        own = tuple(rate for rate in rates if rate.applies[step])
+        groups.setdefault(own, np.zeros(rules.steps, bool))[step] = True
+    periods = usable & rules.delivers
+    own = tuple(rate for rate in rates if rate.applies[periods].any())
+    groups[own] = groups.get(own, periods) | periods
+    for own, steps in groups.items():
+        for pieces in product(*(range(len(rate.pieces)) for rate in own)):
+            rows, allowed = [np.empty((rules.steps, 0, len(rules.stocks) + 2))], steps
+            for rate, piece in zip(own, pieces, strict=True):
+                rows.append(_rows(rules, rate, piece, flow))
+                allowed = allowed & (rate.applies | (piece == 0))
+            if allowed.any():
+                yield allowed, np.hstack(rows)
 
 
 def _may_idle(rate: Rate) -> bool:

@@ -241,6 +241,7 @@ class GeneralProblem(Problem):
             cash,
             np.hstack([members.reshape(len(gains), -1), held]),
             worth,
+            rules.settled(flows, steps),
         )
 
     def _cluster(self, stage: int, members: Floats) -> Floats:

@@ -1,0 +1,159 @@
+"""The basis for a deal of several contract years, each with limits of its own.
+
+What a volume taken is worth then bends sharply in the mean price of the rest of this year, and
+gently in that of the next. Years ahead, those prices have spread so far that the usual splines
+would put the whole bend into one cell. So these get the splines, and the other features are
+measured from them.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.compiled import kernel
+from swingdesk.contracts.rules import Rules
+from swingdesk.engines.basis import MOST_FEATURES, spline
+from swingdesk.models.process import Process
+
+_SHORTEST_YEAR = 360  # days
+_SAMPLED = 3  # periods, whose mean price stands for that of a span
+_REACH = 2.7  # standard deviations, over which a spline has its knots
+_CELLS = np.array([10, 4, 3, 4])  # this year, the next, the later ones; this year in products
+_LEAST_MOVE = 0.02  # of the liveliest span's: a price that moves less gets no spline
+
+
+def year_ends(rules: Rules) -> Ints:
+    """The periods before which a sum of the volume starts afresh, if it does so once a year."""
+    days, flow = rules.timeline.delivery.day_of, rules.flow
+    plain = not rules.modes and not any(other.traded.any() for other in rules.flows[1:])
+    for stock in (stock for stock in rules.stocks if plain and flow.key in stock.weights):
+        firsts = rules.periods[1:][stock.kept[1:] == 0]
+        lengths = np.diff(days[firsts], prepend=0, append=days[-1] + 1)
+        if len(firsts) and min(lengths[1:-1], default=lengths.max()) >= _SHORTEST_YEAR:
+            return np.append(firsts, len(days))
+    return np.empty(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class YearlyBasis:
+    process: Process
+    stage: int
+    spans: list[slice]
+    """Samples of the rest of this year, of the next and of the later ones, then the next period."""
+    weights: Floats
+    """From the features and those prices, to the variables: each span's mean as the features
+    predict it, the features turned so that those come first, and each span's true mean."""
+    centres: Floats
+    counts: tuple[int, int]
+    """Of the first two kinds of variable."""
+    cells: Ints
+
+    @classmethod
+    def over(
+        cls, process: Process, stage: int, factors: Floats, ends: Ints, finer: int = 1
+    ) -> Self | None:
+        """None if the rest of this year has no price that moves."""
+        first = process.timeline.chosen(stage).stop
+        later = ends[ends > first].tolist()
+        borders = sorted({first, *later[:2], *later[-1:]})
+        spans = [_sample(*span) for span in pairwise(borders)]
+        if not spans:
+            return None
+        spans.append(slice(first, first + 1))
+        features, means = _raw(process, stage, factors, spans)
+        centred, moves = features - features.mean(axis=0), means - means.mean(axis=0)
+        slopes = np.linalg.lstsq(centred, moves, rcond=1e-9)[0]
+        spreads = (centred @ slopes).std(axis=0)
+        lively = spreads > max(_LEAST_MOVE * spreads.max(), 1e-10 * np.abs(means).max())
+        if not lively[0]:
+            return None
+        predicted = (slopes / np.where(lively, spreads, np.inf))[:, :-1][:, lively[:-1]]
+        leading = np.column_stack([predicted[:, :2], slopes[:, -1], np.eye(len(slopes))])
+        mixes = np.hstack([predicted, _uncorrelated(leading, centred.T @ centred / len(centred))])
+        weights = np.zeros((len(mixes) + len(spans), mixes.shape[1] + len(spans)))
+        weights[: len(mixes), : mixes.shape[1]] = mixes
+        weights[len(mixes) :, mixes.shape[1] :] = np.diag(
+            1 / np.where(lively, moves.std(0), np.inf)
+        )
+        centres = np.append(features.mean(axis=0), means.mean(axis=0))
+        counts = predicted.shape[1], mixes.shape[1] - predicted.shape[1]
+        cells = np.minimum(finer * _CELLS, max(len(factors) // 30, 1))
+        return cls(process, stage, spans, weights / _REACH, centres, counts, cells)
+
+    @property
+    def straight(self) -> int:
+        """The first columns are the constant and the variables themselves, bar the predicted."""
+        return 1 + len(self.weights.T) - self.counts[0]
+
+    def __call__(self, factors: Floats) -> Floats:
+        raw = np.hstack(_raw(self.process, self.stage, factors, self.spans))
+        return _expand((raw - self.centres) @ self.weights, *self.counts, self.cells)
+
+
+def _sample(first: int, stop: int) -> slice:
+    stride = -(-(stop - first) // _SAMPLED)
+    return slice(first + (stride - 1) // 2, stop, stride)
+
+
+def _raw(
+    process: Process, stage: int, factors: Floats, spans: list[slice]
+) -> tuple[Floats, Floats]:
+    """The process's features, and the mean expected price of each span."""
+    means = np.empty((len(factors), len(spans)))
+    for at, span in enumerate(spans):
+        prices = process.forwards(stage, factors, span)
+        means[:, at] = np.einsum("ij->i", prices) / prices.shape[1]
+    return process.features(stage, factors)[:, :MOST_FEATURES], means
+
+
+def _uncorrelated(mixes: Floats, covariance: Floats) -> Floats:
+    """Each column less what the earlier ones explain, with a variance of one, if any is left."""
+    found = mixes[:, :0]
+    for mix in mixes.T:
+        rest = mix - found @ (mix @ covariance @ found)
+        if (variance := rest @ covariance @ rest) > 1e-8 * (mix @ covariance @ mix) > 0:
+            found = np.column_stack([found, rest / variance**0.5])
+    return found
+
+
+@kernel
+def _expand(variables: Floats, predicted: int, turned: int, cells: Ints) -> Floats:
+    """The basis functions (paths, terms) of `variables` (paths, variables).
+
+    They are the constant, the variables but for the `predicted`, splines of those, and products of
+    the `turned` ones. Two of each spline's terms are left out, since a straight line stands in.
+    """
+    straight, crossed = variables.shape[1] - predicted, min(turned - 1, 2)
+    products = crossed * (cells[3] + 1) + 4 * (crossed > 0) + 2 * max(turned - 2, 0) + turned - 1
+    out = np.zeros((len(variables), 1 + straight + (cells[:predicted] + 1).sum() + products))
+    terms = np.zeros((1, cells.max() + 3))
+    for row in range(len(variables)):
+        out[row, 0], column = 1.0, 1 + straight
+        for at in range(straight):
+            out[row, 1 + at] = variables[row, predicted + at]
+        for at in range(predicted + crossed):
+            count = cells[at] if at < predicted else cells[3]
+            factor = 1.0 if at < predicted else variables[row, at + 1]
+            terms[0, :] = 0.0
+            spline(variables[row, at if at < predicted else 0], count, terms, 0, 0)
+            for term in range(count + 1):
+                out[row, column + term] = factor * terms[0, 1 + term]
+            column += count + 1
+        if not crossed:
+            continue
+        # Clipped, so that a product grows no faster than a price beyond the sample.
+        x, y = variables[row, predicted], variables[row, predicted + 1]
+        a, b = min(max(x, -1.0), 1.0), min(max(y, -1.0), 1.0)
+        for power, factor in enumerate((1.0, b, a * b, b * b)):
+            out[row, column + power] = (a * y + b * x - a * b) * factor
+        column += 4
+        for at in range(1, turned):
+            z = variables[row, predicted + at]
+            out[row, column] = z * min(max(z, -1.0), 1.0)
+            if at > 1:
+                out[row, column + 1], out[row, column + 2] = z * a, z * b
+            column += 3 if at > 1 else 1
+    return out
