@@ -7,7 +7,7 @@ import swingdesk
 from swingdesk.base import replay
 from swingdesk.desk.position import resolve
 from swingdesk.engines.bounds import Trial
-from swingdesk.engines.branches import branch
+from swingdesk.engines.branches import branch, control_corrections
 from swingdesk.engines.lattice.policy import LatticePolicy
 from swingdesk.engines.settings import Engine
 
@@ -24,6 +24,55 @@ def test_bounds_hold_the_exact_value_as_often_as_they_claim(confidence):
         bounds = swingdesk.value(swing_deal(**SMALL, engine=settings)).bounds
         held += bounds.lower <= exact <= bounds.upper
     assert held >= 100 * confidence
+
+
+@pytest.mark.filterwarnings("ignore:the value", "ignore:engine.accuracy")
+@pytest.mark.parametrize(
+    "terms",
+    [
+        SMALL | {"days": 4, "total": {"min": 1, "max": 2}},
+        {"days": 3, "strike": 34, "total": {"max": 1}, "model": one_factor(5, 40, "normal")},
+    ],
+)
+def test_the_confidence_survives_sizes_that_a_pilot_chose(terms):
+    """At 90%, since 200 seeds could hardly show a miss at 99%."""
+    exact, held = by_quadrature(swing_deal(**terms), 1, 1501), 0
+    settings = {"kind": "lsmc", "fitting_paths": 150, "accuracy": 0.03, "confidence": 0.9}
+    for seed in range(200):
+        bounds = swingdesk.value(swing_deal(**terms, engine=settings | {"seed": seed})).bounds
+        held += bounds.lower <= exact <= bounds.upper
+    assert held >= 180
+
+
+def test_the_bounds_are_as_narrow_as_asked_or_a_warning_says_why_not():
+    deal = swing_deal(**SMALL | {"days": 12})
+    widths = {}
+    for accuracy in (0.02, 0.001):
+        result = swingdesk.value(deal.replace(engine={"kind": "lsmc", "accuracy": accuracy}))
+        widths[accuracy] = (result.bounds.upper - result.bounds.lower) / result.value
+        assert widths[accuracy] <= accuracy
+    assert widths[0.001] < widths[0.02] / 2
+    fixed = deal.replace(engine=QUICK | {"kind": "lsmc", "accuracy": 1e-4})
+    with pytest.warns(swingdesk.InputWarning, match=r"asks for bounds 0.01% .* but they are 0\."):
+        assert swingdesk.value(fixed).bounds
+
+
+@pytest.mark.parametrize("count", [2, 4, 8])
+def test_control_variates_have_a_mean_of_zero_and_cut_the_noise(count):
+    factors = [{"mean_reversion": 9, "volatility": v} for v in (30, 20, 9)]
+    spikes = {"spike_decay": 200, "spikes_per_year": 90, "mean_spike": 2, "up_share": 0.8}
+    model = {"kind": "multi-factor", "distribution": "normal", "factors": factors, "spikes": spikes}
+    _, process = resolve(swing_deal(model=model | {"correlation": 0}))
+    rng, found = np.random.default_rng(0), []
+    for _ in range(400):
+        samples = branch(process, 0, process.start(60), count, rng)
+        means = samples.mean(np.maximum(samples.factors.sum(axis=1) - 0.5, 0))
+        corrections = control_corrections(means, samples.controls, count)
+        found.append([means.mean(), corrections.mean(), *samples.controls.mean(axis=0)])
+    plain, corrections, *controls = np.transpose(found)
+    for each in (corrections, *controls):
+        assert abs(each.mean()) < 4 * each.std() / 20
+    assert (plain - corrections).std() < 0.6 * plain.std()
 
 
 def test_a_poor_policy_gives_wide_bounds_that_still_hold():

@@ -71,7 +71,7 @@ def _variables(process: Process, stage: int, factors: Floats, spreads: bool) -> 
     if not process.branches or following > last:
         return features, features.shape[1]
     ends = slice(following, last + 1, max(last - following, 1))
-    return np.hstack([features, process.forwards(stage, factors, ends)]), features.shape[1]
+    return np.hstack([features, process.regressed_prices(stage, factors, ends)]), features.shape[1]
 
 
 @inlined

@@ -9,6 +9,7 @@ of the factors, each weighted by its loading for the period,
 so E[S] = F. Seen from an earlier stage, the loadings shrink by exp(−κ × time to go).
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +28,31 @@ def accumulated(rate: Floats | float, years: Floats) -> Floats:
     """∫ exp(−rate × u) du from 0 to `years`, also for a rate of zero."""
     exponent = np.maximum(rate * years, 1e-300)
     return np.asarray(years * (-np.expm1(-exponent) / exponent))
+
+
+class Exposures:
+    """Remembers loadings by factor and period, and offsets by period. Every pass over the stages
+    asks for the same few of them."""
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
+
+    def of(
+        self, work_out: Callable[[int, slice], tuple[Floats, Floats]], stage: int, periods: slice
+    ) -> tuple[Floats, Floats]:
+        key = stage, periods.start, periods.stop, periods.step
+        if (found := self._kept.get(key)) is None:
+            found = work_out(stage, periods)
+            if found[0].size <= _KEPT_EXPOSURE and len(self._kept) < _KEPT_EXPOSURES:
+                self._kept[key] = found
+        return found
+
+
+def growth(factors: Floats, loadings: Floats, offsets: Floats) -> Floats:
+    """exp(factors @ loadings − offsets)."""
+    exponents = _product(factors, loadings)
+    exponents -= offsets
+    return np.exp(exponents, out=exponents)
 
 
 class GaussianProcess(Process):
@@ -52,7 +78,7 @@ class GaussianProcess(Process):
         self.loadings = np.ones((len(curve), self.dimension)) if loadings is None else loadings
         self.decay: Floats = np.exp(-timeline.steps[:, None] * mean_reversion)
         """By stage and factor: the share of a factor that survives the step to the stage."""
-        self._exposures: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
+        self._exposures = Exposures()
         if lognormal:
             self._check_lognormal()
 
@@ -112,35 +138,28 @@ class GaussianProcess(Process):
         variance = np.einsum("...i,...ij,...j->...", loadings, self.covariance[stage], loadings)
         return loadings, variance
 
-    def _known_exposure(self, stage: int, periods: slice) -> tuple[Floats, Floats]:
-        """`exposure`, with the loadings by factor. Every pass asks for the same few of them."""
-        key = (stage, *periods.indices(len(self.curve)))
-        if (found := self._exposures.get(key)) is None:
-            loadings, variance = self.exposure(stage, periods)
-            found = np.ascontiguousarray(loadings.T), variance
-            if loadings.size <= _KEPT_EXPOSURE and len(self._exposures) < _KEPT_EXPOSURES:
-                self._exposures[key] = found
-        return found
+    def _by_factor(self, stage: int, periods: slice) -> tuple[Floats, Floats]:
+        loadings, variance = self.exposure(stage, periods)
+        return np.ascontiguousarray(loadings.T), variance / 2
 
     def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
         if self.lognormal:
-            growth = self.sensitivities(stage, factors, periods)
-            return (self.curve[periods] + self.shift) * growth - self.shift
-        prices = _product(factors, self._known_exposure(stage, periods)[0])
+            grown = self.sensitivities(stage, factors, periods)
+            return (self.curve[periods] + self.shift) * grown - self.shift
+        prices = _product(factors, self._exposures.of(self._by_factor, stage, periods)[0])
         prices += self.curve[periods]
         return prices
 
     def mean_forward(self, stage: int, factors: Floats, periods: slice, shares: Floats) -> Floats:
         if self.lognormal:
             return super().mean_forward(stage, factors, periods, shares)
-        loadings = self._known_exposure(stage, periods)[0] @ shares
+        loadings = self._exposures.of(self._by_factor, stage, periods)[0] @ shares
         return np.asarray(shares @ self.curve[periods] + np.einsum("ij,j", factors, loadings))
 
     def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
         if not self.lognormal:
             return np.ones((len(factors), len(self.curve[periods])))
-        loadings, variance = self._known_exposure(stage, periods)
-        return np.exp(_product(factors, loadings) - variance / 2)
+        return growth(factors, *self._exposures.of(self._by_factor, stage, periods))
 
     @cached_property
     def _directions(self) -> Floats:

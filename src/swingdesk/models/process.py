@@ -99,6 +99,10 @@ class Process(ABC):
         """A few columns that carry what the factors say about later prices, strongest first."""
         return factors
 
+    def regressed_prices(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        """The expected prices that join the features in a regression."""
+        return self.forwards(stage, factors, periods)
+
     def spread_features(self, stage: int, factors: Floats) -> Floats:
         """`features` for a contract that both buys and sells, and so cares most for spreads."""
         return self.features(stage, factors)

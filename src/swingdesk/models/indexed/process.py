@@ -28,6 +28,11 @@ class IndexedProcess(Process):
         self.spot, self._driver, self.sources = spot, driver, sources
         self.timeline, self.curve, self.shocks = spot.timeline, spot.curve, driver.shocks
         self.dimension = driver.dimension
+        hub = [source.amount for source in sources if isinstance(source, MonthForward)]
+        self._on_the_hub = len(hub) == len(sources) and abs(sum(hub) - 1) < _MOSTLY
+        """Whether margins do not rise with the price level, but only spread in proportion to it."""
+        self.lognormal, self.shift = spot.lognormal and self._on_the_hub, spot.shift
+        self._averaged = any(s.weights is not None and 0 < s.weights.max() < 1 for s in sources)
         self._slots = [self._allot(source) for source in sources]
         self._lasts = [self._last_stages(source) for source in sources]
 
@@ -182,24 +187,33 @@ class IndexedProcess(Process):
         if first == count:
             return own
 
-        def margin(start: int, stop: int, points: int) -> Floats:
+        def margin(start: int, stop: int, points: int) -> tuple[Floats, Floats]:
+            """The mean over some of the periods, and the market's price level there."""
             stride = max((stop - start) // points, 1)
             sample = slice(start + stride // 2, stop, stride)
+            spots, curve = self.spots(stage, factors, sample), self.curve[sample]
+            shares = np.full(len(curve), 1 / len(curve))
             moves = self._strike_moves(stage, factors, sample, rough=True)
-            spots = self.spots(stage, factors, sample) - self.curve[sample]
-            return np.asarray((spots - moves).mean(axis=1))
+            return (spots - moves) @ shares - curve @ shares, spots @ shares + self.shift
 
         ends = self._month_ends[self._month_ends > first]
         day = min(self.timeline.delivery.periods_per_day, count - first)
-        month = margin(first, ends[0], 3)
-        columns = [month, margin(first, first + day, 2) - month]
+        month, level = margin(first, ends[0], 2)
+        columns = [month, margin(first, first + day, 2)[0] - month]
         if len(ends) > 1:
-            columns.append(margin(ends[0], ends[1], 1))
-            hub = sum(s.amount for s in self.sources if isinstance(s, MonthForward))
-            if abs(hub - 1) > _MOSTLY or len(self.sources) > 1 or self.collar:
-                later = margin(first, count, 5)
+            columns.append(margin(ends[0], ends[1], 1)[0])
+            if self.collar or not self._on_the_hub:
+                later = margin(first, count, 5)[0]
                 columns = [later, month - later, columns[1], columns[2] - later]
-        return np.column_stack([*columns, own])
+            elif self._averaged:  # the next month's margin is already forming
+                columns = [month, columns[2], columns[1]]
+        if self.lognormal and not self.collar:
+            columns = [column / level for column in columns]
+        return np.column_stack([*columns, own[:, : 2 if self._on_the_hub else None]])
+
+    def regressed_prices(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        """The features already hold the net ones."""
+        return self.spots(stage, factors, periods)
 
     @cached_property
     def _month_ends(self) -> Ints:

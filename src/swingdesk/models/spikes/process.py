@@ -15,7 +15,7 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.models.features import curve_directions
-from swingdesk.models.gaussian import GaussianProcess, accumulated
+from swingdesk.models.gaussian import Exposures, GaussianProcess, accumulated, growth
 from swingdesk.models.process import Process
 
 FORGOTTEN = 40.0  # decay times, after which no digit of a jump is left
@@ -43,6 +43,7 @@ class JumpProcess(Process):
         self.lognormal, self.shift = gaussian.lognormal, gaussian.shift
         self.spike_decay, self.spikes_per_year = spike_decay, spikes_per_year
         self.mean_spike, self.up_share = mean_spike, up_share
+        self._exposures = Exposures()
 
     @property
     def certain(self) -> bool:
@@ -99,20 +100,24 @@ class JumpProcess(Process):
         offset = self.drift(due, own) - self.drift(to_go, own)
         return own * np.exp(-self.spike_decay * to_go), offset
 
-    def _spikes(self, stage: int, factors: Floats, periods: slice) -> Floats:
-        loading, offset = self.spike_exposure(stage, periods)
-        return factors[:, -1:] * loading - offset
+    def _by_factor(self, stage: int, periods: slice) -> tuple[Floats, Floats]:
+        (calm, variance), (own, offset) = (
+            self.gaussian.exposure(stage, periods),
+            self.spike_exposure(stage, periods),
+        )
+        return np.vstack([calm.T, own]), offset + self.lognormal * variance / 2
 
     def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
+        loadings, offsets = self._exposures.of(self._by_factor, stage, periods)
         if self.lognormal:
-            growth = self.sensitivities(stage, factors, periods)
-            return (self.curve[periods] + self.shift) * growth - self.shift
-        calm = self.gaussian.forwards(stage, factors[:, :-1], periods)
-        return calm + self._spikes(stage, factors, periods)
+            grown = growth(factors, loadings, offsets)
+            return (self.curve[periods] + self.shift) * grown - self.shift
+        return np.asarray(factors @ loadings + (self.curve[periods] - offsets))
 
     def sensitivities(self, stage: int, factors: Floats, periods: slice) -> Floats:
-        calm = self.gaussian.sensitivities(stage, factors[:, :-1], periods)
-        return calm * np.exp(self._spikes(stage, factors, periods)) if self.lognormal else calm
+        if not self.lognormal:
+            return np.ones((len(factors), len(self.curve[periods])))
+        return growth(factors, *self._exposures.of(self._by_factor, stage, periods))
 
     @cached_property
     def _directions(self) -> Floats:
