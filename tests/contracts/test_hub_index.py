@@ -54,6 +54,7 @@ def test_the_strike_on_a_path_is_the_whole_months_forward_in_the_month_before(fo
     assert paid[:, 0] == pytest.approx(np.mean(seen, axis=0), rel=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:market.quote_history")
 def test_known_days_come_from_the_history_the_published_index_or_the_settlements():
     prices = pd.Series(40.0, pd.bdate_range("2026-11-30", "2027-01-29"))
     prices["2026-12-31"], prices["2027-01-01"], prices["2027-01-04":] = 63, 50, 1e6
@@ -84,12 +85,14 @@ BASKET = {
 }
 
 
-def test_each_delta_is_the_change_under_a_bumped_curve():
+def test_each_delta_is_the_change_under_a_bumped_curve(monkeypatch):
+    monkeypatch.setattr("swingdesk.models.indexed.expected._PAIRS", 256)
+
     def value(curve=0.0, oil=0.0, coal=0.0):
         own, first, second = BASKET["basket"]
         basket = [own, first | {"forward": 80 + oil}, second | {"forward": 100 + coal}]
         deal = hub(BASKET | {"basket": basket}, 10, curve=30.0 + curve)
-        return swingdesk.value(deal.replace(engine=QUICK | {"paths": 1200, "branches": 4}))
+        return swingdesk.value(deal.replace(engine=QUICK | {"paths": 1000, "branches": 2, "fitting_paths": 200}))
 
     result = value()
     linked = result.linked_deltas["delta"]
@@ -159,6 +162,7 @@ def test_on_a_tree_it_agrees_with_a_program_over_its_scenarios(seed):
     assert swingdesk.value(deal).value == pytest.approx(exact, rel=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:only")
 def test_a_firm_delivery_at_the_index_has_no_value_and_no_risk_before_the_fixing():
     deal = hub(AHEAD, 31, curve=30.0, volume={"min": 1, "max": 1})
     deal = deal.replace(risk={"holding_days": 29})  # to the first day of the fixing

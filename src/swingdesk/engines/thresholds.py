@@ -2,7 +2,8 @@
 
 The policy itself is asked, so this serves any contract and engine. Where a stage has one
 price, the factors move with it along their conditional mean. Where it has many, they are all
-set to one trial price and the factors stay at their mean.
+set to one trial price and the factors stay at their mean. So they do for a storage under several
+factors: its choice turns on spreads, and would hardly change if the whole curve moved.
 """
 
 from collections.abc import Callable, Iterator
@@ -77,7 +78,8 @@ def _line(policy: Policy, stage: int, sample: Floats, typical: Floats) -> Line:
     process = policy.process
     prices = process.prices(stage, sample)
     sign = np.sign(policy.problem.exposure[process.timeline.chosen(stage).start])
-    if prices.shape[1] > 1 or not process.branches or not np.ptp(prices):
+    on_spreads = process.dimension > 1 and len(policy.problem.rules.flows) > 1
+    if on_spreads or prices.shape[1] > 1 or not process.branches or not np.ptp(prices):
         return flat_line(typical, float(prices.mean()), sign, prices.shape[1])
     ranked = sample[np.argsort(sign * prices[:, 0])]
     centres = np.array([part.mean(axis=0) for part in np.split(ranked, _BIN_EDGES)])
