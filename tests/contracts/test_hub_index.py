@@ -92,7 +92,9 @@ def test_each_delta_is_the_change_under_a_bumped_curve(monkeypatch):
         own, first, second = BASKET["basket"]
         basket = [own, first | {"forward": 80 + oil}, second | {"forward": 100 + coal}]
         deal = hub(BASKET | {"basket": basket}, 10, curve=30.0 + curve)
-        return swingdesk.value(deal.replace(engine=QUICK | {"paths": 1000, "branches": 2, "fitting_paths": 200}))
+        return swingdesk.value(
+            deal.replace(engine=QUICK | {"paths": 1000, "branches": 2, "fitting_paths": 200})
+        )
 
     result = value()
     linked = result.linked_deltas["delta"]

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
-from scipy import sparse
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError
@@ -18,12 +17,14 @@ from swingdesk.delivery.profiles import Peak, Profile
 @dataclass(frozen=True, eq=False)
 class Strip:
     names: tuple[str, ...]
-    volumes: sparse.csr_array
+    volumes: "sparse.csr_array"
     """By product and period."""
 
     @classmethod
     def of(cls, rows: Iterable[tuple[str, Floats]], periods: int) -> Self:
         """From each product's name and volumes. One that delivers nothing is left out."""
+        from scipy import sparse
+
         kept = [(name, sparse.csr_array(row[None])) for name, row in rows if row.any()]
         volumes = sparse.vstack([sparse.csr_array((0, periods)), *(row for _, row in kept)])
         return cls(tuple(name for name, _ in kept), sparse.csr_array(volumes))
@@ -40,6 +41,8 @@ class Strip:
 
     def times(self, factors: Floats) -> Self:
         """With each period's volumes multiplied, by its discount factor for example."""
+        from scipy import sparse
+
         return replace(self, volumes=sparse.csr_array(self.volumes @ sparse.diags_array(factors)))
 
 
