@@ -10,6 +10,7 @@ from swingdesk.base.arrays import Floats
 from swingdesk.contracts.rules import Rules
 from swingdesk.models.process import Process
 from swingdesk.solvers.commitment.allowances import AllowanceProblem
+from swingdesk.solvers.commitment.blocks import blocks_back
 from swingdesk.solvers.commitment.dispatch import dispatch
 from swingdesk.solvers.commitment.energy_grid import EnergyGrid, read
 from swingdesk.solvers.commitment.known import BestSchedules
@@ -27,6 +28,7 @@ _MOST_STATES = 1.5e6  # over all stages, with a layer for each number of starts
 _CELLS, _ALL_CELLS = 4000, 20_000  # of a stage's table and of all, from which the points follow
 _FEWEST_POINTS = 32
 _COARSE = 2  # periods of full output between two points, from which a grid shows no single run
+_BLOCK = 4  # the fewest periods for which `blocks_back` is quicker than the sweep
 _MANY_RUNS = 12  # shortest runs at full output, from which tangents are as close as the lattice
 _LATTICE_NANOSECONDS = 2.5e8, 3e6  # for one path of the upper bound: usually, and if smooth
 
@@ -86,6 +88,10 @@ class PlantProblem(Problem):
         many = machine.most >= _MANY_RUNS * machine.up * machine.high
         return many and not (machine.least or machine.spent)
 
+    def _is_coarse(self, periods: float) -> bool:
+        """Whether it is smooth, and a cell holds the full output of so many periods."""
+        return self._is_smooth and self.grid.spacing >= periods * self.unit.machine.high
+
     def _shape(self, stage: int) -> tuple[int, ...]:
         return self.unit.layers(stage), self.unit.modes, int(self.grid.counts[stage])
 
@@ -108,6 +114,8 @@ class PlantProblem(Problem):
             free = np.zeros((len(later), 3))
             return values_back(unit.machine, days, free, later[..., 0], unit.layers(stage))
         frames = grid.frame(stage), grid.frame(stage + 1)
+        if self._is_coarse(max(unit.machine.up * unit.machine.low / unit.machine.high, _BLOCK)):
+            return blocks_back(unit.machine, frames, grid.swept(stage), days, later[:, 0])
         spans = grid.spans[self.timeline.chosen(stage)]
         return sweep_back(unit.machine, unit.machine, frames, grid.swept(stage), days, spans, later)
 
@@ -129,7 +137,7 @@ class PlantProblem(Problem):
         if not unit.limited:
             later, layers = self._tables(stage + 1, continuation.full())[..., 0], unit.layers(stage)
             return Move(*dispatch_freely(unit.machine, days, later, layers, states))
-        smooth = self._is_smooth and self.grid.spacing >= _COARSE * unit.machine.high
+        smooth = self._is_coarse(_COARSE)
         outputs, *rest = (self._smoothly if smooth else self._swept)(
             stage, days, states, continuation
         )
