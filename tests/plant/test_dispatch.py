@@ -139,6 +139,25 @@ def test_nor_on_a_coarse_grid_where_most_days_are_dispatched_by_a_charge(seed):
     check_under_wild_continuations(deal, problem, process.curve, seed)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_blocks_give_the_sweeps_values_where_those_are_straight_in_energy(seed, monkeypatch):
+    rng, delivery = np.random.default_rng(seed), calendar(40)
+    most = pd.Series(np.resize(np.repeat([530, 0, 400], [19, 3, 9]), 959), delivery.starts)
+    terms = {"power": {"min": 240, "max": most}, "min_up_hours": 4, "min_down_hours": 2}
+    terms |= {"start_cost": [[0, 900], [5, 4000], [15, 7000]] if seed % 2 else 3000}
+    problem, _ = resolve(plant_deal(delivery, no_load_cost=700, energy={"max": 170_000}, **terms))
+    stage, prices = 20 + seed, rng.normal(90, 40, (5, 24))
+    later = rng.normal(0, 5000, (5, problem.unit.modes, 1)) - 17 * problem.grid.energies(stage + 1)
+    found = []
+    for fewest in (4, np.inf):
+        monkeypatch.setattr("swingdesk.solvers.commitment.problem._BLOCK", fewest)
+        values = problem.step_back(stage, prices, later.reshape(5, -1))
+        found.append(values.reshape(5, problem.unit.modes, -1))
+    possible = slice(problem.unit.machine.off + 1)  # an outage can rule out a forced run
+    assert found[0][:, possible, :5] == pytest.approx(found[1][:, possible, :5], rel=1e-9)
+    assert not np.allclose(*found, rtol=1e-9)  # near the maximum they differ
+
+
 @pytest.mark.parametrize("kind", ["enumerated", "candidates", "quadratic", "quantile"])
 @pytest.mark.parametrize("seed", range(6))
 def test_nor_do_the_approximations(kind, seed):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import serial_blas
-from swingdesk.base.errors import InputError
+from swingdesk.base.errors import InputError, warn, withheld
 from swingdesk.contracts.plant.clauses import (
     COMMITMENT,
     ENERGY,
@@ -76,7 +76,11 @@ class PlantResults:
         months = self._deal.delivery.dates.astype("datetime64[M]").astype(np.int64)
         peak = profile_hours(self._deal.delivery, "peak", self._deal.market.peak) > 0
         bands = pd.Series(self._process.curve).groupby(2 * months + peak)
-        return self._problem.best_schedule(bands.transform("mean").to_numpy())[0]
+        with withheld() as messages:
+            value = self._problem.best_schedule(bands.transform("mean").to_numpy())[0]
+        for message in messages:
+            warn(f"for the intrinsic value on flat base and peak prices only: {message}")
+        return value
 
     @cached_property
     def _swing(self) -> Estimate:
