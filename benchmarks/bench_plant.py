@@ -80,8 +80,8 @@ if __name__ == "__main__":
         whole_run("A year, no limit", *history, *YEAR)
         whole_run("A year, 30% of the energy", *history, *YEAR, "--set", "plant.energy.max=1392840")
         gas, hours = "gas-plant-year.toml", ("--set", "plant.running_hours.max=4000")
-        whole_run("A gas plant's year", *history, deal=gas)
-        whole_run("The same, 4,000 running hours", *history, *hours, deal=gas)
+        whole_run("A gas plant's year", *history, "--model-range", deal=gas)
+        whole_run("The same, 4,000 running hours", *history, *hours, "--model-range", deal=gas)
         whole_run("And 120 starts", *history, *hours, "--set", "plant.starts.max=120", deal=gas)
     else:
         print("german-plant: skipped, as SWINGDESK_MARKET_DATA is not set")
