@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from swingdesk.base.errors import InputError
 from swingdesk.delivery.calendar import Delivery
 from swingdesk.delivery.products import Product, Tenor, products_over
 from swingdesk.delivery.profiles import Peak, Profile
+
+if TYPE_CHECKING:  # imported on first use, since a plain valuation needs none of it
+    from scipy import sparse
 
 
 @dataclass(frozen=True, eq=False)
