@@ -23,7 +23,7 @@ _LEVELS_FOR = 0.005  # the width of the bounds for which the grid of levels is c
 
 
 class MonthlyProblem(Problem):
-    rough, usual_accuracy = True, 0.008
+    rough = True
 
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)

@@ -7,19 +7,19 @@ a month's value (weak duality). Each opening level keeps the least over the toll
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 
-from swingdesk.base.arrays import Floats
+from swingdesk.base.arrays import Flags, Floats
 from swingdesk.solvers.inventory import backward
 from swingdesk.solvers.inventory.problem import StorageProblem, interpolated
 from swingdesk.solvers.monthly.layers import Layers, values_at
 from swingdesk.solvers.monthly.months import Months
 from swingdesk.solvers.problem import ContinuationValue, Hindsight
 
-_FIRST_TOLLS = np.array([0.0, 0.01, 0.025, 0.05, 0.1, 0.25])  # of the price level
-_ROUNDS = 2
+_FIRST_TOLLS = np.array([0.01, 0.025, 0.06, 0.15, 0.4])  # of the price level
+_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def charged(known: Hindsight, grid: Layers, caps: Floats, rates: Floats, fine: F
     line[..., 0], apart = grid.levels, grid.levels - states[:, :1]
     unlimited = known.increments[:, : len(grid.levels)]
     added = values_at(grid, later, line) - unlimited
-    weights = 1 / (1 + (apart / (2 * rates.max())) ** 2 / 6) ** 3
+    weights = 1 / (1 + (apart / rates.max()) ** 2 / 3) ** 3  # a bell of about a move's width
     centred = apart - np.average(apart, axis=1, weights=weights)[:, None]
     tilt = (weights * centred * added).sum(axis=1) / np.maximum(
         (weights * centred**2).sum(axis=1), 1e-300
@@ -84,34 +84,31 @@ def _month(
     """By path and level: the value on entering a month."""
     first, stop = months.starts[month : month + 2]
     levels, caps, paths = plain.grid.nodes(first)[0], months.caps[month], np.arange(len(later))
-    prices = np.hstack([day.prices for day in days])
-    ladder = np.outer(np.abs(prices).mean(axis=1) + prices.std(axis=1), _FIRST_TOLLS)
-    ways = np.flatnonzero(caps < months.rates[first:stop].sum(axis=0)).tolist() or [0]
-    ladders, best, tried = dict.fromkeys(ways, ladder), np.zeros((len(later), 2)), []
-    lowest, own = np.full(len(later), np.inf), days[-1].levels
-    for way in ways * _ROUNDS:
-        tolls = np.repeat(best[:, None], ladders[way].shape[1], axis=1)
-        tolls[..., way] = ladders[way]
+    prices, own = np.hstack([day.prices for day in days]), days[-1].levels
+    scale = np.abs(prices).mean(axis=1) + prices.std(axis=1)
+    best, lowest, tried = np.zeros((len(later), 2)), np.full(len(later), np.inf), []
+
+    def attempt(moves: Floats, steps: Floats) -> Flags:
+        """Try tolls around each path's best, which is judged at the policy's own opening level."""
+        tolls = np.maximum(best[:, None] + steps[:, None, None] * moves, 0)
         tried.append(values := _priced(plain, days, later, tolls) + (tolls @ caps)[..., None])
-        # The search goes on around the toll that is best at the policy's own opening level.
         scores = values.mean(axis=2)
         if own is not None:
             scores = values[paths, :, np.abs(levels - own[:, None]).argmin(axis=1)]
         at = scores.argmin(axis=1)
-        better = scores[paths, at] <= lowest
-        best[better], lowest = tolls[paths, at][better], np.minimum(scores[paths, at], lowest)
-        ladders[way] = _around(ladders[way], best[:, way])
+        better: Flags = scores[paths, at] < lowest
+        best[better], lowest[better] = tolls[paths, at][better], scores[paths, at][better]
+        return better
+
+    attempt(np.zeros((1, 2)), scale)
+    for way in np.flatnonzero(caps < months.rates[first:stop].sum(axis=0)):
+        attempt(np.outer(_FIRST_TOLLS, np.eye(2)[way]), scale)
+    # A search along the axes alone can stall on a ridge, so the diagonals are tried too.
+    moves = np.array(list(product(*([-1, 0, 1] if used else [0] for used in best.any(axis=0)))))
+    moves, steps = moves[moves.any(axis=1)], 0.3 * best.max(axis=1) + _FIRST_TOLLS[0] / 2 * scale
+    for _ in range(_ROUNDS if len(moves) else 0):
+        steps *= np.where(attempt(moves, steps), 0.9, 0.4)
     return _least(np.hstack(tried))
-
-
-def _around(ladder: Floats, best: Floats) -> Floats:
-    """By path: finer tolls between the two neighbours of the best so far."""
-    offsets = ladder - best[:, None]
-    down = np.where(offsets < 0, -offsets, np.inf).min(axis=1)
-    up = np.where(offsets > 0, offsets, np.inf).min(axis=1)
-    step = ladder[:, -1] - ladder[:, 0]
-    down, up = np.minimum(down, np.minimum(step, best)), np.minimum(up, 2 * step)
-    return np.linspace(best - down, best + up, 6, axis=1)[:, 1:-1]
 
 
 def _priced(plain: StorageProblem, days: list[Charged], later: Floats, tolls: Floats) -> Floats:
