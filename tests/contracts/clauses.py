@@ -274,7 +274,11 @@ def best_on_tree(terms, tree, settle=None):
                     rows.append((total, w.low, w.high))
                 if settle:
                     settle(column, rows, chance, taken, others)
-    rows.append(({0: 0.0}, 0, 0))
+    return maximum_of(gains, bounds, whole, [*rows, ({0: 0.0}, 0, 0)])
+
+
+def maximum_of(gains, bounds, whole, rows):
+    """Each row has its weights by column, its least and its most. None if there is no solution."""
     entries = [(x, r, c) for r, (row, _, _) in enumerate(rows) for c, x in row.items()]
     weights, *places = zip(*entries, strict=True)
     matrix = sparse.coo_array((weights, places), shape=(len(rows), len(gains)))

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+from contracts.clauses import maximum_of
 from deals import QUICK, TODAY, one_factor
-from scipy import optimize, sparse
 
 import swingdesk
 
@@ -194,15 +194,5 @@ def best_on_tree(deal, tree):
                 level = add_period(each, price, chance * discount, level, sums)
             rows += [(dict.fromkeys(sums[key], 1), 0, cap) for key, cap in own[0].caps.items()]
             paths[node] = level, sums
-    entries = [(x, r, c) for r, (row, _, _) in enumerate(rows) for c, x in row.items()]
-    weights, *places = zip(*entries, strict=True)
-    matrix = sparse.coo_array((weights, places), shape=(len(rows), len(gains)))
-    found = optimize.milp(
-        -np.array(gains),
-        constraints=(matrix, [row[1] for row in rows], [row[2] for row in rows]),
-        bounds=np.transpose(bounds).tolist(),
-        integrality=whole,
-        options={"mip_rel_gap": 1e-8},
-    )
-    assert found.status in (0, 2)
-    return None if found.status else -found.fun - fees
+    best = maximum_of(gains, bounds, whole, rows)
+    return None if best is None else best - fees

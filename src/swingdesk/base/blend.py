@@ -63,6 +63,27 @@ def blended(rows: Ints, weights: Floats, table: Floats, result: int, column: int
     return (a + b) + (c + d)
 
 
+@inlined
+def blended_run(
+    rows: Ints, weights: Floats, table: Floats, result: int, columns: tuple[int, int], out: Floats
+) -> None:
+    """Fill at least the first to the stop column of `out`, one row of a blend."""
+    line, width = min(result, len(rows) - 1), table.shape[1]
+    if width < LANES:
+        for column in range(columns[0], columns[1]):
+            out[column] = blended(rows, weights, table, result, column)
+        return
+    for column in range(columns[0], columns[1], 2 * LANES):
+        one, other = min(column, width - LANES), min(column + LANES, width - LANES)
+        a = b = splat(0.0)
+        for tap in range(weights.shape[1]):
+            weight, at = splat(weights[result, tap]), rows[line, tap] * width
+            a = multiply_add(weight, load(table, at + one), a)
+            b = multiply_add(weight, load(table, at + other), b)
+        store(out, one, a)
+        store(out, other, b)
+
+
 @kernel
 def _blend(rows: Ints, weights: Floats, table: Floats, result: Floats) -> None:
     """result[i] = Σ_k weights[i, k] × table[rows[i, k]].

@@ -4,14 +4,12 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.bisection import last_below
-from swingdesk.base.blend import blended
+from swingdesk.base.blend import blended_run
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.simd import LANES, load
 from swingdesk.solvers.inventory.backward import solve
 from swingdesk.solvers.inventory.transitions import IDLE, Transitions, reach_of, share_of
 from swingdesk.solvers.problem import ContinuationValue
-
-_FEW_NODES = 64  # one matrix product reads them all sooner than a path reads its own
 
 
 @inlined
@@ -72,8 +70,6 @@ def decide(
 
     `buy`, `sell` and the changes are (paths, periods).
     """
-    if later.table.shape[1] <= _FEW_NODES:
-        later = ContinuationValue.of(later.full())
     order = np.argsort(levels, kind="stable") if buy.shape[1] > 1 else np.arange(len(levels))
     return _decide(grids, buy, sell, *later.factored(), levels, order)
 
@@ -91,14 +87,16 @@ def _decide(
         largest = max(largest, grids.starts[grid + 1] - grids.starts[grid])
     spans, prices = np.empty((count + 1, 2), np.int64), np.zeros((count, 2, LANES))
     tiles = np.zeros((count, largest, LANES))  # by period: the values after it
+    own = np.empty(table.shape[1])
     for first in range(0, len(order), LANES):
         paths = order[first : first + LANES]
         for grid in range(count + 1):
             spans[grid, 0], spans[grid, 1] = largest, 0
         for lane, path in enumerate(paths):
             bottom, stop = _reachable(grids, levels[path], spans)
+            blended_run(rows, weights, table, path, (bottom, stop), own)
             for node in range(bottom, stop):
-                tiles[count - 1, node, lane] = blended(rows, weights, table, path, node)
+                tiles[count - 1, node, lane] = own[node]
             for period in range(count):
                 prices[period, 0, lane], prices[period, 1, lane] = (
                     buy[path, period],
