@@ -23,9 +23,9 @@ PLANT = {
 SWING = {"strike": 90, "power": {"max": 20}, "total": {"min": 60_000, "max": 90_000}}
 BATTERY = {"power": 10, "energy": 20, "efficiency": 0.88, "cycles": {"daily": 2, "annual": 500}}
 CONTRACTS = {
-    "Battery: 10 MW, 20 MWh, 500 cycles": {"battery": BATTERY},
     "Swing: 20 MW at 90, 60 to 90 GWh": {"swing": SWING},
     "Plant: 240 to 530 MW at 90": {"plant": PLANT},
+    "Battery: 10 MW, 20 MWh, 500 cycles": {"battery": BATTERY},
 }
 
 if __name__ == "__main__":

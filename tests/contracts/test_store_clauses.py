@@ -301,6 +301,7 @@ FALLING = [[0, 1], [5, 0.5]]
         ({"battery": BATTERY, "unit": "therm"}, "gives MWh"),
         ({"storage": injecting(monthly_max=1)["storage"] | {"closing": 2}},
          "monthly_max for 2027-01: max is 1, .* no less than 2 can be reached by 2027-01-06"),
+        (injecting(monthly_max=daily([3.0, 4.0])), "monthly_max has 2 rows for 2027-01. Give"),
         (injecting(ratchets=[[0, 1], [2, 0.8], ["50%", 0.5]]), "both volumes and percentages"),
         (injecting(ratchets=[[0, 1], ["120%", 0.5]]), "is 12, above the capacity"),
         (injecting(ratchets=[[0, 1], ["-5%", 0.5]]), r"ratchets\[2\]\[1\]: is '-5%'. Write a"),

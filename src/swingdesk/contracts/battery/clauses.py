@@ -10,12 +10,13 @@ import numpy as np
 from swingdesk.base.errors import warn
 from swingdesk.contracts.contract import Setting
 from swingdesk.contracts.rules import Flow, Rules, Stock
-from swingdesk.contracts.storage.allowances import allowance
+from swingdesk.contracts.windows import Every, allowance
 
 if TYPE_CHECKING:
     from swingdesk.contracts.battery.terms import Battery
 
 CHARGE = "battery.energy"
+_CYCLES: dict[str, Every | None] = {"daily": "day", "annual": "year", "total": None}
 
 
 def battery_rules(battery: "Battery", setting: Setting) -> Rules:
@@ -43,7 +44,7 @@ def battery_rules(battery: "Battery", setting: Setting) -> Rules:
     used = {out.key: ones / battery.energy}
     cycles = [
         allowance(f"battery.cycles.{key}", used, limit, every, delivery)
-        for key, every in (("daily", "day"), ("annual", "year"), ("total", None))
+        for key, every in _CYCLES.items()
         if (limit := getattr(battery.cycles, key)) is not None
     ]
     return Rules(setting.timeline, setting.discount(), (into, out), (charge, *cycles))

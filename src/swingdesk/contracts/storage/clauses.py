@@ -15,8 +15,8 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.contracts.contract import Setting
 from swingdesk.contracts.rules import Flow, Part, Rate, Rules, Stock
-from swingdesk.contracts.storage.allowances import allowance
 from swingdesk.contracts.storage.ratchets import pieces_of, shares_of
+from swingdesk.contracts.windows import allowance
 from swingdesk.delivery.alignment import by_period
 from swingdesk.delivery.calendar import Delivery
 

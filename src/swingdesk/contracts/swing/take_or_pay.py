@@ -11,7 +11,7 @@ from swingdesk.base.errors import InputError, number, warn
 from swingdesk.base.terms import Count, NonNegative, Terms
 from swingdesk.contracts.contract import Setting
 from swingdesk.contracts.rules import Rules, Window
-from swingdesk.contracts.swing.totals import by_year, contract_years
+from swingdesk.contracts.windows import by_year, contract_years
 from swingdesk.delivery.alignment import by_period
 from swingdesk.files.entry import Varying
 

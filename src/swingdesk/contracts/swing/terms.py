@@ -12,7 +12,7 @@ from swingdesk.contracts.rules import Rules
 from swingdesk.contracts.swing.clauses import swing_rules
 from swingdesk.contracts.swing.indexation import Index
 from swingdesk.contracts.swing.take_or_pay import PAST_CHOICES, TakeOrPay
-from swingdesk.contracts.swing.totals import Every
+from swingdesk.contracts.windows import Every
 from swingdesk.delivery.profiles import Profile
 from swingdesk.delivery.timeline import Reveal
 from swingdesk.files.entry import Varying
