@@ -116,6 +116,21 @@ def test_no_continuation_makes_a_policy_break_a_limit(deal, seed):
     assert replay(problem.rules, np.hstack(volumes)).breaches() == []
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_cycles_across_the_end_of_a_contract_year_agree_with_the_program(seed):
+    rng, start = np.random.default_rng(seed), dt.date(2026, 1, 6)
+    cycles = {"daily": 1.9, "annual": rng.uniform(1.5, 3), "total": rng.uniform(3, 5)}
+    battery = BATTERY | {"cycles": cycles, "opening": rng.uniform(0, 2.9), "closing": seed / 2}
+    past = store_deal(start, 363, "hour").delivery.index
+    deal = store_deal(start, 367, "hour", battery=battery, taken=pd.Series(0.0, past))
+    problem, _ = resolve(deal.replace(valuation_date=START)._rest)
+    assert len(problem.limits.allowances) == 2
+    tree = Tree.random(rng, problem.timeline)
+    found, best = solve_on_tree(problem, tree), by_program(problem.rules, tree)
+    assert replay(problem.rules, found.volumes).breaches() == []
+    assert 0.97 * best < found.earned <= best * (1 + 1e-9) <= found.upper < 1.03 * best
+
+
 def test_annual_and_total_cycles_over_three_contract_years():
     cycles = {"daily": 1.7, "annual": 380, "total": 700}
     deal = battery_deal(800, cycles=cycles, opening=1.1, wear_cost=2)

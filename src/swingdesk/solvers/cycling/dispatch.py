@@ -202,6 +202,9 @@ def _choose(stage: Stage, tried: _Tried, count: int, state: Floats, spread: floa
     if binds and min(under, over) < 0:  # negative prices or closing values have bent the chord
         width = tried.tolls[lean] - tried.tolls[rich]
         toll, gap = tried.tolls[rich] + width / 2, span * min(-min(under, over), width) / 2
+    missed = span * max((1 - share) * (chord - marginal), share * (marginal - chord)) / 4
+    if not binds and missed > gap:  # a sharp bend in the allowance's value has misled the parabola
+        toll, gap = max((chord + marginal) / 2, 0.0), missed
     marginal = toll if binds and spent < capped else marginal
     return _Choice(lean, rich, share, worth, gap, toll, free, marginal)
 

@@ -104,7 +104,7 @@ def _month(
     for way in np.flatnonzero(caps < months.rates[first:stop].sum(axis=0)):
         attempt(np.outer(_FIRST_TOLLS, np.eye(2)[way]), scale)
     # A search along the axes alone can stall on a ridge, so the diagonals are tried too.
-    moves = np.array(list(product(*([-1, 0, 1] if used else [0] for used in best.any(axis=0)))))
+    moves = np.array(list(product(*([-1, 0, 1] if tolls.any() else [0] for tolls in best.T))))
     moves, steps = moves[moves.any(axis=1)], 0.3 * best.max(axis=1) + _FIRST_TOLLS[0] / 2 * scale
     for _ in range(_ROUNDS if len(moves) else 0):
         steps *= np.where(attempt(moves, steps), 0.9, 0.4)
