@@ -117,7 +117,7 @@ class Unit:
         """The most output of `machine`."""
         return np.sign(self.high) if self.counts_hours else self.high
 
-    @property
+    @cached_property
     def dearest_run(self) -> float:
         """The most that a start, a stop and a shortest run's no-load can cost together."""
         costs = np.where(self.costs < -BARRED / 2, np.abs(self.costs), 0).max(axis=0)
@@ -155,7 +155,7 @@ class Unit:
     def whole(self, prices: Floats) -> Day:
         """For one path of the whole delivery."""
         days = self.days(slice(None), prices[None])
-        return days._replace(margins=days.margins[0], costs=days.costs[0])
+        return Day(days.margins[0], days.costs[0], *days[2:])
 
     def volumes(self, periods: slice, margins: Floats, outputs: Floats) -> Floats:
         """The plant's MWh, from the `outputs` of `machine`."""
