@@ -12,7 +12,9 @@ from swingdesk.engines.tree.policy import TreePolicy, uses_tree
 from swingdesk.models.process import Process
 from swingdesk.solvers.problem import Problem
 
-_LATTICE_MOVES = 1.5e9  # for two factors; beyond it, regression is the quicker way to bounds
+# In two factors, regression is the quicker way to bounds beyond so many moves. A lattice without
+# corrections needs far more nodes, and has to sample its deltas too.
+_CORRECTED_MOVES, _UNCORRECTED_MOVES = 1.5e9, 3e8
 
 
 def solve(problem: Problem, process: Process, settings: Engine, peak: Peak | None = None) -> Policy:
@@ -48,7 +50,7 @@ def solve(problem: Problem, process: Process, settings: Engine, peak: Peak | Non
         return lattice
     if (
         not problem.rough
-        and lattice.moves < _LATTICE_MOVES
+        and lattice.moves < (_CORRECTED_MOVES if lattice.corrected else _UNCORRECTED_MOVES)
         and 8 * lattice.footprint < memory_limit() / 3
     ):
         return lattice
