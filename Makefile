@@ -29,7 +29,7 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/dev
+bench: .venv/bench
 	set -e; for script in benchmarks/bench_*.py; do $(BIN)/python $$script; done
 
 # Also drops the compiled kernels.
@@ -50,6 +50,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install -q -c constraints.txt -e ".[dev]"
 	$(BIN)/python -m compileall -q src
 	touch $@ .venv/run
+
+.venv/bench: .venv/dev
+	$(BIN)/python -m pip install -q -c constraints.txt -e ".[bench]"
+	touch $@
 
 $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)

@@ -147,6 +147,12 @@ class Delivery(Terms):
         """Each period's delivery month."""
         return pd.PeriodIndex(self.dates.astype("datetime64[M]"), freq="M", name="month")
 
+    @cached_property
+    def month_of(self) -> Ints:
+        """Each period's month, counted from the first."""
+        months = self.dates.astype("datetime64[M]").astype(np.int64)
+        return np.asarray(months - months[0])
+
     def local(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """Times that have a zone, on this delivery's clock."""
         return times.tz_convert(zone(self.timezone))

@@ -194,7 +194,7 @@ class Valuation(Result):
 
     @cached_property
     def _expectations(self) -> Expectations:
-        policy, groups = self._policy, self._months.factorize()[0]
+        policy, groups = self._policy, self._deal.delivery.month_of
         schedule = self._best_on_curve[1]
         exact = (
             (schedule, schedule * policy.problem.exposure * policy.process.mean_sensitivities)
@@ -208,7 +208,7 @@ class Valuation(Result):
 
     def _sampled_expectations(self) -> Expectations:
         paths = self._trial.sizes.delta_paths(self._trial.paths if self.standard_error else None)
-        groups = self._months.factorize()[0]
+        groups = self._deal.delivery.month_of
         return sampled_expectations(self._policy, paths, self._deal.engine.seed, groups)
 
     @cached_property

@@ -66,7 +66,7 @@ def _by_product(result: Valuation, deal: Deal, peak: Peak | None) -> Floats:
     Base alone delivers off-peak, so it takes the off-peak delta over the off-peak share of the
     month's hours. Peak takes the rest.
     """
-    month, by_period = deal.delivery.months.factorize()[0], result._expectations.deltas
+    month, by_period = deal.delivery.month_of, result._expectations.deltas
     base = total = np.asarray(np.bincount(month, by_period), np.float64)
     if peak is not None:
         of_periods, of_months = _off_peak_shares(deal.delivery, deal.valuation_date, peak)
@@ -79,7 +79,7 @@ def _off_peak_shares(delivery: Delivery, today: dt.date, peak: Peak) -> tuple[Fl
     """Of the hours of each period, and of what is left of each whole month."""
     start, end = max(delivery.start.replace(day=1), today), product_on(delivery.end, "month").end
     days = delivery.replace(start=start, end=end, period="day")
-    month, off_peak = days.months.factorize()[0], profile_hours(days, "off-peak", peak)
+    month, off_peak = days.month_of, profile_hours(days, "off-peak", peak)
     of_months = np.asarray(
         np.bincount(month, off_peak) / np.bincount(month, days.hours), np.float64
     )

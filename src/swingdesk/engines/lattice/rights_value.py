@@ -36,17 +36,19 @@ def rights_value(totals: Totals, process: Process, refinement: float) -> "Rights
     times, (width, parts) = process.timeline.times, rights
     finer = min(max(math.sqrt(_LONG / len(times)), 1), 4) * refinement
     looks = float(process.mean_reversion[0] * (times[-1] - times[0]))
-    reach = math.sqrt(_REACH**2 + 2 * math.log1p(looks))
     counts, spread = parts[-1].counts, math.sqrt(process.covariance[len(times) // 2, 0, 0])
     density = 5.0
     if looks >= _MANY_LOOKS and counts.most >= _MANY_RIGHTS:
         # What the kink corrections leave then averages out, but for the bend of a lognormal price.
-        density = min(3 + 3 * spread * process.lognormal, density)
+        # Many rights also pick less far out.
+        density, looks = min(3 + 3 * spread * process.lognormal, density), looks / counts.most
+    reach = math.sqrt(_REACH**2 + 2 * math.log1p(looks))
     found = RightsValue(totals, process, Resolution(0.62, density, reach).refined(finer), *rights)
     # Far from the money, or where gains and losses cancel, the same error weighs more.
     spread *= abs(float(process.curve.mean()) + process.shift) if process.lognormal else 1
     if abs(found.value) < _SMALL * spread * width * (counts.most if counts.above else len(times)):
-        found = RightsValue(totals, process, Resolution(1.2, 8, reach + 2).refined(finer), *rights)
+        fine = Resolution(1.2, 1.6 * density, reach + 2).refined(finer)
+        found = RightsValue(totals, process, fine, *rights)
     return found
 
 
