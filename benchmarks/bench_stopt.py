@@ -33,11 +33,11 @@ QUALITIES = (0.005, 0.003, 0.002)  # shares of the value
 STANDARD_ERROR = 0.0005  # of a lower bound, as a share of the value
 JUDGING_PATHS, BRANCHES = 384, 4
 # Fitting paths and refinement.
-OURS = [(32, 0.1), (48, 0.1), (64, 0.1)]
+OURS = [(48, 0.1), (64, 0.1), (128, 0.1)]
 # The fields of `stopt_storage.Settings`.
 THEIRS = [
     (3000, 10_000, (3, 1, 1), 3),
-    (6000, 10_000, (4, 2, 1), 5),
+    (8000, 10_000, (4, 2, 1), 5),
     (28_000, 10_000, (6, 2, 1), 5),
 ]
 
