@@ -63,11 +63,15 @@ def rebalanced(portfolio: Portfolio) -> Rebalanced:
         "other paths. It shows only the risk within the model: real curves move in more ways, so a "
         "real hedge leaves more. A backtest shows how much."
     )
+    left = (
+        "It trades only the deals' own products, so the last month's balance, any fuel and any "
+        "outside index stay unhedged."
+    )
     paid, distribution = Estimate.of(costs), pd.DataFrame.from_dict(rows, orient="index")
     return Rebalanced(
         table.rename_axis(index="path", columns="hedge"),
         distribution.rename_axis("hedge"),
         paid.mean,
         paid.standard_error,
-        (note,),
+        (note, left),
     )
