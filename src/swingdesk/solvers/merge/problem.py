@@ -233,7 +233,7 @@ class VolumeProblem(SmoothProblem):
         parts = self._parts[stage]
         volumes, cash = np.empty(prices.shape), np.zeros(len(prices))
         if not parts:
-            return Move(volumes, cash, states, continuation.full()[:, 0])
+            return Move(volumes, cash, states, self._waiting(stage, states, continuation))
         if len(parts) > 1:
             tables = list(self._continuations(stage, prices, continuation.full()))[::-1]
             continuations = [ContinuationValue.of(table) for _, table in tables]
@@ -251,6 +251,14 @@ class VolumeProblem(SmoothProblem):
                 penalties, states = self._settle(part.window, states)
                 cash -= penalties
         return Move(volumes, cash, states, worth)
+
+    def _waiting(self, stage: int, states: Floats, continuation: ContinuationValue) -> Floats:
+        """The continuation value in a stage that chooses nothing, such as a Sunday's."""
+        following = next((parts[0] for parts in self._parts[stage:] if parts), None)
+        if following is None or not following.periods.start:  # there is only one state
+            return continuation.full()[:, 0]
+        empty = replace(following, periods=slice(0, 0), after=following.before)
+        return self._decide(empty, np.empty((len(states), 0)), states, continuation)[2]
 
     def _decide(
         self, part: _StagePart, margins: Floats, states: Floats, continuation: ContinuationValue
