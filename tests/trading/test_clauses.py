@@ -6,6 +6,7 @@ import pytest
 from quoted import DELIVERY, QUICK, STORAGE, SWING, histories, quoted_deal, rehedged
 
 import swingdesk
+from swingdesk.desk.trading.costs import END, RealCosts
 
 MARCH = DELIVERY | {"start": "2027-03-01"}
 FIXED = {"strike": 0.5, "volume": {"min": 1, "max": 1}}
@@ -124,3 +125,50 @@ def test_a_new_fixing_in_a_basket_is_no_change_of_terms():
     found = swingdesk.explain(morning("2027-02-27", None), morning("2027-03-02", 22, 1))
     assert found.change == pytest.approx(30 * 5.5 - 31 * 6.5)
     assert found.causes["terms"] == 0
+
+
+BANKS = {"min": 20, "share": 0.5, "make_up": {"max": 15, "opening": 40}, "carry_forward": {}}
+
+
+@pytest.mark.filterwarnings("ignore:.*contract year")
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"nominations": "working-days"},
+        {"total": None, "take_or_pay": BANKS},
+    ],
+)
+def test_an_agreements_mark_jumps_neither_at_a_new_policy_nor_at_its_end(terms):
+    rows, spots = histories(1)
+    deal = quoted_deal(rows, spots, swing=SWING | terms, engine=QUICK, trading={"solve_days": 21})
+    days = rehedged(deal).days
+    assert days["solved"].sum() >= 3
+    assert days["remarked"].abs().max() < 2.5
+    assert abs(days["profit"].diff().iloc[-1]) < 2.5
+
+
+@pytest.mark.filterwarnings("ignore:.*contract year")
+def test_a_make_up_bank_that_cannot_run_out_is_still_recovered():
+    def worth(opening):
+        banks = BANKS | {"make_up": {"max": 15, "opening": opening}}
+        swing = SWING | {"total": None, "take_or_pay": banks}
+        return swingdesk.value(quoted_deal(*histories(1), swing=swing)).value
+
+    assert worth(40) == pytest.approx(worth(14.999), rel=0.002)
+
+
+@pytest.mark.filterwarnings("ignore:.*contract year")
+def test_a_later_policy_prices_a_shortfall_at_the_years_real_mean_strike():
+    rows, spots = histories(1)
+    terms = {"index": {"follows": "first-of-month"}, "take_or_pay": {"min": 50}}
+    later = RealCosts(quoted_deal(rows, spots, swing=FIXED | terms)).contract_on(END)
+    february, march, _ = rows.groupby("start")["price"].last()
+    mean = 0.5 + (28 * february + 31 * march) / 59
+    assert later["swing"].take_or_pay.price.item() == pytest.approx(mean)
+
+
+def test_the_policy_is_solved_again_once_its_months_index_is_fixed():
+    swing = SWING | {"strike": 0.5, "index": {"follows": "first-of-month"}}
+    keys = {"swing": swing, "engine": QUICK, "trading": {"solve_days": 99}}
+    days = rehedged(quoted_deal(*histories(1), **keys)).days
+    assert days["solved"][["2027-02-01", "2027-03-01"]].all()

@@ -16,6 +16,7 @@ from swingdesk.base.errors import InputError
 from swingdesk.contracts.rules import Rules
 from swingdesk.contracts.swing.fixings import fixings
 from swingdesk.contracts.swing.indexation import Component, Index
+from swingdesk.contracts.swing.totals import contract_years
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.indexed_strike import strike_limits
 from swingdesk.desk.position import rules_and_process
@@ -188,7 +189,20 @@ class RealCosts:
             return self._swing(self.strikes(day).paid)
         basket = [hub.component() for hub in self._hubs.values()]
         index = Index(basket=basket, cap=self._index.cap, floor=self._index.floor)
-        return self._swing(self._outside_strike(day), index)
+        swing = self._swing(self._outside_strike(day), index)["swing"]
+        if swing.take_or_pay and swing.take_or_pay.price is None:
+            swing = swing.replace(take_or_pay=swing.take_or_pay.replace(price=self._means(day)))
+        return {"swing": swing}
+
+    def _means(self, day: int) -> "pd.Series[float]":
+        """By contract year: the mean strike, whose past a later deal's index does not tell."""
+        deal, paid = self._deal, pd.Series(self.strikes(day).paid)
+        whole = deal._past.delivery if deal._past else deal.delivery
+        paid.index += whole.periods - len(paid)
+        years = [year.periods for year in contract_years("", paid, whole)]
+        means = [paid.loc[year.start : year.stop - 1].mean() for year in years]
+        firsts = pd.DatetimeIndex(whole.dates[[year.start for year in years]])
+        return pd.Series(means, firsts).fillna(0.0)  # the years before a running deal are paid
 
 
 def _strikes(rules: Rules) -> Floats:

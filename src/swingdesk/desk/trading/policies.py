@@ -104,12 +104,14 @@ class Policies:
         new, mark = self._marker.decide(reading, self._costs.strikes(day, reading.curve), horizon)
         return mark, np.append(volumes[: mark.chosen - len(new)], new)
 
-    def _is_due(self, day: int, reading: Reading) -> bool:
-        age, ahead = day - self._marker.first_day, slice(self.priced[day], None)
-        misfit = (
-            np.abs(reading.residual[ahead]).sum() > _MISFIT * np.abs(reading.curve[ahead]).sum()
-        )
-        return age >= terms_of(self._deal).solve_days or bool(misfit and age > 1)
+    def _is_due(self, mark: Mark, first: Mark) -> bool:
+        """Whether the policy that began with the mark `first` is to be replaced."""
+        age, priced = mark.day - first.day, self.priced[mark.day]
+        misses, curve = (np.abs(each[priced:]).sum() for each in (mark.misses, mark.reading.curve))
+        # The model fixes an index on calendar days, but the real one stops with its future.
+        has_fixed = priced > 0 and any(s[priced - 1] for s in first.strikes.open_shares.values())
+        misfit = misses > _MISFIT * curve and age > 1
+        return bool(age >= terms_of(self._deal).solve_days or misfit or has_fixed)
 
     def evenings(self) -> Iterator[Evening]:
         """Each policy's come together, since their deltas are known only once it has ended."""
@@ -120,7 +122,12 @@ class Policies:
             reading = self._read(day, curve)
             evening = Evening(*self._decide(day, reading, volumes), self._modelled)
             is_left = len(evening.volumes) < len(curve)
-            if days.is_open[day] and is_left and self._is_due(day, reading):
+            if (
+                days.is_open[day]
+                and is_left
+                and day
+                and self._is_due(evening.mark, waiting[0].mark)
+            ):
                 self._marker.finish()
                 yield from waiting
                 self._solve(day, volumes, reading.modelled + self._smoothed(day, reading.residual))

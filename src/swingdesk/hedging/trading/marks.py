@@ -80,7 +80,7 @@ class Marker:
 
     def __init__(self, policy: Policy, exposure: Floats, first_day: int, seed: int) -> None:
         self._process, self._market = policy.process, market_of(policy.process)
-        self.first_day, self._seed, self._stage = first_day, seed, 0
+        self._first_day, self._seed, self._stage = first_day, seed, 0
         self._offset = len(exposure) - len(policy.process.curve)
         self._exposure = exposure[self._offset :]
         self._discount = float(exposure[-1] / policy.problem.exposure[-1])
@@ -110,7 +110,7 @@ class Marker:
         prices = reading.curve[whole] - (strikes.paid[whole] - self._strikes[chosen])
         self._factors, (volumes, continuation) = factors, self._step(factors, prices[None])
         mark = Mark(
-            self.first_day + stage, reading, strikes, misses, whole.stop, continuation, horizon
+            self._first_day + stage, reading, strikes, misses, whole.stop, continuation, horizon
         )
         if horizon is not None:
             self._set_out(mark, stage)
@@ -132,7 +132,7 @@ class Marker:
     def _step(self, real_factors: Floats, real_prices: Floats) -> tuple[Floats, float]:
         """The real path is the first row. Returns its volumes and its continuation value."""
         process, stage = self._process, self._stage
-        rng = generator(self._seed, "deltas by day", self.first_day + stage)
+        rng = generator(self._seed, "deltas by day", self._first_day + stage)
         half, state = rng.standard_normal((_PATHS // 2, process.shocks)), rng.bit_generator.state
         normals = np.vstack([half, -half])
         for paths in self._running:
@@ -177,7 +177,7 @@ class Marker:
         """What one stage adds to a mark's moves up to its horizon."""
         market, mark = self._market, paths.mark
         assert mark.horizon is not None
-        if (to_go := mark.horizon - self.first_day - stage) < 0:
+        if (to_go := mark.horizon - self._first_day - stage) < 0:
             return
         due = market.timeline.priced(stage)
         due = due if to_go else slice(due.start, len(market.curve))

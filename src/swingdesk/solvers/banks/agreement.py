@@ -174,8 +174,11 @@ def _threshold(rules: Rules, flow: str, step: int) -> float:
 def _bank(rules: Rules, key: str, steps: dict[str, Ints]) -> BankTerms:
     count, stocks = len(steps[SHORTFALL]), {stock.key: stock for stock in rules.stocks}
     last_years, flows = np.full(count, count - 1), {flow.key: flow for flow in rules.flows}
-    if key not in stocks:
+    if USE[key] not in steps:
         return BankTerms(np.zeros(count), np.zeros(count), last_years, {})
+    caps, entries = (flows[flow[key]].high[steps[flow[key]]] for flow in (USE, ENTRY))
+    if key not in stocks:  # the balance was left out because it is too large to run out
+        return BankTerms(caps, entries, last_years, {count - 1: float(caps.sum())})
     balance, lapsed = stocks[key].opening, np.zeros(count)
     lapsed[-1] = balance  # by year: how much of the opening balance has lapsed as it ends
     for rate in (rate for rate in rules.rates if rate.flow == LAPSED[key]):
@@ -187,5 +190,4 @@ def _bank(rules: Rules, key: str, steps: dict[str, Ints]) -> BankTerms:
             last_years[older] = np.minimum(last_years[older], year)
     parcels = np.diff(np.maximum.accumulate(lapsed), prepend=0)
     opening = {year: held for year, held in enumerate(parcels.tolist()) if held > rules.tolerance}
-    caps, entries = (flows[flow[key]].high[steps[flow[key]]] for flow in (USE, ENTRY))
     return BankTerms(caps, entries, last_years, opening)
