@@ -103,7 +103,7 @@ class _Settlements:
         year = self._sum(TAKE_OR_PAY, {USED: 1, RECOVERED: -1}, firsts, 0.0)
         for annual in self.annual:
             year = replace(year, limits=annual.limits, names=annual.names)
-        yield replace(year, weights={rules.flow.key: 1.0 * rules.delivers, **year.weights})
+        yield replace(year, weights={rules.flow.key: self.ones * rules.delivers, **year.weights})
         counted = taken = {TAKE_OR_PAY: 1.0}
         if USED in self.steps and any((a < years.minimum).any() for a in years.above.values()):
             # Carry-forward that was used could lift X past `above`, though it is no volume taken.

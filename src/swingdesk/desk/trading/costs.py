@@ -16,7 +16,7 @@ from swingdesk.base.errors import InputError
 from swingdesk.contracts.rules import Rules
 from swingdesk.contracts.swing.fixings import fixings
 from swingdesk.contracts.swing.indexation import Component, Index
-from swingdesk.contracts.swing.totals import contract_years
+from swingdesk.contracts.windows import contract_years
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.indexed_strike import strike_limits
 from swingdesk.desk.position import rules_and_process
