@@ -98,9 +98,8 @@ class Trial:
             return self.foresight, 1.0
         if settings.upper_paths and settings.branches:
             return self._gap(settings.upper_paths, settings.branches, "upper"), 1.0
-        if (usual := self.policy.problem.upper_sample) and not settings.accuracy:
-            paths, branches = settings.upper_paths or usual[0], settings.branches or usual[1]
-            return self._gap(paths, branches, "upper"), 1.0
+        if (usual := self.policy.problem.usual_upper_paths) and not settings.accuracy:
+            return self._gap(settings.upper_paths or usual, sizes.branches, "upper"), 1.0
         few = more = self._gap(sizes.upper_paths, settings.branches or FEW_BRANCHES, "upper")
         if self._reaches(few, _SHARES[0]):
             return few, _SHARES[0]

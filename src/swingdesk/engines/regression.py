@@ -42,9 +42,14 @@ class _StageFit:
     basis: Basis | YearlyBasis
     coefficients: Floats
     """By basis function and state."""
+    whitening: Floats | None = None
+    """In single precision: takes the basis to orthonormal terms, to which the coefficients then
+    belong. Those of the basis itself are large and cancel, which would leave only rounding."""
 
     def __call__(self, factors: Floats) -> ContinuationValue:
-        return ContinuationValue(Blend.dense(self.basis(factors)), self.coefficients)
+        terms = self.basis(factors)
+        terms = terms if self.whitening is None else terms @ self.whitening
+        return ContinuationValue(Blend.dense(terms), self.coefficients)
 
 
 class RegressionPolicy(Policy):
@@ -115,16 +120,18 @@ class RegressionPolicy(Policy):
         ridge = np.full(terms.shape[1], _RIDGE)
         ridge[: basis.straight], ridge[0], ridge[count:] = 1e-7, 0, 4 / self.branches
         # By term and path: what the path's value adds to the term's coefficient.
-        shares = np.linalg.solve(terms.T @ terms + np.diag(ridge), terms.T)[:count].astype(
-            precision
-        )
+        gram = terms.T @ terms + np.diag(ridge)
+        shares, whitening = np.linalg.inv(gram)[:count] @ terms.T, None
+        if precision != np.float64:
+            root = np.linalg.cholesky(gram[:count, :count] / len(terms)).T
+            shares, whitening = (root @ shares).astype(precision), np.linalg.inv(root)
 
         def fitted(part: int) -> Floats:
             values, own = self._targets(stage + 1, samples[part], later), shares[:, parts[part]]
             # In single precision the terms of one state lie together, to be read as vectors.
             return np.asarray(own @ values if precision == np.float64 else (values.T @ own.T).T)
 
-        return _StageFit(basis, reduce(np.add, in_parallel(fitted, range(len(parts)))))
+        return _StageFit(basis, reduce(np.add, in_parallel(fitted, range(len(parts)))), whitening)
 
     def _samples(self, stage: int, earlier: Floats, block: int) -> Branches:
         rng = generator(self.seed, "targets", self.stages_before + stage, block)

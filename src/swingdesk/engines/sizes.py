@@ -89,7 +89,9 @@ class Sizes:
     @property
     def branches(self) -> int:
         """For the value. Strata of a single shock gain more from many of them."""
-        return self.settings.branches or (8 if self.process.shocks == 1 else 4)
+        return self.settings.branches or (
+            8 if self.process.shocks == 1 else self.problem.usual_branches or 4
+        )
 
     def paths(self, pilot: Floats) -> int:
         """For the value, given each pilot path's term."""

@@ -19,9 +19,10 @@ from swingdesk.engines.basis import MOST_FEATURES, spline
 from swingdesk.models.process import Process
 
 _SHORTEST_YEAR = 360  # days
-_SAMPLED = 3  # periods, whose mean price stands for that of a span
+_SAMPLED = 5  # periods, whose mean price stands for that of a span
 _REACH = 2.7  # standard deviations, over which a spline has its knots
 _CELLS = np.array([10, 4, 3, 4])  # this year, the next, the later ones; this year in products
+_SHARPEST = 2.2  # times those cells, late in the year
 _LEAST_MOVE = 0.02  # of the liveliest span's: a price that moves less gets no spline
 
 
@@ -39,14 +40,16 @@ def year_ends(rules: Rules) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class YearlyBasis:
+    """Its spans are the rest of this year, the next year, the later ones, and the next period."""
+
     process: Process
     stage: int
-    spans: list[slice]
-    """Samples of the rest of this year, of the next and of the later ones, then the next period."""
-    weights: Floats
-    """From the features and those prices, to the variables: each span's mean as the features
-    predict it, the features turned so that those come first, and each span's true mean."""
     centres: Floats
+    """Of the features."""
+    mixes: Floats
+    """From the features to the variables. These are the mean price of each span of a year, as the
+    features predict it; the features, turned so that those prices come first; and under a
+    lognormal model, the logarithm of each span's price, which is then raised to the price."""
     counts: tuple[int, int]
     """Of the first two kinds of variable."""
     cells: Ints
@@ -58,55 +61,50 @@ class YearlyBasis:
         """None if the rest of this year has no price that moves."""
         first = process.timeline.chosen(stage).stop
         later = ends[ends > first].tolist()
-        borders = sorted({first, *later[:2], *later[-1:]})
-        spans = [_sample(*span) for span in pairwise(borders)]
-        if not spans:
+        if not later:
             return None
-        spans.append(slice(first, first + 1))
-        features, means = _raw(process, stage, factors, spans)
-        centred, moves = features - features.mean(axis=0), means - means.mean(axis=0)
-        slopes = np.linalg.lstsq(centred, moves, rcond=1e-9)[0]
+        spans = [*pairwise(sorted({first, *later[:2], later[-1]})), (first, first + 1)]
+        means = np.column_stack([_mean_price(process, stage, factors, *span) for span in spans])
+        features = process.features(stage, factors)[:, :MOST_FEATURES]
+        centred = features - features.mean(axis=0)
+        slopes = np.linalg.lstsq(centred, means - means.mean(axis=0), rcond=1e-9)[0]
         spreads = (centred @ slopes).std(axis=0)
         lively = spreads > max(_LEAST_MOVE * spreads.max(), 1e-10 * np.abs(means).max())
         if not lively[0]:
             return None
         predicted = (slopes / np.where(lively, spreads, np.inf))[:, :-1][:, lively[:-1]]
         leading = np.column_stack([predicted[:, :2], slopes[:, -1], np.eye(len(slopes))])
-        mixes = np.hstack([predicted, _uncorrelated(leading, centred.T @ centred / len(centred))])
-        weights = np.zeros((len(mixes) + len(spans), mixes.shape[1] + len(spans)))
-        weights[: len(mixes), : mixes.shape[1]] = mixes
-        weights[len(mixes) :, mixes.shape[1] :] = np.diag(
-            1 / np.where(lively, moves.std(0), np.inf)
+        turned = _uncorrelated(leading, centred.T @ centred / len(centred))
+        mixes = np.hstack(
+            [predicted / _REACH, turned / _REACH, slopes[:, lively & process.lognormal]]
         )
-        centres = np.append(features.mean(axis=0), means.mean(axis=0))
-        counts = predicted.shape[1], mixes.shape[1] - predicted.shape[1]
-        cells = np.minimum(finer * _CELLS, max(len(factors) // 30, 1))
-        return cls(process, stage, spans, weights / _REACH, centres, counts, cells)
+        counts = predicted.shape[1], turned.shape[1]
+        # The bends sharpen as the time left shrinks, like the spread of the prices still to come.
+        days = np.ptp(process.timeline.delivery.day_of[[first, later[0] - 1]]) + 1
+        sharper = np.clip((_SHORTEST_YEAR / days) ** 0.5, 1, _SHARPEST) ** np.array([1, 0, 0, 1])
+        cells = (
+            np.minimum(finer * sharper * _CELLS, len(factors) // 16 + 1).round().astype(np.int64)
+        )
+        return cls(process, stage, features.mean(axis=0), mixes, counts, cells)
 
     @property
     def straight(self) -> int:
         """The first columns are the constant and the variables themselves, bar the predicted."""
-        return 1 + len(self.weights.T) - self.counts[0]
+        return 1 + len(self.mixes.T) - self.counts[0]
 
     def __call__(self, factors: Floats) -> Floats:
-        raw = np.hstack(_raw(self.process, self.stage, factors, self.spans))
-        return _expand((raw - self.centres) @ self.weights, *self.counts, self.cells)
+        features = self.process.features(self.stage, factors)[:, :MOST_FEATURES]
+        variables = (features - self.centres) @ self.mixes
+        variables[:, sum(self.counts) :] = np.exp(variables[:, sum(self.counts) :]) - 1
+        return _expand(variables, *self.counts, self.cells)
 
 
-def _sample(first: int, stop: int) -> slice:
+def _mean_price(process: Process, stage: int, factors: Floats, first: int, stop: int) -> Floats:
+    """From a sample of the periods. Under a lognormal model, its logarithm."""
     stride = -(-(stop - first) // _SAMPLED)
-    return slice(first + (stride - 1) // 2, stop, stride)
-
-
-def _raw(
-    process: Process, stage: int, factors: Floats, spans: list[slice]
-) -> tuple[Floats, Floats]:
-    """The process's features, and the mean expected price of each span."""
-    means = np.empty((len(factors), len(spans)))
-    for at, span in enumerate(spans):
-        prices = process.forwards(stage, factors, span)
-        means[:, at] = np.einsum("ij->i", prices) / prices.shape[1]
-    return process.features(stage, factors)[:, :MOST_FEATURES], means
+    prices = process.forwards(stage, factors, slice(first + (stride - 1) // 2, stop, stride))
+    mean = np.einsum("ij->i", prices) / prices.shape[1]
+    return np.asarray(np.log(mean + process.shift) if process.lognormal else mean)
 
 
 def _uncorrelated(mixes: Floats, covariance: Floats) -> Floats:

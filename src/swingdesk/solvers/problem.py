@@ -117,9 +117,10 @@ class Problem(ABC):
     """In which it takes a regression's tables. Single precision halves time and memory."""
     sample_room = 1.0
     """Multiplies the usual limits on the samples, where those cannot reach `usual_accuracy`."""
-    upper_sample: tuple[int, int] | None = None
-    """The usual paths and branches of the upper bound, where most of the gap comes from a few paths
-    that a pilot would miss."""
+    usual_branches: int | None = None
+    """Of a step with several shocks, where the tables' own error outweighs the branches' noise."""
+    usual_upper_paths: int | None = None
+    """Where most of the gap comes from a few paths that a pilot would miss."""
     hindsight_forwards = False
     """Whether `best_penalised` works from the first stage on. It then takes its stages in either
     order, but has to keep them all if they come last first."""

@@ -18,10 +18,10 @@ from swingdesk.solvers.merge.volume_grid import common_unit
 
 # From fine to coarse: the cells of the volume and of a bank across the largest year's volume.
 _CELLS = (
-    *((1400, 60), (1000, 50), (660, 45), (660, 32), (330, 32), (330, 22), (330, 16), (330, 11)),
-    *((330, 8), (330, 6), (160, 6), (160, 4), (80, 4), (80, 3), (40, 2), (20, 1)),
+    *((1400, 60), (1400, 45), (1400, 32), (1000, 32), (660, 32), (330, 32), (330, 22), (330, 16)),
+    *((330, 11), (330, 8), (330, 6), (160, 6), (160, 4), (80, 4), (80, 3), (40, 2), (20, 1)),
 )
-_ACCURATE = 3  # up to this place in the list, a table's own value is within about 0.1%
+_ACCURATE = 4  # up to this place in the list, a table's own value is within about 0.1%
 _WIDENING = (
     2.0,
     3.5,

@@ -30,7 +30,7 @@ from swingdesk.solvers.known_prices import KnownPrices
 from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem
 
 # The columns of a table, on average: where its own value is the answer, and where it only steers.
-_FINE_COLUMNS, _COARSE_COLUMNS = 15_000, 4500
+_FINE_COLUMNS, _COARSE_COLUMNS = 15_000, 2600
 # The nanoseconds that a path's settlements may take for each year: in the bound, and in hindsight.
 _IN_THE_BOUND, _IN_HINDSIGHT = 8e6, 1e6
 
@@ -54,7 +54,7 @@ class _Part:
 
 class BankProblem(Problem):
     fewest_rows, precision = 48, np.float32
-    sample_room, upper_sample = 4.0, (96, 4)
+    sample_room, usual_branches, usual_upper_paths = 4.0, 2, 96
     hindsight_forwards = True
 
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
