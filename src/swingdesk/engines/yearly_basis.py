@@ -21,7 +21,7 @@ from swingdesk.models.process import Process
 _SHORTEST_YEAR = 360  # days
 _SAMPLED = 5  # periods, whose mean price stands for that of a span
 _REACH = 2.7  # standard deviations, over which a spline has its knots
-_CELLS = np.array([10, 4, 3, 4])  # this year, the next, the later ones; this year in products
+_CELLS = np.array([10, 6, 4, 4])  # this year, the next, the later ones; this year in products
 _SHARPEST = 2.2  # times those cells, late in the year
 _LEAST_MOVE = 0.02  # of the liveliest span's: a price that moves less gets no spline
 

@@ -30,7 +30,7 @@ from swingdesk.solvers.known_prices import KnownPrices
 from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem
 
 # The columns of a table, on average: where its own value is the answer, and where it only steers.
-_FINE_COLUMNS, _COARSE_COLUMNS = 15_000, 2600
+_FINE_COLUMNS, _COARSE_COLUMNS = 15_000, 2900
 # The nanoseconds that a path's settlements may take for each year: in the bound, and in hindsight.
 _IN_THE_BOUND, _IN_HINDSIGHT = 8e6, 1e6
 
