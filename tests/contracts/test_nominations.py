@@ -70,6 +70,12 @@ def test_rights_by_day_beside_a_total_take_the_best_hours_of_the_best_days():
     assert result.value == pytest.approx(max(map(sum, tried)))
 
 
+def test_the_table_of_rights_does_not_take_days_for_hours():
+    result = swingdesk.value(swing_deal(2, period="hour", rights={"max": 1, "per": "day"}))
+    with pytest.raises(InputError, match=r"cannot honour swing\.rights\.per"):
+        _ = result.rights
+
+
 def test_a_running_deal_counts_the_days_that_used_a_right():
     terms = {"period": "hour", "curve": 31.0, "model": one_factor(0, 0)}
     deal = swing_deal(5, lead=-2, rights={"max": 2, "per": "day"}, **terms)

@@ -32,6 +32,8 @@ class CountedRights(Problem):
     def __init__(self, rules: Rules) -> None:
         super().__init__(rules)
         rights = [modes for modes in rules.modes if modes.key == "swing.rights"]
+        if any(len(modes.names) > 1 for modes in rights):
+            raise _not_countable('cannot honour swing.rights.per = "day"')
         try:
             totals = Totals.of(rules.without(*(modes.key for modes in rights)), most_tiers=1)
         except UnacceptedError as error:
