@@ -69,8 +69,9 @@ class _Settlements:
         self.steps = dict(zip(keys, steps.reshape(count, -1).T, strict=True))
         """By flow and year."""
         self.ones = np.ones(self.base.steps)
+        lacking = np.asarray(np.maximum(years.minimum - years.least, 0), np.float64)
         # The most of each flow, by year.
-        self.most: dict[str, Floats] = {SHORTFALL: (years.minimum - years.least).clip(0)}
+        self.most: dict[str, Floats] = {SHORTFALL: lacking}
         for key, bank in self.banks.items():
             beyond = np.maximum(years.most - years.above[key], 0)
             usable = beyond if key == MAKE_UP else self.most[SHORTFALL]
