@@ -6,7 +6,8 @@ does not survive a fork.
 
 import os
 import threading
-from collections import deque
+import time
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -57,6 +58,7 @@ def threads() -> int:
 
 
 _WORTH_A_THREAD = 150_000  # nanoseconds; handing work over takes about a third of that
+_SHORT_SECONDS, _BETWEEN_TRIALS = 0.05, 12
 _worker = threading.local()
 
 
@@ -79,11 +81,45 @@ def serial_blas() -> Iterator[None]:
         yield
 
 
+class _Pace:
+    """Whether threads pay at one place in the code.
+
+    Waking a thread takes from 0.02 ms to, on a virtual machine, 0.4 ms, and each call of NumPy can
+    need that. So short jobs are timed both ways now and then. No result depends on the choice.
+    """
+
+    def __init__(self) -> None:
+        self._calls, self._threads_pay, self._last = 0, True, 0.0
+
+    @property
+    def _on_trial(self) -> bool:
+        return self._calls % _BETWEEN_TRIALS == 2 and self._last < _SHORT_SECONDS
+
+    @property
+    def wants_threads(self) -> bool:
+        return self._threads_pay != self._on_trial or self._last >= _SHORT_SECONDS
+
+    def took(self, seconds: float) -> None:
+        if self._on_trial and seconds < self._last:
+            self._threads_pay = not self._threads_pay
+        self._calls, self._last = self._calls + 1, seconds
+
+
+_paces: dict[object, _Pace] = defaultdict(_Pace)
+
+
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`work` of each item, in order. Nested calls run on the calling thread."""
     todo = list(items)
     if len(todo) < 2 or threads() == 1 or getattr(_worker, "busy", False):
         return [work(item) for item in todo]
+    pace, started = _paces[getattr(work, "__code__", None)], time.perf_counter()
+    results = _on_threads(work, todo) if pace.wants_threads else [work(item) for item in todo]
+    pace.took(time.perf_counter() - started)
+    return results
+
+
+def _on_threads(work: Callable[[Item], Result], todo: list[Item]) -> list[Result]:
     results: dict[int, Result] = {}
     waiting = deque(enumerate(todo))
 
