@@ -33,6 +33,7 @@ _WIDENING = 1.2  # of the fitting paths' shocks, so that the fit holds in the ta
 _RIDGE = 1e-3  # in paths; it pulls empty corners to the linear fit
 _CELLS_IN_A_BLOCK = 150_000
 _PATHS_FOR_A_CONTROL = 10
+_FOLLOWS_MARKET = 0.25  # of a move in the curve, at most, is left in such a margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,9 @@ class RegressionPolicy(Policy):
         self.cells = sum(self.problem.size(stage + 1) for stage in stages)
         self.paths = Sizes(self.problem, process, settings).fitting_paths
         self.branches = 2
-        self._year_ends = year_ends(problem.rules) if process.branches else np.empty(0, np.int64)
+        # Under a strike that follows the market, only the nearest months have a margin that moves.
+        by_year = process.branches and np.min(process.mean_sensitivities) > _FOLLOWS_MARKET
+        self._year_ends = year_ends(problem.rules) if by_year else np.empty(0, np.int64)
         self._widenings, self._finer = np.full(len(stages), _WIDENING), 1
 
     def widen(self, stage: int, reach: float) -> None:

@@ -27,6 +27,7 @@ _STAGE = 8  # periods, that a stage of a path counts for beside its own
 _PATH_PERIODS = 8e6  # in the sample for the value
 _UPPER_STATES = 2e8  # over all rows and stages of the upper bound
 _FITTING_STATES = 6e7
+_FAIR_ACCURACY = 0.008  # for which the value's sample may be up to four times its limit
 _WHEN_ASKED = 50  # times those limits, for an accuracy that the deal states
 _SCALE = 16 * np.unique(np.round(2 ** np.arange(0, 20, 0.25)).astype(np.int64))
 
@@ -100,7 +101,9 @@ class Sizes:
         variance = np.mean(spread**2) + np.std(spread**2) / len(pilot) ** 0.5
         needed = (2 * self._deviations) ** 2 * variance / max(wanted**2, 1e-300)
         usual = np.clip(_PATH_PERIODS / self._periods, 256, 20_000)
-        return min(_rounded(np.clip(needed, max(usual / 16, 96), usual * self._room)), MAX_PATHS)
+        most, fair = usual * self._room, needed * (self.accuracy / _FAIR_ACCURACY) ** 2
+        most = fair if most < fair <= 4 * most else most
+        return min(_rounded(np.clip(needed, max(usual / 16, 96), most)), MAX_PATHS)
 
     def delta_paths(self, paths: int | None) -> int:
         """`paths` are those of the value, if that was sampled."""
