@@ -46,7 +46,10 @@ def thresholds(policy: Policy, seed: int) -> Iterator[Thresholds]:
     extreme = np.sign(problem.exposure) * 1e5 * (np.abs(process.curve).max() + 1)
     least, most = (problem.best_schedule(side * extreme)[1] for side in (-1, 1))
     # Each state takes all that it can until it is its own distance above the least.
-    targets = np.linspace(0, max(most.sum() - least.sum(), np.ptp(least.cumsum())), _LEVELS)
+    stored = [s for s in problem.rules.stocks if any(w.min() < 0 for w in s.weights.values())]
+    capacities = [capacity for s in stored if np.isfinite(capacity := s.firm[1].max())]
+    room = capacities[0] if capacities and not problem.rules.settlements else 0.0
+    targets = np.linspace(0, max(most.sum() - least.sum(), room), _LEVELS)
     states, taken, forced = problem.start(_LEVELS), np.zeros(_LEVELS), 0.0
     rng, sample = generator(seed, "thresholds"), opening_factors(process, _PATHS, "thresholds")
     for stage, continuation in enumerate(policy.forwards()):
