@@ -4,6 +4,8 @@ import pytest
 from quoted import DELIVERY, ONE, SWING, TWO
 
 import swingdesk
+from swingdesk.desk.trading.causes import Revaluation
+from swingdesk.engines.earnings import earnings
 
 
 def deal(day="2027-01-25", february=20.0, march=21.0, model=ONE, swing=SWING, **keys):
@@ -85,3 +87,11 @@ def test_a_book_pairs_its_deals_by_name(tmp_path, run):
     assert found["change"] == pytest.approx(10)
     assert "Closed deals" in run("explain", old, new, "--base", base).out
     assert run("explain", old, base).status == 2
+
+
+def test_the_regressions_own_value_is_what_its_policy_earns():
+    """The example's storage lives on a fast factor, which the curve's features mix with others."""
+    deal = swingdesk.load(Path(swingdesk.__file__).parent / "examples" / "backtest" / "deal.toml")
+    own = Revaluation(deal, 0)
+    earned, _ = earnings(own._policy, 200, 4, 0, "valuing")
+    assert own.value == pytest.approx(earned.mean, rel=0.006)

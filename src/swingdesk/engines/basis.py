@@ -4,6 +4,7 @@ Cubic splines of the two leading features carry the curvature, and go on straigh
 sample. Products of features carry their interplay. Expected prices carry the exponential
 growth of a lognormal model, which splines of its logarithm would miss in the tails. Under
 such a model a value also grows in proportion to the price level, and so do the curved functions.
+A storage bends most in the spread between tomorrow and the next weeks, so that has a spline too.
 """
 
 from dataclasses import dataclass
@@ -60,18 +61,21 @@ class Basis:
         level = np.empty(0)
         if process.lognormal and 1 < self.features < raw.shape[1]:
             level = (raw[:, -1] + process.shift) / (process.curve[-1] + process.shift)
-        return _expand((raw - self.centres) * self.scales, level, self.features, self.cells)
+        variables, has_spread = (raw - self.centres) * self.scales, raw.shape[1] > self.features + 2
+        return _expand(variables, level, self.features, has_spread, self.cells)
 
 
 def _variables(process: Process, stage: int, factors: Floats, spreads: bool) -> tuple[Floats, int]:
-    """The process's features, then the expected prices of the next period and the last."""
+    """The process's features, any spread, and the expected prices of the next and last period."""
     read = process.spread_features if spreads else process.features
     features = read(stage, factors)[:, :MOST_FEATURES]
     following, last = process.timeline.chosen(stage).stop, len(process.curve) - 1
     if not process.branches or following > last:
         return features, features.shape[1]
     ends = slice(following, last + 1, max(last - following, 1))
-    return np.hstack([features, process.regressed_prices(stage, factors, ends)]), features.shape[1]
+    spread = process.near_spread(stage, factors) if spreads and features.shape[1] > 2 else None
+    columns = [features] if spread is None else [features, spread[:, None]]
+    return np.hstack([*columns, process.regressed_prices(stage, factors, ends)]), features.shape[1]
 
 
 @inlined
@@ -89,13 +93,16 @@ def spline(place: float, cells: int, out: Floats, row: int, column: int) -> None
 
 
 @kernel
-def _expand(variables: Floats, level: Floats, features: int, cells: int) -> Floats:
+def _expand(
+    variables: Floats, level: Floats, features: int, has_spread: bool, cells: int
+) -> Floats:
     """The basis functions (paths, terms) of `variables` (paths, variables).
 
     They are the constant, the variables, splines of the first two `features`, and their products.
+    A spread follows the features, and has a spline too.
     The splines and products are multiplied by `level` (paths,), unless that is empty.
     """
-    count, splines = variables.shape[1], min(features, 2)
+    count, splines = variables.shape[1], min(features, 2) + has_spread
     products = 0 if features < 2 else 6 + 3 * (features - 2)
     out = np.zeros((len(variables), 1 + count + splines * (cells + 3) + products))
     for row in range(len(variables)):
@@ -104,7 +111,7 @@ def _expand(variables: Floats, level: Floats, features: int, cells: int) -> Floa
             out[row, 1 + variable] = variables[row, variable]
         column = 1 + count
         for feature in range(splines):
-            spline(variables[row, feature], cells, out, row, column)
+            spline(variables[row, feature if feature < 2 else features], cells, out, row, column)
             column += cells + 3
         if features < 2:
             continue

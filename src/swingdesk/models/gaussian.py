@@ -21,6 +21,7 @@ from swingdesk.models.features import curve_directions
 from swingdesk.models.process import Process
 
 MAX_LOG_DEVIATION = 6.0  # beyond this, the mean rests on paths that no sample or grid reaches
+_SPREAD_DAYS = 25
 _KEPT_EXPOSURE, _KEPT_EXPOSURES = 1000, 20_000  # numbers in one, and how many
 
 
@@ -181,6 +182,15 @@ class CurveProcess(GaussianProcess):
 
     def spread_features(self, stage: int, factors: Floats) -> Floats:
         return self.features(stage, factors)
+
+    def near_spread(self, stage: int, factors: Floats) -> Floats | None:
+        first, last = self.timeline.chosen(stage).stop, len(self.curve) - 1
+        apart = min(_SPREAD_DAYS * self.timeline.delivery.periods_per_day, last - first)
+        if apart < 1:
+            return None
+        ends = slice(first, first + apart + 1, apart)
+        loadings = self._exposures.of(self._by_factor, stage, ends)[0]
+        return np.asarray(np.einsum("ij,j", factors, loadings[:, 0] - loadings[:, 1]))
 
 
 def _product(left: Floats, right: Floats) -> Floats:

@@ -107,6 +107,11 @@ class Process(ABC):
         """`features` for a contract that both buys and sells, and so cares most for spreads."""
         return self.features(stage, factors)
 
+    def near_spread(self, stage: int, factors: Floats) -> Floats | None:
+        """By path: how far tomorrow's price lies above that of some weeks on, if no single one of
+        `spread_features` tells."""
+        return None
+
     def other_forwards(self, name: str, stage: int, factors: Floats, periods: slice) -> Floats:
         """As `forwards`, for one of `other_names`."""
         raise KeyError(name)

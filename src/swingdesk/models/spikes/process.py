@@ -132,6 +132,10 @@ class JumpProcess(Process):
     def features(self, stage: int, factors: Floats) -> Floats:
         return np.asarray(factors @ self._directions[stage])
 
+    def near_spread(self, stage: int, factors: Floats) -> Floats | None:
+        """Without the spikes, which are too rare to fit a spline to."""
+        return self.gaussian.near_spread(stage, factors[:, :-1])
+
 
 class SpikeProcess(JumpProcess):
     """Spikes beside a single Gaussian factor, which a lattice can hold."""
