@@ -1,6 +1,7 @@
 """Strikes that follow the market's own month, and baskets with a cap and a floor."""
 
 import datetime as dt
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -176,6 +177,17 @@ def test_a_firm_delivery_at_the_index_has_no_value_and_no_risk_before_the_fixing
     lost, fixed_lost = (each.value_at_risk.loc["none", "buyer"] for each in (risk, fixed))
     assert abs(lost) < 0.05 * abs(fixed_lost)
     assert risk.earnings_at_risk.buyer < 0.8 * fixed.earnings_at_risk.buyer
+
+
+def test_the_model_range_is_what_the_other_models_are_worth():
+    shorter = {"delivery.end": "2025-11-30", "swing.annual": {"min": 30_000, "max": 45_000}}
+    benchmark = REFERENCE.parents[1] / "benchmarks" / "month-ahead.toml"
+    with warnings.catch_warnings(action="ignore"):  # of the part of a year
+        deal = swingdesk.load(benchmark, shorter | {"engine": QUICK})
+        result, name = swingdesk.value(deal), "lower mean reversions, within their sampling error"
+        other = swingdesk.value(deal.replace(model=deal._fit.alternatives()[name]))
+        changes = result.model_range.alternatives["change"]
+    assert changes[name] == pytest.approx(other.value - result.value, rel=0.2)
 
 
 def test_a_running_deal_nominates_against_the_published_index():

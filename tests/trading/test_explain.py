@@ -1,5 +1,7 @@
 """The causes of a change in value."""
 
+from pathlib import Path
+
 import pytest
 from quoted import DELIVERY, ONE, SWING, TWO
 

@@ -7,13 +7,16 @@ import pandas as pd
 from swingdesk.base.errors import InputError, warn, withheld
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import resolve
+from swingdesk.engines.earnings import earnings
 from swingdesk.engines.other_models import changes_in_earnings
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import Estimate
 from swingdesk.engines.solve import solve
+from swingdesk.models.indexed.process import IndexedProcess
 from swingdesk.models.model import Model
 
 _PATHS = 128  # each change is then known to about a tenth of the range
+_FITTING_PATHS = 400  # where each model needs a policy of its own
 _COARSER = 0.25  # times the refinement; a change needs a less fine grid than the value does
 _NOT_COVERED = "a wrong curve, another kind of model, or parameters that were given"
 
@@ -77,6 +80,14 @@ def _changes(deal: Deal, policy: Policy) -> dict[str, Estimate]:
         if own is not None and None not in found.values():
             return {name: Estimate((each or 0.0) - own, 0.0, 1) for name, each in found.items()}
     paths = min(deal.engine.paths or _PATHS, _PATHS)
+    if isinstance(policy.process, IndexedProcess):  # no curve shows the fixings under way
+        settings = deal.engine.replace(fitting_paths=deal.engine.fitting_paths or _FITTING_PATHS)
+        with withheld():
+            base, *terms = (
+                earnings(solve(*parts, settings), paths, 2, settings.seed, "models")[1]
+                for parts in ((policy.problem, policy.process), *processes.values())
+            )
+        return {name: Estimate.of(each - base) for name, each in zip(processes, terms, strict=True)}
     sampled = changes_in_earnings(
         policy, [process for _, process in processes.values()], paths, deal.engine.seed
     )
