@@ -96,10 +96,6 @@ class BankProblem(Problem):
         parts = self._parts[stage]
         return int(self.grids[parts[0].year].sizes[parts[0].done.start]) if parts else 1
 
-    def effort(self, stage: int) -> tuple[float, float]:
-        count = np.count_nonzero(self.agreement.widths[self.timeline.chosen(stage)])
-        return 50.0 + self.size(stage) * count, 150.0 + 100 * count
-
     def start(self, paths: int) -> Floats:
         states = np.zeros((paths, 1 + 2 * self._depth))
         for first, bank in zip((1, 1 + self._depth), self.agreement.banks, strict=True):

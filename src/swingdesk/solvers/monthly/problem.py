@@ -40,9 +40,6 @@ class MonthlyProblem(Problem):
     def size(self, stage: int) -> int:
         return self._layers[stage].size
 
-    def effort(self, stage: int) -> tuple[float, float]:
-        return 30 + 4.0 * self.size(stage), 1500
-
     def start(self, paths: int) -> Floats:
         return np.tile([self.months.facility.opening, *self.months.caps[0]], (paths, 1))
 
