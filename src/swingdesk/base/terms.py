@@ -37,6 +37,7 @@ def _plain_date(given: object) -> object:
 Number = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=False)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
+Correlation = Annotated[Number, Field(ge=-1, le=1)]
 Count = Annotated[int, BeforeValidator(_plain_number), Field(ge=0)]
 Date = Annotated[
     dt.date, BeforeValidator(_plain_date), Field(ge=dt.date(1900, 1, 1), le=dt.date(2199, 12, 31))

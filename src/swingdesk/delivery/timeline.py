@@ -86,6 +86,11 @@ class Timeline:
             self, times=merged, priced_at=place[self.priced_at], chosen_at=place[self.chosen_at]
         )
 
+    def with_early_days(self) -> Self:
+        """With a stage on each day before the first, for a correlation of one day's moves."""
+        days = np.arange(1, round(self.times[0] * DAYS_PER_YEAR))
+        return self.with_stages(days / DAYS_PER_YEAR)
+
     @property
     def stages(self) -> int:
         return len(self.times)

@@ -150,8 +150,8 @@ def _with_fixing_days(deal: Deal, timeline: Timeline, parts: list[_Part]) -> Tim
     if isinstance(deal._fit.model, Tree) and deal._fit.model.file is not None:
         return timeline  # it has its own stages, and nothing is learnt before the first
     times = [_times(part.fixed, timeline) for part in parts if part.fixed]
-    if any(part.terms.correlation for part in parts):  # it is that of one day's moves
-        times.append(np.arange(1, round(timeline.times[0] * DAYS_PER_YEAR)) / DAYS_PER_YEAR)
+    if any(part.terms.correlation for part in parts):
+        timeline = timeline.with_early_days()
     if any(part.terms.follows for part in parts):  # the month's forward needs its first days too
         opening = deal.delivery.start.replace(day=1) - timeline.valuation_date
         days = opening.days + np.arange(deal.delivery.start.day - 1)

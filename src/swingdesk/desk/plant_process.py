@@ -1,15 +1,11 @@
 """The process of the price that a plant earns, net of the moves of fuel and carbon."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, number
 from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.rules import Rules
 from swingdesk.delivery.alignment import by_period
-from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
+from swingdesk.delivery.timeline import Timeline
 from swingdesk.models.gaussian import MAX_LOG_DEVIATION, accumulated
 from swingdesk.models.links import Link
 from swingdesk.models.model import Model
@@ -21,7 +17,7 @@ def plant_process(plant: Plant, rules: Rules, model: Model, curve: Floats) -> Pr
     timeline = rules.timeline
     costs = _uncertain_costs(plant, timeline)
     if any(cost.correlation for cost in costs):
-        timeline = _daily(timeline)
+        timeline = timeline.with_early_days()
     process = model.process(timeline, curve)
     if costs and not process.branches:
         raise InputError(
@@ -50,14 +46,3 @@ def _uncertain_costs(plant: Plant, timeline: Timeline) -> list[Cost]:
             dynamics = bought.mean_reversion, bought.volatility, bought.correlation
             costs.append(Cost(key, amount, curve, *dynamics))
     return costs
-
-
-def _daily(timeline: Timeline) -> Timeline:
-    """With a stage on each day before delivery: correlations are those of one day's moves."""
-    early = np.arange(1, round(timeline.times[0] * DAYS_PER_YEAR)) / DAYS_PER_YEAR
-    return replace(
-        timeline,
-        times=np.append(early, timeline.times),
-        priced_at=timeline.priced_at + len(early),
-        chosen_at=timeline.chosen_at + len(early),
-    )

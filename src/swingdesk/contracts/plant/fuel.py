@@ -1,15 +1,13 @@
 """What a plant burns and emits, and the prices that it pays for both."""
 
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from swingdesk.base.errors import number
-from swingdesk.base.terms import NonNegative, Number, Positive, Terms
+from swingdesk.base.terms import Correlation, NonNegative, Positive, Terms
 from swingdesk.files.dated import Dated
-
-Correlation = Annotated[Number, Field(ge=-1, le=1)]
 
 
 class Commodity(Terms):

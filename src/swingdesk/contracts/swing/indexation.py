@@ -7,14 +7,12 @@ bilevel optimization".
 """
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
-from swingdesk.base.terms import Date, NonNegative, Number, Terms
+from swingdesk.base.terms import Correlation, Date, NonNegative, Number, Terms
 from swingdesk.files.dated import Dated
-
-Correlation = Annotated[Number, Field(ge=-1, le=1)]
 
 _OF_OUTSIDE_PRICES = ("formula", "reset", "forward", "volatility", "mean_reversion", "correlation")
 

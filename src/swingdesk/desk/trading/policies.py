@@ -15,7 +15,6 @@ from swingdesk.desk.trading.costs import RealCosts
 from swingdesk.desk.trading.later import LaterDeals
 from swingdesk.desk.trading.market import terms_of
 from swingdesk.engines.policy import Policy
-from swingdesk.engines.regression import RegressionPolicy
 from swingdesk.engines.solve import solve
 from swingdesk.hedging.common_market import market_of
 from swingdesk.hedging.trading.days import TradingDays
@@ -25,7 +24,7 @@ from swingdesk.market.balance import runs_of, unquoted_days
 from swingdesk.market.smoothing import Smoother
 from swingdesk.market.strip_hours import StripHours
 
-_FITTING_PATHS, _BRANCHES = 400, 4
+_FITTING_PATHS = 400
 _HEAD_START = 14  # days over which the factors have spread when a policy begins
 _MISFIT = 0.02  # of the price level: a larger residual calls for a new policy
 
@@ -36,10 +35,7 @@ def quick_policy(deal: Deal, head_start: int = 0, paths: int = _FITTING_PATHS) -
     engine = deal.engine.replace(fitting_paths=deal.engine.fitting_paths or paths)
     if engine.kind == "auto" and process.dimension > 1:
         engine = engine.replace(kind="lsmc")
-    policy = solve(problem, process, engine, deal.market.peak)
-    if isinstance(policy, RegressionPolicy):
-        policy.branches = min(policy.branches, _BRANCHES)
-    return policy
+    return solve(problem, process, engine, deal.market.peak)
 
 
 @dataclass(frozen=True, eq=False)
