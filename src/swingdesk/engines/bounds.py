@@ -96,10 +96,8 @@ class Trial:
         settings, sizes = self._settings, self.sizes
         if not self.policy.process.branches:
             return self.foresight, 1.0
-        if settings.upper_paths and settings.branches:
-            return self._gap(settings.upper_paths, settings.branches, "upper"), 1.0
-        if (usual := self.policy.problem.usual_upper_paths) and not settings.accuracy:
-            return self._gap(settings.upper_paths or usual, sizes.branches, "upper"), 1.0
+        if sizes.fixed_upper:
+            return self._gap(*sizes.fixed_upper, "upper"), 1.0
         few = more = self._gap(sizes.upper_paths, settings.branches or FEW_BRANCHES, "upper")
         if self._reaches(few, _SHARES[0]):
             return few, _SHARES[0]

@@ -97,5 +97,6 @@ def value_increments(
         own = weights.astype(values.dtype, copy=False)
         return np.reshape(own @ values.reshape(count, -1), (-1, values.shape[1]))
 
-    each = max(_CELLS_IN_A_BLOCK // (count * (size + 100)), problem.fewest_rows // count, 1)
+    fewest = problem.sampling.fewest_rows
+    each = max(_CELLS_IN_A_BLOCK // (count * (size + 100)), fewest // count, 1)
     return np.concatenate(in_parallel(weigh, blocks(paths, each)))

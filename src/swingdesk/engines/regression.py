@@ -59,7 +59,7 @@ class RegressionPolicy(Policy):
     """Set on a later valuation of a deal, it gives each day the random numbers that it had."""
 
     def __init__(self, problem: Problem, process: Process, settings: Engine) -> None:
-        self.problem = problem.for_sampling(settings.accuracy or problem.usual_accuracy)
+        self.problem = problem.for_sampling(settings.accuracy or problem.sampling.accuracy)
         self.process, self.seed = process, settings.seed
         stages = range(process.timeline.stages)
         self.cells = sum(self.problem.size(stage + 1) for stage in stages)
@@ -147,7 +147,7 @@ class RegressionPolicy(Policy):
         """By path and state: the mean over the path's samples of the value on entering `stage`."""
         prices, later = self.process.prices(stage, samples.factors), fit(samples.factors)
         rows, problem = np.arange(len(prices)).reshape(len(samples.weights), -1), self.problem
-        each = max(_CELLS_IN_A_BLOCK // problem.size(stage + 1), problem.fewest_rows)
+        each = max(_CELLS_IN_A_BLOCK // problem.size(stage + 1), problem.sampling.fewest_rows)
         means = np.empty((rows.shape[1], problem.size(stage)), problem.precision)
         for paths in blocks(len(means), -(-each // len(rows))):
             own = rows[:, paths].ravel()

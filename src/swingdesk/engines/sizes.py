@@ -56,11 +56,11 @@ class Sizes:
 
     @property
     def accuracy(self) -> float:
-        return self.settings.accuracy or self.problem.usual_accuracy
+        return self.settings.accuracy or self.problem.sampling.accuracy
 
     @property
     def _room(self) -> float:
-        return _WHEN_ASKED if self.settings.accuracy else self.problem.sample_room
+        return _WHEN_ASKED if self.settings.accuracy else self.problem.sampling.room
 
     @cached_property
     def _periods(self) -> int:
@@ -80,18 +80,18 @@ class Sizes:
     def fitting_paths(self) -> int:
         if self.settings.fitting_paths or not self.process.branches:
             return self.settings.fitting_paths or 10**6
-        finer = np.clip(self.problem.usual_accuracy / self.accuracy, 0.5, 16)
+        finer = np.clip(self.problem.sampling.accuracy / self.accuracy, 0.5, 16)
         start = self.process.start(1)
         if self.process.jump_controls(0, start, start) is not None:  # few paths meet a jump
             finer *= 1.7
-        most = self.problem.most_fitting_paths
+        most = self.problem.sampling.most_fitting_paths
         return _rounded(finer * np.clip(_FITTING_STATES / self._states, 380, most))
 
     @property
     def branches(self) -> int:
         """For the value. Strata of a single shock gain more from many of them."""
         return self.settings.branches or (
-            8 if self.process.shocks == 1 else self.problem.usual_branches or 4
+            8 if self.process.shocks == 1 else self.problem.sampling.branches
         )
 
     def paths(self, pilot: Floats) -> int:
@@ -121,6 +121,14 @@ class Sizes:
         """The fewest."""
         rows = _UPPER_STATES / self._states
         return self.settings.upper_paths or _rounded(np.clip(rows / 200, 16, 256))
+
+    @property
+    def fixed_upper(self) -> tuple[int, int] | None:
+        """The upper bound's paths and branches, if they do not depend on a first sample."""
+        settings = self.settings
+        usual = None if settings.accuracy else self.problem.sampling.upper_paths
+        paths = settings.upper_paths or usual
+        return (paths, self.branches) if paths and (usual or settings.branches) else None
 
     def last_upper(self, earned: Estimate, few: Estimate, more: Estimate) -> tuple[int, int] | None:
         """The cheapest paths and branches that reach the width, or else come close to the best.

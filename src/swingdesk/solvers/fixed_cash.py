@@ -26,7 +26,7 @@ class FixedCash(Problem):
         self.inner, self._total = inner, float(fixed.sum())
         self._by_stage = np.bincount(self.timeline.chosen_at, fixed, self.timeline.stages)
         self.notes, self.rough, self.engine = inner.notes, inner.rough, inner.engine
-        self.fewest_rows, self.usual_accuracy = inner.fewest_rows, inner.usual_accuracy
+        self.sampling, self.hindsight_forwards = inner.sampling, inner.hindsight_forwards
 
     def for_sampling(self, accuracy: float) -> Problem:
         other = copy(self)

@@ -100,27 +100,34 @@ class Hindsight:
     """The value of each grid state, as it was expected a stage earlier."""
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """What a solver knows about the samples that suit it. `engines.sizes` reads it."""
+
+    accuracy: float = 0.005
+    """The width of the bounds to aim for, as a share of the value, unless the deal gives one."""
+    most_fitting_paths: int = 4000
+    """For a regression at that accuracy. More would gain less than the grid loses."""
+    room: float = 1.0
+    """Multiplies the usual limits on the samples, where those cannot reach `accuracy`."""
+    branches: int = 4
+    """Of a step with several shocks. Fewer do where the tables' error outweighs their noise."""
+    upper_paths: int | None = None
+    """Fixes the upper bound's sample, where a pilot would miss the few paths that make the gap."""
+    fewest_rows: int = 16
+    """That one call of `step_back` should have, to be efficient."""
+
+
 class Problem(ABC):
     notes: tuple[str, ...] = ()
     """What the user should know about the grid."""
-    usual_accuracy = 0.005
-    """The width of the bounds to aim for, as a share of the value, unless the deal gives one."""
-    most_fitting_paths = 4000
-    """For a regression at the usual accuracy. More would gain less than the grid loses."""
-    fewest_rows = 16
-    """That one call of `step_forward` should have, to be efficient."""
+    sampling = Sampling()
     rough = False
     """Whether its tables only steer the policy, so that a value has to be sampled."""
     engine: str | None = None
     """The kind of engine that it needs, if the usual ones will not do."""
     precision: type[np.floating] = np.float64
     """In which it takes a regression's tables. Single precision halves time and memory."""
-    sample_room = 1.0
-    """Multiplies the usual limits on the samples, where those cannot reach `usual_accuracy`."""
-    usual_branches: int | None = None
-    """Of a step with several shocks, where the tables' own error outweighs the branches' noise."""
-    usual_upper_paths: int | None = None
-    """Where most of the gap comes from a few paths that a pilot would miss."""
     hindsight_forwards = False
     """Whether `best_penalised` works from the first stage on. It then takes its stages in either
     order, but has to keep them all if they come last first."""

@@ -66,7 +66,7 @@ class LatticePolicy(Policy):
         refinement: float = 1.0,
         accuracy: float | None = None,
     ) -> None:
-        self._room = min(problem.usual_accuracy / accuracy, 50.0) if accuracy else 1.0
+        self._room = min(problem.sampling.accuracy / accuracy, 50.0) if accuracy else 1.0
         self.problem, self.process, self.refinement = problem, process, refinement
         self.stages, self._leeway = process.timeline.stages, (0, 0.0)
 

@@ -27,7 +27,7 @@ from swingdesk.solvers.banks.hindsight import YearInHindsight
 from swingdesk.solvers.banks.settlement import closing_values
 from swingdesk.solvers.banks.year_ends import YearEnds
 from swingdesk.solvers.known_prices import KnownPrices
-from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem
+from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem, Sampling
 
 # The columns of a table, on average: where its own value is the answer, and where it only steers.
 _FINE_COLUMNS, _COARSE_COLUMNS = 15_000, 2900
@@ -53,8 +53,8 @@ class _Part:
 
 
 class BankProblem(Problem):
-    fewest_rows, precision = 48, np.float32
-    sample_room, usual_branches, usual_upper_paths = 4.0, 2, 96
+    sampling = Sampling(room=4.0, branches=2, upper_paths=96, fewest_rows=48)
+    precision = np.float32
     hindsight_forwards = True
 
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:

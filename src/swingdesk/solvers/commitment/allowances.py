@@ -18,7 +18,7 @@ from swingdesk.solvers.commitment.modes import MODE
 from swingdesk.solvers.commitment.priced import priced_back, priced_dispatch
 from swingdesk.solvers.commitment.tangents import Tangent, least_over_charges
 from swingdesk.solvers.commitment.unit import Unit, forced, most_starts
-from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem
+from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem, Sampling
 
 _CELLS = 24, 7, 5  # along each axis, for one, two and three allowances
 _FEW_DAYS = 4
@@ -32,7 +32,7 @@ class AllowanceProblem(Problem):
     """
 
     rough = True
-    usual_accuracy = 0.015
+    sampling = Sampling(accuracy=0.015)
 
     def __init__(self, unit: Unit, refinement: float = 1.0) -> None:
         """For a unit with no minimum energy."""

@@ -58,7 +58,7 @@ class PlantProblem(Problem):
         self.grid = EnergyGrid.of(unit, refinement * self._points(), penalty)
         self._known = BestSchedules(unit)
         if unit.limited:
-            self.most_fitting_paths = 1000
+            self.sampling = replace(self.sampling, most_fitting_paths=1000)
 
     @classmethod
     def of(cls, unit: Unit, process: Process, refinement: float) -> "PlantProblem":
@@ -70,7 +70,7 @@ class PlantProblem(Problem):
         return cls(unit, refinement, penalty)
 
     def for_sampling(self, accuracy: float) -> Problem:
-        other, finer = copy(self), float(np.clip(self.usual_accuracy / accuracy, 1, 8))
+        other, finer = copy(self), float(np.clip(self.sampling.accuracy / accuracy, 1, 8))
         points = finer * self.refinement * self._points()
         other.grid = EnergyGrid.of(self.unit, points, self.grid.penalty)
         return other

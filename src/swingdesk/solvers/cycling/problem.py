@@ -13,7 +13,7 @@ from swingdesk.solvers.cycling.grid import Grid
 from swingdesk.solvers.cycling.limits import Limits
 from swingdesk.solvers.cycling.upper_bound import UpperBound, padded
 from swingdesk.solvers.known_prices import KnownPrices
-from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem
+from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem, Sampling
 
 # A search's accuracy, its most tolls and its raises. The grid's values only steer, so they need
 # less accuracy, and some of its states nearly always need the prohibitive toll.
@@ -21,7 +21,7 @@ _BACK, _FORWARD = (4e-3, 7, 0), (5e-4, 10, 3)
 
 
 class CyclingProblem(Problem):
-    rough, usual_accuracy = True, 0.008
+    rough, sampling = True, Sampling(accuracy=0.008)
 
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)

@@ -36,6 +36,7 @@ from swingdesk.solvers.problem import (
     Hindsight,
     Move,
     Problem,
+    Sampling,
     recursed,
     unpenalised,
 )
@@ -53,7 +54,7 @@ _NANOSECONDS_A_MOVE = 0.4
 class GeneralProblem(Problem):
     """A state holds its members on the grid, then the true level of each penalised stock."""
 
-    fewest_rows = 4 * TILE
+    sampling = Sampling(fewest_rows=4 * TILE)
 
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)

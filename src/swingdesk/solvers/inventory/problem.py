@@ -19,6 +19,7 @@ from swingdesk.solvers.problem import (
     Hindsight,
     Move,
     Problem,
+    Sampling,
     recursed,
     unpenalised,
 )
@@ -30,7 +31,7 @@ _WORTH_A_NOTE = 2e-4  # of the value
 
 
 class StorageProblem(Problem):
-    usual_accuracy = 0.002
+    sampling = Sampling(accuracy=0.002)
 
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)

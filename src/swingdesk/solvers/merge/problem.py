@@ -22,7 +22,14 @@ from swingdesk.solvers.merge.schedule import best_volumes
 from swingdesk.solvers.merge.totals import Totals
 from swingdesk.solvers.merge.volume_grid import VolumeGrids
 from swingdesk.solvers.merge.windows import Closing, WindowGrid, plan_windows
-from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, SmoothProblem, recursed
+from swingdesk.solvers.problem import (
+    ContinuationValue,
+    Hindsight,
+    Move,
+    Sampling,
+    SmoothProblem,
+    recursed,
+)
 
 # The columns of a state: the lower grid, the upper one's weight, and the volume on each.
 _GRID, _WEIGHT, _TAKEN = 0, 1, 2
@@ -44,7 +51,7 @@ class _StagePart:
 
 
 class VolumeProblem(SmoothProblem):
-    usual_accuracy = 0.0014
+    sampling = Sampling(accuracy=0.0014)
 
     def __init__(self, rules: Rules, totals: Totals, refinement: float = 1.0) -> None:
         super().__init__(rules)
@@ -54,7 +61,7 @@ class VolumeProblem(SmoothProblem):
     def for_sampling(self, accuracy: float) -> "VolumeProblem":
         if len(self.totals.tiers) > 1 or max(self._sizes) <= _FEW_POINTS:
             return self
-        share = min(_SAMPLED_DENSITY * (self.usual_accuracy / accuracy) ** 0.5, 1.0)
+        share = min(_SAMPLED_DENSITY * (self.sampling.accuracy / accuracy) ** 0.5, 1.0)
         coarse = _CoarseProblem(self, share)
         return coarse if sum(coarse._sizes) < sum(self._sizes) / 2 else self
 
