@@ -107,7 +107,7 @@ def test_a_file_that_ends_early_gives_more_than_aborted(deal, run, monkeypatch):
     def cut_short(deal):
         raise EOFError("marshal data too short")
 
-    monkeypatch.setattr(swingdesk, "value", cut_short)
+    monkeypatch.setattr("swingdesk.desk.valuation.value_before_bounds", cut_short)
     outcome = run("value", deal)
     assert outcome.status == 1
     assert "ended too early: marshal data too short" in outcome.err

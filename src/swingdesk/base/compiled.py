@@ -17,9 +17,9 @@ from typing import Any, TypeVar, cast
 import numba
 from threadpoolctl import ThreadpoolController
 
-from swingdesk.base.errors import InputError
+from swingdesk.base.ahead import own_threads
 from swingdesk.base.kernel_cache import KernelCache
-from swingdesk.base.limits import keep_freed_memory
+from swingdesk.base.limits import keep_freed_memory, threads
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -43,18 +43,6 @@ def inlined(function: Function) -> Function:
     In return it counts no references, which would cost an atomic write for each argument.
     """
     return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
-
-
-def threads() -> int:
-    """The cores that this process may use, or SWINGDESK_THREADS where that is set."""
-    wanted = os.environ.get("SWINGDESK_THREADS", "")
-    if wanted.isdecimal() and int(wanted) > 0:
-        return int(wanted)
-    if wanted:
-        raise InputError(f"SWINGDESK_THREADS is '{wanted}'. Give a whole number above zero.")
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 _WORTH_A_THREAD = 150_000  # nanoseconds; handing work over takes about a third of that
@@ -111,7 +99,7 @@ _paces: dict[object, _Pace] = defaultdict(_Pace)
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`work` of each item, in order. Nested calls run on the calling thread."""
     todo = list(items)
-    if len(todo) < 2 or threads() == 1 or getattr(_worker, "busy", False):
+    if len(todo) < 2 or own_threads() == 1 or getattr(_worker, "busy", False):
         return [work(item) for item in todo]
     pace, started = _paces[getattr(work, "__code__", None)], time.perf_counter()
     results = _on_threads(work, todo) if pace.wants_threads else [work(item) for item in todo]
@@ -138,7 +126,7 @@ def _on_threads(work: Callable[[Item], Result], todo: list[Item]) -> list[Result
 
     # The caller works too, since a sleeping thread can take longer to wake than an item takes.
     pool = _pool(os.getpid(), threads() - 1)
-    others = [pool.submit(drain) for _ in range(min(threads(), len(todo)) - 1)]
+    others = [pool.submit(drain) for _ in range(min(own_threads(), len(todo)) - 1)]
     try:
         drain()
     finally:
@@ -156,7 +144,7 @@ def blocks(count: int, size: int) -> list[slice]:
 
 def in_shares(work: Callable[[slice], object], count: int, nanoseconds: float) -> None:
     """Share out independent rows, if their estimated time is worth waking the pool for."""
-    shares = min(threads(), int(nanoseconds / _WORTH_A_THREAD))
+    shares = min(own_threads(), int(nanoseconds / _WORTH_A_THREAD))
     if shares < 2:
         work(slice(0, count))
     else:

@@ -20,13 +20,21 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
+from swingdesk.base.ahead import leave_to_parent
 from swingdesk.base.kernel_digest import digest
 from swingdesk.base.limits import keep_freed_memory
 
 _PACKAGE = Path(__file__).parents[1]
 _CHECKSUM_BYTES = 32
 _DRAFT_SECONDS = 3600  # an older draft was left by a process that was killed
+
+
+def start_runtime() -> None:
+    """What compiled code needs. numba would set up its whole compiler, which takes 0.3 s more."""
+    rtsys.initialize(cpu_target.target_context)
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -52,13 +60,16 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         """None has numba compile the kernel: its file is missing, damaged or unreadable."""
         keep_freed_memory()
-        context.refresh()
+        start_runtime()
         if folder := _folder():
             with suppress(Exception):
                 content = self._file(folder, signature, context.codegen()).read_bytes()
                 checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
                 if checksum == hashlib.sha256(code).digest():
+                    if b"_numba_hashsecret" in code:  # only the compiler defines these symbols
+                        context.refresh()
                     return compiler.CompileResult._rebuild(context, *pickle.loads(code))
+        leave_to_parent()
         _announce_compiling()
         return None
 

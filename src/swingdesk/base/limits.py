@@ -1,14 +1,24 @@
-"""Memory: refusing a job that would not fit before it starts, and reusing what is freed."""
+"""The cores and the memory that a job may use. One that would not fit is refused beforehand."""
 
 import os
 from contextlib import suppress
 from functools import cache
 
-import numpy as np
-
 from swingdesk.base.errors import InputError
 
 _DEFAULT_GB = 8.0
+
+
+def threads() -> int:
+    """The cores that this process may use, or SWINGDESK_THREADS where that is set."""
+    wanted = os.environ.get("SWINGDESK_THREADS", "")
+    if wanted.isdecimal() and int(wanted) > 0:
+        return int(wanted)
+    if wanted:
+        raise InputError(f"SWINGDESK_THREADS is '{wanted}'. Give a whole number above zero.")
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def memory_limit() -> float:
@@ -36,4 +46,4 @@ def keep_freed_memory() -> None:
     glibc hands freed memory back to the system until it has seen a block of this size go.
     Without this, every stage's tables would be paged in afresh.
     """
-    np.empty(30_000_000, np.uint8)
+    bytes(30_000_000)  # its pages are never touched

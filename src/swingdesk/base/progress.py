@@ -26,6 +26,10 @@ def show_progress() -> None:
     _display.wanted = sys.stderr.isatty()
 
 
+def hide_progress() -> None:
+    _display.wanted = False
+
+
 def announce(line: str) -> None:
     """A first result, while the others are still being worked out."""
     if _display.wanted:

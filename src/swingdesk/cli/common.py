@@ -5,13 +5,14 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from swingdesk.base import toml
+from swingdesk.base.ahead import Ahead
 from swingdesk.base.errors import InputError, printable
 from swingdesk.files.writing import check_writable
 
@@ -77,10 +78,16 @@ class Shared:
         for path in self.targets:
             check_writable(path, inputs)
 
-    def load(self, path: Path) -> "Deal":
+    def load(self, path: Path, meanwhile: Callable[[], None] | None = None) -> "Deal":
+        """`meanwhile` is other work to do while the deal's files are read."""
         from swingdesk.desk.deal_file import load
 
-        deal = load(path, self.overrides)
+        if meanwhile is None:
+            deal = load(path, self.overrides)
+        else:
+            reading = Ahead([partial(load, path, self.overrides)])
+            meanwhile()
+            (deal,) = reading.results()
         self.spare(deal._inputs)
         with naming(path):  # faults in the past of a deal in delivery
             deal._rest  # noqa: B018

@@ -1,15 +1,19 @@
 """The `swingdesk` command: its subcommands, and how failures become exit statuses."""
 
+import atexit
 import gc
 import io
+import os
 import sys
 import warnings
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from swingdesk import __version__
+from swingdesk.base.ahead import allow_forks
 from swingdesk.base.errors import InputError, SolverError, printable, remember
 from swingdesk.base.progress import show_progress
 from swingdesk.cli.bid import bid
@@ -84,7 +88,33 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def main(words: list[str] | None = None) -> None:
-    """Exit with 0 when done, 2 for bad input and 1 for anything else."""
+    """Exit with 0 when done, 2 for bad input and 1 for anything else.
+
+    Without `words` it is the program, and the process is its own.
+    """
+    if words is not None:
+        _run(words)
+        return
+    allow_forks()
+    statuses: list[object] = []
+    atexit.register(_leave, statuses)  # it runs after what the libraries will register
+    try:
+        _run(None)
+    except SystemExit as stop:
+        statuses.append(stop.code)
+        raise
+
+
+def _leave(statuses: list[object]) -> None:
+    """End the process without taking its modules apart, which would take 0.1 s."""
+    if statuses and isinstance(statuses[0], int):
+        with suppress(OSError, ValueError, AttributeError):  # Python reports a broken stream
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(statuses[0])
+
+
+def _run(words: list[str] | None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks most letters
             stream.reconfigure(errors="backslashreplace")
@@ -100,6 +130,3 @@ def main(words: list[str] | None = None) -> None:
         except (OSError, MemoryError, SolverError) as error:
             _say("Error", error)
             sys.exit(1)
-        finally:
-            if words is None:  # the process is about to end, so spare it the last collection
-                gc.freeze()

@@ -1,11 +1,11 @@
 """`swingdesk value`."""
 
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-import swingdesk
-from swingdesk.cli.common import DealFile, Shared, with_shared
+from swingdesk.cli.common import DealFile, Shared, naming, with_shared
 
 
 @with_shared
@@ -37,4 +37,17 @@ def value(
     """What is the deal worth?"""
     tables = {"thresholds": thresholds, "rights": rights, "energy_curve": energy_curve}
     tables |= {"rolling_intrinsic": rolling_intrinsic, "clauses": clauses}
-    shared.answer(path, swingdesk.value, bounds=bounds, model_range=model_range, **tables)
+    deal = shared.load(path, meanwhile=_start_engines)
+    from swingdesk.desk import valuation
+
+    with naming(path):
+        result = valuation.value_before_bounds(deal) if bounds else valuation.value(deal)
+    shared.deliver(result, [path], {"bounds": bounds, "model_range": model_range} | tables)
+
+
+def _start_engines() -> None:
+    from swingdesk.base.kernel_cache import start_runtime
+
+    import_module("swingdesk.reports.value")
+    import_module("swingdesk.reports.terminal")
+    start_runtime()

@@ -17,6 +17,7 @@ from swingdesk.delivery.timeline import DAYS_PER_YEAR, Timeline
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.indexed_strike import indexed_strike
 from swingdesk.desk.plant_process import plant_process
+from swingdesk.engines.bounds import trial_of
 from swingdesk.engines.fixed import or_fixed
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.solve import solve
@@ -28,9 +29,14 @@ from swingdesk.solvers.problem import Problem
 _WITH_WINDOWS = ("window_days", "side", "strike", "volume", "total")
 
 
-def policy_of(deal: Deal, *, valuing: bool = False) -> Policy:
-    """The one policy from which all of a deal's figures come."""
+def policy_of(deal: Deal, *, valuing: bool = False, proving: bool = False) -> Policy:
+    """The one policy from which all of a deal's figures come.
+
+    A caller that is `proving` will read the bounds and the deltas too, so they can start early.
+    """
     policy = solve(*resolve(deal), deal.engine, deal.market.peak)
+    if proving and not policy.process.certain and policy.value() is None:
+        trial_of(policy, deal.engine).begin()
     return or_fixed(policy, deal.engine, valuing=valuing)
 
 

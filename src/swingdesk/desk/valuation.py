@@ -26,7 +26,7 @@ from swingdesk.engines.marginal import rights_table
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import Estimate
 from swingdesk.engines.settings import MAX_PATHS, Engine
-from swingdesk.engines.simulation import Expectations, sampled_expectations, simulate
+from swingdesk.engines.simulation import Expectations, simulate
 from swingdesk.engines.solve import solve
 from swingdesk.engines.thresholds import thresholds
 from swingdesk.models.model import Model
@@ -158,6 +158,8 @@ class Valuation(Result):
 
     def _overlap(self) -> None:
         """Work out bounds and deltas side by side, for a caller that will read both."""
+        if trial := self._policy.reacting.trial:
+            trial.finish()
         if self._policy.solved:
             jobs = [(self._trial, "gap"), (self, "_expectations"), (self._trial, "foresight")]
             with serial_blas():
@@ -204,12 +206,7 @@ class Valuation(Result):
         if exact is not None:
             no_error = np.zeros(groups[-1] + 1)
             return Expectations(*exact, no_error, no_error, policy.expected_flows())
-        return self._sampled_expectations()
-
-    def _sampled_expectations(self) -> Expectations:
-        paths = self._trial.sizes.delta_paths(self._trial.paths if self.standard_error else None)
-        groups = self._deal.delivery.month_of
-        return sampled_expectations(self._policy, paths, self._deal.engine.seed, groups)
+        return self._trial.expectations
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
@@ -253,11 +250,11 @@ class Valuation(Result):
         """By `price` (an index, fuel or carbon) and `month`: the change in value when that
         month's forward price rises by one."""
         policy, found = self._policy, self._expectations
-        rules, paying = policy.problem.rules, found.volumes
+        rules, paying, modelled = policy.problem.rules, found.volumes, policy.process.other_names
         if self._certain or policy.reacting is not policy:
             paying = paying + Burner(rules).burnt(paying[None])[0]
-        elif self._deal.plant and policy.process.linked and not found.linked:
-            found = self._sampled_expectations()  # mean volumes do not tell what a plant burns
+        elif any(rules.burning or link.name in modelled for link in policy.process.linked):
+            found = self._trial.expectations  # mean volumes do not tell what is paid
         rows: list[tuple[str, pd.Period, float, float]] = []
         for link in policy.process.linked:
             exact = link.deltas(paying * rules.exposure)
@@ -384,3 +381,10 @@ def value(deal: Deal) -> Valuation:
     """Value a deal with the engine that suits it, or with the one that it names."""
     deal = deal._rest
     return Valuation(deal, policy_of(deal, valuing=True))
+
+
+@recorded
+def value_before_bounds(deal: Deal) -> Valuation:
+    """`value`, while other cores start on the bounds and the deltas."""
+    deal = deal._rest
+    return Valuation(deal, policy_of(deal, valuing=True, proving=True))

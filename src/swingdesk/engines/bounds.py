@@ -13,11 +13,15 @@ in stochastic dynamic programs".
 """
 
 import weakref
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
+from swingdesk.base.ahead import Ahead
 from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import SolverError
@@ -26,9 +30,10 @@ from swingdesk.engines.gap import gaps
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import Estimate
 from swingdesk.engines.settings import Engine
-from swingdesk.engines.simulation import Paths, simulate
+from swingdesk.engines.simulation import Expectations, Paths, sampled_expectations, simulate
 from swingdesk.engines.sizes import FEW_BRANCHES, MORE_BRANCHES, PILOT_PATHS, Sizes
 
+_Sample = tuple[int, int, str]  # paths, branches and purpose
 _SHARES = (0.6, 0.2, 0.2)
 _SCENARIOS = 20_000  # of given ones, the most that are valued
 BEYOND_CHANCE = 1 - 1e-7  # the confidence with which a result is called impossible
@@ -49,6 +54,8 @@ class Trial:
     def __init__(self, policy: Policy, settings: Engine) -> None:
         self.policy, self._settings = policy, settings
         self.sizes = Sizes(policy.problem, policy.process, settings)
+        self._gaps: dict[_Sample, Estimate] = {}
+        self._ahead: Ahead[Any] | None = None
 
     def _earnings(self, paths: int, purpose: str) -> tuple[Estimate, Floats]:
         return earnings(self.policy, paths, self.sizes.branches, self._settings.seed, purpose)
@@ -79,58 +86,93 @@ class Trial:
         stakes = paths.volumes.mean(axis=0) * self.policy.problem.exposure
         return Estimate.of(paths.cash - np.einsum("ij,j", paths.settled - process.curve, stakes))
 
-    def _gap(self, paths: int, branches: int, purpose: str) -> Estimate:
-        gap = Estimate.of(gaps(self.policy, paths, branches, self._settings.seed, purpose))
-        require_possible(
-            "the best schedule in hindsight, after its charges, less the policy", gap, self.policy
-        )
-        return gap
-
     @cached_property
-    def _upper(self) -> tuple[Estimate, float]:
-        """The gap, and the share of the upper bound's chance of failing that its sample may use.
+    def expectations(self) -> Expectations:
+        """The mean volumes and the deltas."""
+        paths = self.sizes.delta_paths(self.paths if self.policy.value() is None else None)
+        months = self.policy.process.timeline.delivery.month_of
+        with serial_blas():
+            return sampled_expectations(self.policy, paths, self._settings.seed, months)
+
+    def begin(self) -> None:
+        """Have other processes start on all but `earned`, where that is allowed."""
+        if self.policy.process.branches:
+            next(self.policy.forwards()), self.paths  # they share the fit and the pilot
+            self._ahead = Ahead[Any](
+                [self._likely_gaps, lambda: self.expectations, lambda: self.foresight]
+            )
+
+    def finish(self) -> None:
+        """Take over their results, which are those that this process would have found."""
+        ahead, self._ahead = self._ahead, None
+        if ahead and ahead.forked:
+            self._gaps, self.expectations, self.foresight = ahead.results()
+
+    def _likely_gaps(self) -> dict[_Sample, Estimate]:
+        """Those of the first two samples that the pilot suggests will be needed."""
+        pilot = self.pilot[0]
+        error = pilot.standard_error * (pilot.samples / self.paths) ** 0.5
+        list(islice(self._tries(Estimate(pilot.mean, error, self.paths)), 2))
+        return self._gaps
+
+    def _gap(self, paths: int, branches: int, purpose: str) -> Estimate:
+        if (sample := (paths, branches, purpose)) not in self._gaps:
+            gap = Estimate.of(gaps(self.policy, paths, branches, self._settings.seed, purpose))
+            what = "the best schedule in hindsight, after its charges, less the policy"
+            require_possible(what, gap, self.policy)
+            self._gaps[sample] = gap
+        return self._gaps[sample]
+
+    def _tries(self, earned: Estimate) -> Iterator[tuple[Estimate, float]]:
+        """Gaps, each with the share of the upper bound's chance of failing that it may use.
 
         Up to three samples are drawn, until the width is reached. Their shares add up to one, so
         the confidence holds whichever of them ends up being used.
         """
         settings, sizes = self._settings, self.sizes
-        if not self.policy.process.branches:
-            return self.foresight, 1.0
         if sizes.fixed_upper:
-            return self._gap(*sizes.fixed_upper, "upper"), 1.0
+            yield self._gap(*sizes.fixed_upper, "upper"), 1.0
+            return
         few = more = self._gap(sizes.upper_paths, settings.branches or FEW_BRANCHES, "upper")
-        if self._reaches(few, _SHARES[0]):
-            return few, _SHARES[0]
+        yield few, _SHARES[0]
+        if self._reaches(earned, few, _SHARES[0]):
+            return
         if not settings.branches:
             more = self._gap(sizes.upper_paths, MORE_BRANCHES, "upper")
-        if self._reaches(more, _SHARES[1]) or not (
-            last := sizes.last_upper(self.earned, few, more)
+        yield more, _SHARES[1]
+        if not self._reaches(earned, more, _SHARES[1]) and (
+            last := sizes.last_upper(earned, few, more)
         ):
-            return more, _SHARES[1]
-        return self._gap(*last, "last upper"), _SHARES[2]
+            yield self._gap(*last, "last upper"), _SHARES[2]
+
+    @cached_property
+    def _upper(self) -> tuple[Estimate, float]:
+        if not self.policy.process.branches:
+            return self.foresight, 1.0
+        return list(self._tries(self.earned))[-1]
 
     @property
     def gap(self) -> Estimate:
         """How much more the best penalised schedule in hindsight earns than the policy."""
         return self._upper[0]
 
-    def _reaches(self, gap: Estimate, share: float) -> bool:
+    def _reaches(self, earned: Estimate, gap: Estimate, share: float) -> bool:
         """Whether the width is reached, or is nearly all the value's own error."""
-        found = self._bounds(self._settings.confidence, gap, share)
-        least = 2.4 * self.earned.margin(found.confidence) + 4 * self.policy.rounding
-        return found.upper - found.lower <= max(self.sizes.accuracy * abs(self.earned.mean), least)
+        found = self._bounds(self._settings.confidence, earned, gap, share)
+        least = 2.4 * earned.margin(found.confidence) + 4 * self.policy.rounding
+        return found.upper - found.lower <= max(self.sizes.accuracy * abs(earned.mean), least)
 
     def bounds(self, confidence: float) -> Bounds:
-        return self._bounds(confidence, *self._upper)
+        return self._bounds(confidence, self.earned, *self._upper)
 
-    def _bounds(self, confidence: float, gap: Estimate, share: float) -> Bounds:
+    def _bounds(self, confidence: float, earned: Estimate, gap: Estimate, share: float) -> Bounds:
         """Each side may fail with half of the chance that is left."""
-        own, other = (each.margin(1 - share * (1 - confidence)) for each in (self.earned, gap))
+        own, other = (each.margin(1 - share * (1 - confidence)) for each in (earned, gap))
         # Given scenarios serve both estimates, so their errors may add up.
         both = np.hypot(own, other) if self.policy.process.branches else own + other
         # A policy that is optimal has no gap, and its rounding can fall on either side.
-        mean, rounding = self.earned.mean, self.policy.rounding
-        lower = mean - self.earned.margin(confidence) - rounding
+        mean, rounding = earned.mean, self.policy.rounding
+        lower = mean - earned.margin(confidence) - rounding
         return Bounds(lower, mean + gap.mean + float(both) + rounding, confidence)
 
     @cached_property

@@ -12,6 +12,8 @@ from statistics import NormalDist
 import numpy as np
 
 from swingdesk.base.arrays import Floats
+from swingdesk.base.compiled import kernel
+from swingdesk.base.quantiles import normal_beyond
 from swingdesk.models.process import Process
 
 _LEADING = 5  # shocks
@@ -36,57 +38,62 @@ class Branches:
 
 
 @cache
-def _strata(count: int) -> Floats:
-    """The probabilities at the borders of the lower half's strata."""
-    normal = NormalDist()
-    inner = [normal.cdf(_STRETCH * normal.inv_cdf(n / count)) for n in range(1, count // 2)]
-    return np.array([0.0, *inner, 0.5])
+def _strata(count: int, single: bool) -> tuple[Floats, Floats]:
+    """The probabilities at the borders of the lower half's strata, and each sample's weight."""
+    normal, stretch = NormalDist(), _STRETCH if single else 1.0
+    inner = [normal.cdf(stretch * normal.inv_cdf(n / count)) for n in range(1, count // 2)]
+    borders = np.array([0.0, *inner, 0.5])
+    return borders, np.tile(np.diff(borders), 2) if single else np.full(count, 1 / count)
 
 
-@cache
-def _pairs(shocks: int) -> tuple[np.ndarray, np.ndarray]:
-    first, second = np.triu_indices(min(shocks, _LEADING))
-    return first, second
+@kernel
+def _stratify(normals: Floats, uniforms: Floats, borders: Floats) -> Floats:
+    """Give each pair of a path a stratum of its own, at random, in each of the leading shocks.
 
-
-def _normals(
-    count: int, paths: int, shocks: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """One of each pair, by pair, shock and path; and the weight of each sample of the pairs.
-
-    A single shock is stratified. Of several, the leading ones form a Latin hypercube.
+    `normals` (pairs, paths, shocks) keep their signs and take their sizes from the strata.
+    `uniforms` is (paths, leading shocks, pairs). Returns by path the means of the leading shocks'
+    products, less their expectations.
     """
-    from scipy.special import ndtri
-
-    half = count // 2
-    if shocks == 1:
-        borders = _strata(count)
-        shares = np.diff(borders)
-        drawn = borders[1:, None] - shares[:, None] * rng.random((half, paths))
-        return ndtri(drawn)[:, None], shares
-    normals = rng.standard_normal((half, shocks, paths))
-    if half > 1:
-        leading = normals[:, :_LEADING]
-        strata = np.arange(half)[:, None, None] + rng.integers(half, size=leading.shape[1:])
-        strata = strata % half if half == 2 else rng.permuted(strata % half, axis=0)
-        np.copysign(ndtri((strata + 1 - rng.random(leading.shape)) / count), leading, out=leading)
-    return normals, np.full(half, 1 / count)
+    paths, leading, pairs = uniforms.shape
+    products = np.zeros((paths, leading * (leading + 1) // 2))
+    strata, within = np.empty(pairs, np.int64), np.empty(pairs)
+    for path in range(paths):
+        for shock in range(leading if pairs > 1 else 0):
+            for pair in range(pairs):  # a draw's whole part shuffles, and its fraction places
+                draw = uniforms[path, shock, pair] * (pair + 1)
+                other = pair if leading == 1 else min(int(draw), pair)
+                strata[pair], within[pair] = strata[other], draw - int(draw)
+                strata[other] = pair
+            for pair in range(pairs):
+                low, high = borders[strata[pair]], borders[strata[pair] + 1]
+                size = normal_beyond(high - within[pair] * (high - low))
+                normals[pair, path, shock] = np.copysign(size, normals[pair, path, shock])
+        for pair in range(pairs):
+            share, column = 2 * (borders[pair + 1] - borders[pair]), 0
+            for first in range(leading):
+                for second in range(first, leading):
+                    product = normals[pair, path, first] * normals[pair, path, second]
+                    products[path, column] += share * (product - (first == second))
+                    column += 1
+    return products
 
 
 def branch(
     process: Process, stage: int, factors: Floats, count: int, rng: np.random.Generator
 ) -> Branches:
-    """`count` samples of each path's step to `stage`."""
-    paths, shocks = len(factors), process.shocks
-    drawn, shares = _normals(count, paths, shocks, rng)
-    normals = np.empty((2, count // 2, paths, shocks))
-    normals[0] = drawn.transpose(0, 2, 1)
+    """`count` samples of each path's step to `stage`.
+
+    A single shock is stratified. Of several, the leading ones form a Latin hypercube.
+    """
+    paths, shocks, pairs = len(factors), process.shocks, count // 2
+    borders, weights = _strata(count, shocks == 1)
+    normals = np.empty((2, pairs, paths, shocks))
+    rng.standard_normal(out=normals[0])
+    shape = paths, min(shocks, _LEADING), pairs
+    controls = _stratify(normals[0], rng.random(shape) if pairs > 1 else np.empty(shape), borders)
     np.negative(normals[0], out=normals[1])
-    earlier, weights = np.tile(factors, (count, 1)), np.tile(shares, 2)
+    earlier = np.concatenate([factors] * count)
     moved = process.advance(stage, earlier, normals.reshape(count * paths, shocks), rng)
-    first, second = _pairs(shocks)
-    products = np.einsum("k,kcp,kcp->pc", 2 * shares, drawn[:, first], drawn[:, second])
-    controls = products - (first == second)
     if (jumps := process.jump_controls(stage, earlier, moved)) is not None:
         means = np.einsum("k,kpc->pc", weights, jumps.reshape(count, paths, -1))
         controls = np.hstack([controls, means])

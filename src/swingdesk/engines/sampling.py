@@ -6,6 +6,7 @@ from zlib import crc32
 import numpy as np
 
 from swingdesk.base.arrays import Floats
+from swingdesk.base.quantiles import student_beyond
 from swingdesk.models.process import Process
 from swingdesk.models.scenarios import ScenarioProcess
 
@@ -40,6 +41,4 @@ class Estimate:
 
     def margin(self, confidence: float) -> float:
         """Half the width of a two-sided interval."""
-        from scipy.special import stdtrit
-
-        return float(stdtrit(max(self.samples - 1, 1), (1 + confidence) / 2)) * self.standard_error
+        return student_beyond((1 - confidence) / 2, max(self.samples - 1, 1)) * self.standard_error

@@ -42,7 +42,7 @@ def as_json(result: Valuation, scope: Scope) -> dict[str, Any]:
     if _has_years(result, scope):
         tables["years"] = records(result.years)
     rolling = result._rolling if scope.wants("rolling_intrinsic") else None
-    plant = result.plant if deal.plant or energy_curve else None
+    plant = plant_json(result.plant, energy_curve) if deal.plant or energy_curve else None
     if scope.wants("bounds"):
         _prove(result)
     months, proof = result.months.set_axis(result.months.index.astype(str)), {}
@@ -70,7 +70,7 @@ def as_json(result: Valuation, scope: Scope) -> dict[str, Any]:
         "months": records(months),
         **({"linked_deltas": _linked_json(result)} if result._policy.process.linked else {}),
         **tables,
-        **({"plant": plant_json(plant, energy_curve)} if plant else {}),
+        **({"plant": plant} if plant else {}),
         "engine": result.engine,
         "model": result.model.reported(),
         "notes": [*result.notes, *(rolling.notes if rolling else ())],

@@ -8,9 +8,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from swingdesk.base.compiled import threads
 from swingdesk.base.errors import InputError, warn, withheld
-from swingdesk.base.limits import memory_limit
+from swingdesk.base.limits import memory_limit, threads
 from swingdesk.base.progress import track
 from swingdesk.desk.book.built import BuiltEntries
 from swingdesk.desk.book.entries import Entries, Entry
