@@ -15,3 +15,14 @@ def last_below(grid: Floats, first: int, stop: int, level: float) -> int:
         first += half * int(grid[np.uint64(first + half)] <= level)
         count -= half
     return first
+
+
+@inlined
+def walk_to(grid: Floats, first: int, stop: int, near: int, level: float) -> int:
+    """`last_below`, for a point that is known to be `near` the answer."""
+    at = max(near, first)
+    while at > first and grid[np.uint64(at)] > level:
+        at -= 1
+    while at + 1 < stop and grid[np.uint64(at + 1)] <= level:
+        at += 1
+    return at

@@ -47,6 +47,25 @@ class Blend:
         return Blend(self.rows if shared else self.rows[results], self.weights[results])
 
 
+def interpolated(table: Floats, points: Floats, wanted: Floats) -> Floats:
+    """A table whose last axis is `points`, at other points."""
+    places = np.interp(wanted, points, np.arange(len(points)))
+    lines = np.ascontiguousarray(table, np.float64).reshape(-1, len(points))
+    return _interpolated(lines, places).reshape(*table.shape[:-1], len(wanted))
+
+
+@kernel
+def _interpolated(table: Floats, places: Floats) -> Floats:
+    """Each row of `table` at `places`, which count its columns."""
+    found = np.empty((len(table), len(places)))
+    for row in range(len(table)):
+        for at, place in enumerate(places):
+            below = int(place)
+            low, high = table[row, np.uint64(below)], table[row, np.uint64(below + (place > below))]
+            found[row, at] = low + (place - below) * (high - low)
+    return found
+
+
 @inlined
 def blended(rows: Ints, weights: Floats, table: Floats, result: int, column: int) -> float:
     """One cell of a blend, for kernels that need only a few."""

@@ -101,7 +101,8 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     todo = list(items)
     if len(todo) < 2 or own_threads() == 1 or getattr(_worker, "busy", False):
         return [work(item) for item in todo]
-    pace, started = _paces[getattr(work, "__code__", None)], time.perf_counter()
+    place = getattr(getattr(work, "func", work), "__code__", None)  # also that of a `partial`
+    pace, started = _paces[place], time.perf_counter()
     results = _on_threads(work, todo) if pace.wants_threads else [work(item) for item in todo]
     pace.took(time.perf_counter() - started)
     return results

@@ -76,6 +76,37 @@ def store(typing: Any, array: Any, position: Any, vector: Any) -> Any:
 
 
 @_operation
+def transpose(typing: Any, source: Any, at: Any, target: Any, to: Any) -> Any:
+    """Copy a square of LANES rows and columns between two tables, turning rows into columns."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def addresses(first: int) -> list[Any]:
+            kind, table, position = signature.args[first], args[first], args[first + 1]
+            shape = context.make_array(kind)(context, builder, table).shape
+            width = builder.extract_value(shape, 1)
+            places = [
+                builder.add(position, builder.mul(width, width.type(row))) for row in range(LANES)
+            ]
+            return [_address(context, builder, types.none(kind), (table, p)) for p in places]
+
+        rows = [builder.load(address, align=8) for address in addresses(0)]
+        for apart in (1, 2, 4):  # swap the corners of squares that double in size
+            low = [LANES + n - apart if n & apart else n for n in range(LANES)]
+            high = [LANES + n if n & apart else n + apart for n in range(LANES)]
+            rows = [
+                builder.shuffle_vector(
+                    rows[n & ~apart], rows[n | apart], _LLVM_LANES(high if n & apart else low)
+                )
+                for n in range(LANES)
+            ]
+        for row, address in zip(rows, addresses(2), strict=True):
+            builder.store(row, address, align=8)
+
+    tables = all(_holds_doubles(table) and table.ndim == 2 for table in (source, target))
+    return (types.none(source, types.intp, target, types.intp), emit) if tables else None
+
+
+@_operation
 def splat(typing: Any, number: Any) -> Any:
     """The same number in every lane."""
 

@@ -15,8 +15,7 @@ in stochastic dynamic programs".
 import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -109,10 +108,10 @@ class Trial:
             self._gaps, self.expectations, self.foresight = ahead.results()
 
     def _likely_gaps(self) -> dict[_Sample, Estimate]:
-        """Those of the first two samples that the pilot suggests will be needed."""
+        """Those of the first samples that the pilot suggests will be needed."""
         pilot = self.pilot[0]
         error = pilot.standard_error * (pilot.samples / self.paths) ** 0.5
-        list(islice(self._tries(Estimate(pilot.mean, error, self.paths)), 2))
+        list(self._tries(Estimate(pilot.mean, error, self.paths), last=False))
         return self._gaps
 
     def _gap(self, paths: int, branches: int, purpose: str) -> Estimate:
@@ -123,7 +122,7 @@ class Trial:
             self._gaps[sample] = gap
         return self._gaps[sample]
 
-    def _tries(self, earned: Estimate) -> Iterator[tuple[Estimate, float]]:
+    def _tries(self, earned: Estimate, *, last: bool = True) -> Iterator[tuple[Estimate, float]]:
         """Gaps, each with the share of the upper bound's chance of failing that it may use.
 
         Up to three samples are drawn, until the width is reached. Their shares add up to one, so
@@ -133,17 +132,19 @@ class Trial:
         if sizes.fixed_upper:
             yield self._gap(*sizes.fixed_upper, "upper"), 1.0
             return
-        few = more = self._gap(sizes.upper_paths, settings.branches or FEW_BRANCHES, "upper")
-        yield few, _SHARES[0]
-        if self._reaches(earned, few, _SHARES[0]):
-            return
-        if not settings.branches:
-            more = self._gap(sizes.upper_paths, MORE_BRANCHES, "upper")
-        yield more, _SHARES[1]
-        if not self._reaches(earned, more, _SHARES[1]) and (
-            last := sizes.last_upper(earned, few, more)
-        ):
-            yield self._gap(*last, "last upper"), _SHARES[2]
+        few, more = (
+            partial(self._gap, sizes.upper_paths, settings.branches or branches, "upper")
+            for branches in (FEW_BRANCHES, MORE_BRANCHES)
+        )
+        tries = [(few, _SHARES[0]), (more, _SHARES[1])]
+        if self.policy.problem.sampling.noisy_charges:
+            tries = [(more, _SHARES[0] + _SHARES[1])]
+        for gap, share in tries:
+            yield gap(), share
+            if self._reaches(earned, gap(), share):
+                return
+        if last and (size := sizes.last_upper(earned, few(), more())):
+            yield self._gap(*size, "last upper"), _SHARES[2]
 
     @cached_property
     def _upper(self) -> tuple[Estimate, float]:

@@ -11,9 +11,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from swingdesk.base.arrays import Floats
+from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import kernel
 from swingdesk.base.quantiles import normal_beyond
+from swingdesk.delivery.timeline import Timeline
 from swingdesk.models.process import Process
 
 _LEADING = 5  # shocks
@@ -35,6 +36,16 @@ class Branches:
             len(self.weights), -1
         )
         return means.reshape(-1, *values.shape[1:])
+
+    def one_each(self, rng: np.random.Generator) -> Ints:
+        """By path: the row of a sample drawn by the weights, which has the step's own law."""
+        paths = len(self.controls)
+        return paths * self.weights[:-1].cumsum().searchsorted(rng.random(paths)) + np.arange(paths)
+
+
+def branches_at(timeline: Timeline, stage: int, branches: int) -> int:
+    """More for a long step, which carries more of the variance."""
+    return branches * int(min(max(timeline.steps[stage] / (timeline.steps[-1] or 1), 1), 64) ** 0.5)
 
 
 @cache

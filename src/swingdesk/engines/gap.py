@@ -12,12 +12,11 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import blocks, in_parallel, serial_blas
 from swingdesk.base.limits import require_memory
 from swingdesk.base.progress import track
-from swingdesk.engines.branches import branch
-from swingdesk.engines.earnings import branches_at, expected_worth
+from swingdesk.engines.branches import branch, branches_at
 from swingdesk.engines.policy import Continuation, Policy
 from swingdesk.engines.sampling import generator
 from swingdesk.engines.simulation import run
-from swingdesk.solvers.problem import Hindsight
+from swingdesk.solvers.problem import ContinuationValue, Hindsight, Problem
 
 _CELLS_IN_A_BLOCK = 100_000
 
@@ -41,19 +40,22 @@ def gaps(policy: Policy, paths: int, branches: int, seed: int, purpose: str) -> 
         "Lower engine.upper_paths or engine.branches",
     )
     earned, visits = np.zeros(paths), list[_Visit]()
+    rng = generator(seed, f"branches of {purpose}")
 
     def hindsights() -> Iterator[Hindsight]:
         for stage, continuation, before in track(_stages(policy), "Upper bound", stages):
             visit, count = visits[stage], branches_at(process.timeline, stage, branches)
-            rng = generator(seed, f"branches of {purpose}", stage)
             samples = branch(process, stage, visit.earlier, count, rng)
-            own = visit.worth - expected_worth(policy, stage, continuation, visit.states, samples)
+            every = np.concatenate([visit.factors, samples.factors])
+            prices, later = process.prices(stage, every), continuation(every)
+            states = np.concatenate([visit.states] * count)
+            tried = slice(paths, None)
+            move = policy.problem.step_forward(stage, prices[tried], states, later.part(tried))
+            own = visit.worth - samples.mean(move.worth)
             earned[:] -= own
-            every = np.concatenate([visit.factors, samples.factors]).reshape(count + 1, paths, -1)
-            weights = np.append(1.0, -samples.weights)
-            increments = value_increments(policy, stage, continuation, every, weights)
-            prices, expected = process.prices(stage, visit.factors), partial(_full, before, visit)
-            yield Hindsight(stage, prices, increments, visit.states, own, expected)
+            increments = value_increments(policy.problem, stage, prices, later, samples.weights)
+            expected = partial(_full, before, visit)
+            yield Hindsight(stage, prices[:paths].copy(), increments, visit.states, own, expected)
 
     with serial_blas():
         for step in run(policy, paths, seed, purpose):
@@ -84,19 +86,21 @@ def _full(continuation: Continuation | None, visit: _Visit) -> Floats:
 
 
 def value_increments(
-    policy: Policy, stage: int, continuation: Continuation, samples: Floats, weights: Floats
+    problem: Problem, stage: int, prices: Floats, later: ContinuationValue, weights: Floats
 ) -> Floats:
-    """By path and grid state, the weighted sum of V̂ over `samples` (by sample, path, factor)."""
-    problem, (count, paths, _) = policy.problem, samples.shape
+    """By path and grid state: V̂ on the path, less its mean over branches of these `weights`.
+
+    `prices` and `later` have a row for each path, and then those of each branch.
+    """
+    rows, signed = np.arange(len(prices)).reshape(len(weights) + 1, -1), np.append(1.0, -weights)
     size = max(problem.size(stage), problem.size(stage + 1))
 
-    def weigh(rows: slice) -> Floats:
-        factors = samples[:, rows].reshape(-1, samples.shape[2])
-        prices = policy.process.prices(stage, factors)
-        values = problem.step_back(stage, prices, continuation(factors).full())
-        own = weights.astype(values.dtype, copy=False)
-        return np.reshape(own @ values.reshape(count, -1), (-1, values.shape[1]))
+    def weigh(paths: slice) -> Floats:
+        own = rows[:, paths].ravel()
+        values = problem.step_back(stage, prices[own], later.part(own).full())
+        sums = signed.astype(values.dtype, copy=False) @ values.reshape(len(rows), -1)
+        return np.reshape(sums, (-1, values.shape[1]))
 
     fewest = problem.sampling.fewest_rows
-    each = max(_CELLS_IN_A_BLOCK // (count * (size + 100)), fewest // count, 1)
-    return np.concatenate(in_parallel(weigh, blocks(paths, each)))
+    each = max(_CELLS_IN_A_BLOCK // (len(rows) * (size + 100)), fewest // len(rows), 1)
+    return np.concatenate(in_parallel(weigh, blocks(rows.shape[1], each)))

@@ -67,10 +67,9 @@ def rights_table(problem: CountedRights, policy: Policy, settings: Engine) -> Ri
                 stage, factors, rng.standard_normal((paths, process.shocks)), rng
             )
             step = driver.step(factors)
-            every = np.concatenate([factors, samples.factors]).reshape(branches + 1, paths, -1)
-            increments = value_increments(
-                policy, stage, step.continuation, every, np.append(1.0, -samples.weights)
-            )
+            every = np.concatenate([factors, samples.factors])
+            seen, later = process.prices(stage, every), step.continuation(every)
+            increments = value_increments(policy.problem, stage, seen, later, samples.weights)
             prices, held, move = step.prices, step.states.astype(np.int64), step.move
             earned += move.cash - np.take_along_axis(increments, held, axis=1)
             martingale += np.take_along_axis(np.diff(increments, axis=1), held[:, :-1], axis=1)

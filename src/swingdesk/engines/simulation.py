@@ -13,6 +13,16 @@ from swingdesk.contracts.replay import flows_of
 from swingdesk.engines.driver import Account, Driver, Step
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import generator, opening_factors
+from swingdesk.models.process import Process
+
+
+def require_room(process: Process, paths: int) -> None:
+    """For one stage of so many paths."""
+    require_memory(
+        4.0 * paths * (process.dimension + process.timeline.delivery.periods_per_day + 8),
+        f"{paths:,} paths",
+        "Lower engine.paths",
+    )
 
 
 def run(
@@ -20,18 +30,14 @@ def run(
 ) -> Iterator[Step]:
     """The policy on fresh paths, a stage at a time. With `paired`, path 2n + 1 mirrors 2n."""
     process = policy.process
-    require_memory(
-        4.0 * paths * (process.dimension + process.timeline.delivery.periods_per_day + 8),
-        f"{paths:,} paths",
-        "Lower engine.paths",
-    )
+    require_room(process, paths)
     rng, factors = generator(seed, purpose), opening_factors(process, paths, purpose)
     driver, stages = Driver(policy, len(factors)), process.timeline.stages
     for stage in track(range(stages), "Simulating", stages):
-        normals = rng.standard_normal((len(factors), process.shocks))
+        normals = rng.standard_normal((-(-len(factors) // (1 + paired)), process.shocks))
         if paired:
-            normals[1::2] = -normals[:-1:2]
-        factors = process.advance(stage, factors, normals, rng)
+            normals = np.hstack([normals, -normals]).reshape(2 * len(normals), process.shocks)
+        factors = process.advance(stage, factors, normals[: len(factors)], rng)
         yield driver.step(factors)
 
 
@@ -94,7 +100,7 @@ def sampled_expectations(policy: Policy, paths: int, seed: int, groups: Ints) ->
     rules = policy.problem.rules
     flows, steps = np.zeros((len(rules.flows), len(groups))), np.flatnonzero(rules.delivers)
     linked = {link.name: np.zeros((len(link.months), paths)) for link in process.linked}
-    burner = Burner(rules, paths)
+    burner, shares = Burner(rules, paths), np.full(paths, 1 / paths)
     for step in run(policy, paths, seed, "deltas", paired=True):
         chosen, volumes = process.timeline.chosen(step.stage), step.move.volumes
         deltas = (
@@ -105,10 +111,10 @@ def sampled_expectations(policy: Policy, paths: int, seed: int, groups: Ints) ->
             growth = process.linked_sensitivities(link.name, step.stage, step.factors, chosen)
             linked[link.name] += link.deltas(paying * growth * exposure[chosen], chosen).T
         if len(flows) > 1:
-            flows[:, chosen] = flows_of(rules, volumes, steps[chosen]).mean(axis=1)
+            flows[:, chosen] = shares @ flows_of(rules, volumes, steps[chosen])
         for kind, table in enumerate((volumes, deltas)):
-            means[kind, chosen] = table.mean(axis=0)
-            for group in np.unique(groups[chosen]):
+            means[kind, chosen] = shares @ table
+            for group in set(groups[chosen].tolist()):
                 sums[kind, group] += table @ (groups[chosen] == group)
 
     def errors(by_path: Floats) -> Floats:

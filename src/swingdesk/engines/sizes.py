@@ -84,8 +84,9 @@ class Sizes:
         start = self.process.start(1)
         if self.process.jump_controls(0, start, start) is not None:  # few paths meet a jump
             finer *= 1.7
-        most = self.problem.sampling.most_fitting_paths
-        return _rounded(finer * np.clip(_FITTING_STATES / self._states, 380, most))
+        sampling, affordable = self.problem.sampling, _FITTING_STATES / self._states
+        usual = np.clip(affordable, sampling.fewest_fitting_paths, sampling.most_fitting_paths)
+        return _rounded(finer * usual)
 
     @property
     def branches(self) -> int:

@@ -136,7 +136,7 @@ def _expand(variables: Floats, predicted: int, turned: int, cells: Ints) -> Floa
             count = cells[at] if at < predicted else cells[3]
             factor = 1.0 if at < predicted else variables[row, at + 1]
             terms[0, :] = 0.0
-            spline(variables[row, at if at < predicted else 0], count, terms, 0, 0)
+            spline(variables[row, at if at < predicted else 0], count, terms, 0, 0, 1.0)
             for term in range(count + 1):
                 out[row, column + term] = factor * terms[0, 1 + term]
             column += count + 1

@@ -57,6 +57,8 @@ def growth(factors: Floats, loadings: Floats, offsets: Floats) -> Floats:
 
 
 class GaussianProcess(Process):
+    linear = True
+
     def __init__(
         self,
         timeline: Timeline,
@@ -128,7 +130,9 @@ class GaussianProcess(Process):
         self, stage: int, factors: Floats, normals: Floats, rng: np.random.Generator
     ) -> Floats:
         moved = _product(normals, self._noise_roots[stage])
-        moved += factors * self.decay[stage]
+        decay = self.decay[stage]
+        # NumPy is slow to broadcast over short rows.
+        moved += factors @ np.diag(decay) if 1 < len(decay) < 8 else factors * decay
         return moved
 
     def exposure(self, stage: int | Ints, periods: slice) -> tuple[Floats, Floats]:
@@ -146,7 +150,8 @@ class GaussianProcess(Process):
     def forwards(self, stage: int, factors: Floats, periods: slice) -> Floats:
         if self.lognormal:
             grown = self.sensitivities(stage, factors, periods)
-            return (self.curve[periods] + self.shift) * grown - self.shift
+            grown *= self.curve[periods] + self.shift
+            return grown - self.shift if self.shift else grown
         prices = _product(factors, self._exposures.of(self._by_factor, stage, periods)[0])
         prices += self.curve[periods]
         return prices

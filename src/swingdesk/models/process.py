@@ -30,6 +30,9 @@ class Process(ABC):
     lognormal: bool = False
     """Whether prices move in proportion to their forward plus `shift`."""
     shift: float = 0.0
+    linear: bool = False
+    """Whether its features are linear in the factors, and so are the expected prices of later
+    stages or, if it is `lognormal`, their logarithms."""
     mean_sensitivities: Floats | float = 1.0
     """By period. Below one where the strike rises with the curve."""
     curve_errors: Floats | float = 0.0

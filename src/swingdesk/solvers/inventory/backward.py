@@ -1,7 +1,7 @@
 """The value before some periods from that after them, for a value of any shape.
 
 The continuation C is straight between nodes, so the best move is to the lowest, the idle or the
-highest level, or to a peak of C(y) − price × y. Nothing assumes concavity: ratchets, negative
+highest level, or to a node between them. Nothing assumes concavity: ratchets, negative
 prices and the charges of an upper bound break it.
 
 Rows are solved LANES at a time. A tile holds their values by node, and then by row.
@@ -16,7 +16,6 @@ from swingdesk.base.bisection import last_below
 from swingdesk.base.compiled import in_shares, inlined, kernel
 from swingdesk.base.simd import (
     LANES,
-    above,
     add,
     load,
     maximum,
@@ -24,6 +23,7 @@ from swingdesk.base.simd import (
     splat,
     store,
     subtract,
+    transpose,
 )
 from swingdesk.solvers.inventory.transitions import HIGHEST, IDLE, LOWEST, Transitions
 
@@ -35,18 +35,28 @@ _FADE = 0.9
 @inlined
 def to_tile(table: Floats, first: int, tile: Floats) -> None:
     """Copy the rows of a table from `first` on. The last row stands in for any that it lacks."""
+    width = table.shape[1]
+    if first + LANES <= len(table) and width >= LANES:
+        for column in range(0, width, LANES):
+            at = min(column, width - LANES)  # the last square overlaps the one before
+            transpose(table, first * width + at, tile, at * LANES)
+        return
     for lane in range(LANES):
-        row = table[min(first + lane, len(table) - 1)]
-        for column in range(len(row)):
-            tile[np.uint64(column), lane] = row[np.uint64(column)]
+        for column in range(width):
+            tile[column, lane] = table[min(first + lane, len(table) - 1), column]
 
 
 @inlined
 def from_tile(tile: Floats, first: int, table: Floats) -> None:
+    width = table.shape[1]
+    if first + LANES <= len(table) and width >= LANES:
+        for column in range(0, width, LANES):
+            at = min(column, width - LANES)
+            transpose(tile, at * LANES, table, first * width + at)
+        return
     for lane in range(min(LANES, len(table) - first)):
-        row = table[first + lane]
-        for column in range(len(row)):
-            row[np.uint64(column)] = tile[np.uint64(column), lane]
+        for column in range(width):
+            table[first + lane, column] = tile[column, lane]
 
 
 @inlined
@@ -62,52 +72,60 @@ def raise_to(tile: Floats, node: int, values: Any) -> None:
 
 
 @inlined
-def solve(
-    grids: Transitions, period: int, buy: Any, sell: Any, spans: Ints, later: Floats, now: Floats
-) -> None:
-    """Fill the tile `now` on the period's grid, from the tile `later` on the next.
+def _move(
+    grids: Transitions, period: int, way: int, price: Any, span: Ints, later: Floats, now: Floats,
+    suffixes: Floats,
+) -> None:  # fmt: skip
+    """Raise `now` to the best move from the level `way` to the level `way + 1`, at one `price`.
 
-    `spans` (grids, 2) holds the first and the stop node to work on.
+    Each node reaches a window of the next nodes, which mostly slides upwards. The maximum of
+    C(y) − price × y over it comes from two parts: the `suffixes`' maxima below a pivot, and a
+    running one above it. So no branch depends on the prices, and a wide window costs no more.
     """
-    here, there = grids.starts[period], grids.starts[period + 1]
-    first, stop = spans[period, 0], spans[period, 1]
-    reach, cells, shares = grids.reach[here:], grids.cells[here:], grids.shares[here:]
-    levels, joined, idles = grids.nodes[there:], grids.joined[there:], reach[:, IDLE]
-    for node in range(first, stop):
-        at, best = np.uint64(node), splat(-np.inf)
-        if cells[at, IDLE] >= 0:
-            best = read(later, cells[at, IDLE], shares[at, IDLE])
-        if cells[at, LOWEST] >= 0:
-            ahead = read(later, cells[at, LOWEST], shares[at, LOWEST])
-            best = maximum(multiply_add(splat(idles[at] - reach[at, LOWEST]), sell, ahead), best)
-        if cells[at, HIGHEST] >= 0:
-            ahead = read(later, cells[at, HIGHEST], shares[at, HIGHEST])
-            best = maximum(multiply_add(splat(idles[at] - reach[at, HIGHEST]), buy, ahead), best)
+    here, there, at = grids.starts[period], grids.starts[period + 1], np.uint64
+    end = HIGHEST if way == IDLE else LOWEST
+    running, base, pivot, top = splat(-np.inf), 0, 0, 0
+    for node in range(span[0], span[1]):
+        own = at(here + node)
+        idle, best = grids.reach[own, IDLE], load(now, node * LANES)
+        if grids.shares[own, end] > 0:
+            ahead = read(later, grids.cells[own, end], grids.shares[own, end])
+            best = maximum(multiply_add(splat(idle - grids.reach[own, end]), price, ahead), best)
+        first = grids.cells[own, way] + (grids.shares[own, way] != 0)
+        stop = grids.cells[own, way + 1] + 1
+        if first < stop:
+            if first < base or first >= pivot or stop < top:
+                running, base, pivot, top = splat(-np.inf), first, stop, stop
+                highest = running
+                for target in range(stop - 1, first - 1, -1):
+                    level, ahead = grids.nodes[at(there + target)], load(later, target * LANES)
+                    highest = maximum(multiply_add(splat(-level), price, ahead), highest)
+                    store(suffixes, target * LANES, highest)
+            while top < stop:
+                level, ahead = grids.nodes[at(there + top)], load(later, top * LANES)
+                running = maximum(multiply_add(splat(-level), price, ahead), running)
+                top += 1
+            highest = maximum(load(suffixes, first * LANES), running)
+            best = maximum(multiply_add(splat(idle), price, highest), best)
         store(now, node * LANES, best)
 
-    # A peak of one row is a feasible target for all, so it is tried for the whole tile.
-    end, was_dear, was_cheap = spans[period + 1, 1], 0, 0
-    for peak in range(spans[period + 1, 0], end):
-        level, ahead = levels[peak], load(later, peak * LANES)
-        dear = cheap = (1 << LANES) - 1  # the rows in which C rises by less than `buy`, or `sell`
-        goes_on = peak + 1 < end and joined[peak]
-        if goes_on:
-            width, after = splat(levels[peak + 1] - level), load(later, (peak + 1) * LANES)
-            dear = int(above(multiply_add(buy, width, ahead), after))
-            cheap = int(above(multiply_add(sell, width, ahead), after))
-        if dear & ~was_dear:
-            node = last_below(idles, first, stop, level)
-            while node >= first and level - idles[node] <= grids.widest[period, 1]:
-                if idles[node] <= level <= reach[node, HIGHEST]:
-                    raise_to(now, node, multiply_add(splat(idles[node] - level), buy, ahead))
-                node -= 1
-        if cheap & ~was_cheap:
-            node = last_below(idles, first, stop, level)
-            while node < stop and idles[node] - level <= grids.widest[period, 0]:
-                if reach[node, LOWEST] <= level <= idles[node]:
-                    raise_to(now, node, multiply_add(splat(idles[node] - level), sell, ahead))
-                node += 1
-        was_dear, was_cheap = dear * goes_on, cheap * goes_on
+
+@inlined
+def solve(
+    grids: Transitions, period: int, buy: Any, sell: Any, span: Ints, later: Floats, now: Floats,
+    spare: Floats,
+) -> None:  # fmt: skip
+    """Fill the tile `now` on the period's grid, from the tile `later` on the next.
+
+    `span` holds the first and the stop node to work on. `spare` is a tile to work in.
+    """
+    for node in range(span[0], span[1]):
+        own, best = np.uint64(grids.starts[period] + node), splat(-np.inf)
+        if grids.shares[own, IDLE] >= 0:
+            best = read(later, grids.cells[own, IDLE], grids.shares[own, IDLE])
+        store(now, node * LANES, best)
+    _move(grids, period, LOWEST, sell, span, later, now, spare)
+    _move(grids, period, IDLE, buy, span, later, now, spare)
 
 
 @kernel
@@ -186,7 +204,7 @@ def _roll_back(
         for period in range(count - 1, -1, -1):
             later, now = tiles[(period + 1) % 2], tiles[period % 2]
             cost, gain = load(prices, period * LANES), load(prices, (count + period) * LANES)
-            solve(grids, period, cost, gain, spans, later, now)
+            solve(grids, period, cost, gain, spans[period], later, now, tiles[2])
             start = stop
             while start and corners[start - 1, 0] == period:
                 start -= 1

@@ -119,11 +119,20 @@ class Facility:
         lines = self.lines[period][self.piece_of(inventories)]
         return np.asarray(lines[..., 0] + lines[..., 1] * inventories[:, None])
 
+    @cached_property
+    def _unit_lines(self) -> Floats:
+        """By buy or sell, slope in the price or intercept, and period."""
+        into, out = self.injection, self.withdrawal
+        lines = np.array([[-into.traded, into.strike], [out.traded, -out.strike]])
+        return np.asarray(lines * self.rules.exposure)
+
     def unit_prices(self, prices: Floats, periods: slice) -> tuple[Floats, Floats]:
         """What a unit injected costs and what a unit withdrawn earns, discounted."""
-        into, out = self.rules.gains(prices, periods)
-        return -into, out
+        buy, sell = self._unit_lines[..., periods]
+        return prices * buy[0] + buy[1], prices * sell[0] + sell[1]
 
     def volumes(self, changes: Floats, periods: slice) -> Floats:
         """The net volumes sold for the given changes of the inventory."""
-        return self.rules.volumes(np.maximum([changes, -changes], 0), periods)
+        stored = np.maximum(changes, 0)
+        into, out = self.injection.traded[periods], self.withdrawal.traded[periods]
+        return np.asarray(stored * into + (stored - changes) * out)

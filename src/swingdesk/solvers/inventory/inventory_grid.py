@@ -88,8 +88,14 @@ class InventoryGrid:
     def _find_marks(self, spacing: float, most: int, complete: bool) -> list[Floats] | None:
         """At each time, the marks that are not even nodes; None if `complete` needs too many."""
         terms, tolerance = self.terms, self.terms.tolerance
-        marks, ages, found = np.empty(0), np.empty(0), []
+        marks, ages, found = np.empty(0), np.empty(0), list[Floats]()
+        given: list[bytes] = []
         for time in reversed(range(len(self.allowed))):
+            parts = marks, ages, self.allowed[time], terms.lines[time : time + 1]
+            before, given = given, [part.tobytes() for part in parts]
+            if given == before:  # the marks have settled
+                found.append(found[-1])
+                continue
             if marks.size:
                 lines = terms.lines[time][:, :, None, :]
                 slopes = np.where(lines[..., 1] == 0, np.nan, lines[..., 1])
@@ -119,10 +125,13 @@ class InventoryGrid:
         places = (levels - self.terms.opening) / spacing
         return np.asarray(np.abs(places - np.round(places)) * spacing > 2 * self.terms.tolerance)
 
+    def key(self, time: int) -> tuple[bytes, bytes]:
+        """Times with the same key have the same nodes."""
+        return self.allowed[time].tobytes(), self._marks[time].tobytes()
+
     def nodes(self, time: int) -> tuple[Floats, Flags]:
         """The nodes, and whether the inventories between each and the next are allowed."""
-        key = self.allowed[time].tobytes(), self._marks[time].tobytes()
-        last = self._last  # most times have the grid of the one before
+        key, last = self.key(time), self._last  # most times have the grid of the one before
         if last is None or last[0] != key:
             last = self._last = key, self._nodes(time)
         return last[1]

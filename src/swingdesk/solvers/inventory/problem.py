@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from swingdesk.base.arrays import Floats
+from swingdesk.base.blend import interpolated
 from swingdesk.contracts.rules import Rules
 from swingdesk.solvers.inventory import backward, forward, transitions
 from swingdesk.solvers.inventory.facility import Facility
@@ -25,18 +26,21 @@ from swingdesk.solvers.problem import (
 )
 
 _NODES_KEPT = 1.5e6  # at about 80 bytes each
+_MANY_PERIODS = 12  # in a stage
 _FEW_NODES = 64  # so few are not worth a coarser grid
 _OF_THE_WIDTH = 0.1  # of the bounds: what a sampled policy's grid may lose
 _WORTH_A_NOTE = 2e-4  # of the value
 
 
 class StorageProblem(Problem):
-    sampling = Sampling(accuracy=0.002)
-
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)
         self.terms = terms = Facility.of(rules)
         self._refinement = refinement
+        if np.diff(self.timeline.chosen_offsets).max() < _MANY_PERIODS:
+            self.sampling = Sampling(accuracy=0.002, noisy_charges=True)
+        else:  # a branch is dear, and a day's spreads vary in more ways than branches can cover
+            self.sampling = Sampling(accuracy=0.002, fewest_fitting_paths=300, branches=2)
         self._finer: StorageProblem | None = None
         """The problem that this one is a coarser copy of."""
         self._lay_out(grid := InventoryGrid(terms, viable(terms), refinement))
@@ -52,6 +56,7 @@ class StorageProblem(Problem):
         nodes = max(self._sizes) * int(np.diff(self.timeline.chosen_offsets).max())
         fits = nodes * self.timeline.stages <= _NODES_KEPT
         self.transitions = lru_cache(None if fits else 2)(self._build)
+        self._last: tuple[object, transitions.Transitions] | None = None
 
     def for_sampling(self, accuracy: float) -> "StorageProblem":
         if max(self._sizes) <= _FEW_NODES:
@@ -64,9 +69,13 @@ class StorageProblem(Problem):
     def _build(self, stage: int) -> transitions.Transitions:
         periods = self.timeline.chosen(stage)
         times = range(periods.start, periods.stop + 1)
-        grids, joined = map(list, zip(*map(self.grid.nodes, times), strict=True))
-        reach = list(map(self.terms.reach, times[:-1], grids))
-        return transitions.between(grids, joined, reach, self.terms.tolerance)
+        key = [*map(self.grid.key, times), self.terms.lines[periods].tobytes()]
+        last = self._last  # most stages have the transitions of the one before
+        if last is None or last[0] != key:
+            grids, joined = map(list, zip(*map(self.grid.nodes, times), strict=True))
+            reach = list(map(self.terms.reach, times[:-1], grids))
+            last = self._last = key, transitions.between(grids, joined, reach, self.terms.tolerance)
+        return last[1]
 
     def size(self, stage: int) -> int:
         return self._sizes[stage]
@@ -102,10 +111,9 @@ class StorageProblem(Problem):
         if price := self.terms.closing_price(periods):
             left = price * self.grid.nodes(periods.stop)[0]
             continuation = ContinuationValue.of(continuation.full() + left)
-        changes, closing, later = forward.decide(
+        changes, cash, closing, later = forward.decide(
             self.transitions(stage), buy, sell, continuation, states[:, 0].copy()
         )
-        cash = _cash(changes, buy, sell)
         volumes = self.terms.volumes(changes, periods)
         return Move(volumes, cash + price * closing, closing[:, None], cash + later)
 
@@ -133,15 +141,3 @@ class StorageProblem(Problem):
 
         # A coarse grid would overrate the schedules between its levels.
         return finer.best_penalised(map(on_finer, stages))
-
-
-def interpolated(table: Floats, levels: Floats, wanted: Floats) -> Floats:
-    """A table whose last axis is `levels`, at other levels."""
-    places = np.interp(wanted, levels, np.arange(len(levels)))
-    below = places.astype(np.int64)
-    low, high = table[..., below], table[..., np.minimum(below + 1, len(levels) - 1)]
-    return np.asarray(low + (places - below) * (high - low))
-
-
-def _cash(changes: Floats, buy: Floats, sell: Floats) -> Floats:
-    return np.asarray(0.0 - (changes * np.where(changes > 0, buy, sell)).sum(axis=-1))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swingdesk.base.arrays import Flags, Floats, Ints
-from swingdesk.base.bisection import last_below
+from swingdesk.base.bisection import last_below, walk_to
 from swingdesk.base.compiled import inlined, kernel
 
 LOWEST, IDLE, HIGHEST = 0, 1, 2
@@ -29,9 +29,9 @@ class Transitions(NamedTuple):
     reach: Floats
     """By node: the three levels that it leads to. They are straight between joined nodes."""
     cells: Ints
-    """For each of those: the node below it, counted within its grid; −1 if it is not allowed."""
+    """For each of those: the node below it, counted within its grid; −1 if there is none."""
     shares: Floats
-    """And how far it lies towards the next node."""
+    """And how far it lies towards the next node; −1 if it is not allowed."""
     widest: Floats
     """By period: the largest move down and up."""
     tolerance: float
@@ -59,12 +59,13 @@ def between(
 @inlined
 def share_of(grids: Transitions, node: int, level: float) -> float:
     """How far a level lies from a node to the next; −1 if it is not allowed."""
-    beyond: float = level - grids.nodes[node]
+    at = np.uint64(node)
+    beyond: float = level - grids.nodes[at]
     if abs(beyond) <= grids.tolerance:
         return 0.0
-    if beyond < 0 or not grids.joined[node]:
+    if beyond < 0 or not grids.joined[at]:
         return -1.0
-    return beyond / float(grids.nodes[node + 1] - grids.nodes[node])
+    return beyond / float(grids.nodes[np.uint64(node + 1)] - grids.nodes[at])
 
 
 @kernel
@@ -76,23 +77,26 @@ def _link(grids: Transitions) -> None:
             below = first
             for node in range(grids.starts[period], first):
                 level = grids.reach[node, move]
-                while below > first and grids.nodes[below] > level + grids.tolerance:
-                    below -= 1
-                while below + 1 < stop and grids.nodes[below + 1] <= level + grids.tolerance:
-                    below += 1
-                grids.shares[node, move] = share = share_of(grids, below, level)
-                grids.cells[node, move] = below - first if share >= 0 else -1
+                below = walk_to(grids.nodes, first, stop, below, level + grids.tolerance)
+                grids.shares[node, move] = share_of(grids, below, level)
+                under_all = grids.nodes[below] > level + grids.tolerance
+                grids.cells[node, move] = below - first - under_all
 
 
 @inlined
-def reach_of(grids: Transitions, period: int, level: float) -> tuple[float, float, float]:
-    """The lowest, the idle and the highest level that an allowed level leads to."""
-    first, stop, reach = grids.starts[period], grids.starts[period + 1], grids.reach
-    node = last_below(grids.nodes, first, stop, level + grids.tolerance)
-    share = max(share_of(grids, node, level), 0.0)
-    other = node + (share > 0)
+def node_of(grids: Transitions, grid: int, level: float) -> int:
+    """The node at or below a level."""
+    first, stop = grids.starts[grid], grids.starts[grid + 1]
+    return last_below(grids.nodes, first, stop, level + grids.tolerance)
+
+
+@inlined
+def reach_of(grids: Transitions, node: int, level: float) -> tuple[float, float, float]:
+    """The lowest, the idle and the highest level that an allowed level at a node leads to."""
+    share, reach = max(share_of(grids, node, level), 0.0), grids.reach
+    own, other = np.uint64(node), np.uint64(node + (share > 0))
     return (
-        reach[node, LOWEST] + share * (reach[other, LOWEST] - reach[node, LOWEST]),
-        reach[node, IDLE] + share * (reach[other, IDLE] - reach[node, IDLE]),
-        reach[node, HIGHEST] + share * (reach[other, HIGHEST] - reach[node, HIGHEST]),
+        reach[own, LOWEST] + share * (reach[other, LOWEST] - reach[own, LOWEST]),
+        reach[own, IDLE] + share * (reach[other, IDLE] - reach[own, IDLE]),
+        reach[own, HIGHEST] + share * (reach[other, HIGHEST] - reach[own, HIGHEST]),
     )

@@ -18,9 +18,13 @@ def viable(terms: Facility) -> list[Floats]:
     """Before each period and after the last: rows of the two ends of each allowed range."""
     reached, slack = _reachable(terms), terms.tolerance / 4
     pieces, found = terms.pieces.tolist(), [[reached[-1]]]
+    given = None
     for period in reversed(range(terms.rules.steps)):
-        least, most = reached[period]
-        spans = []
+        before, given = given, (reached[period], terms.lines[period].tobytes(), found[-1])
+        if given == before:  # most periods are like the next
+            found.append(found[-1])
+            continue
+        (least, most), spans = reached[period], []
         for (first, last), (lowest, _, highest) in zip(
             pieces, terms.lines[period].tolist(), strict=True
         ):
@@ -60,9 +64,13 @@ def _joined(spans: list[Span], tolerance: float) -> list[Span]:
 def _reachable(terms: Facility) -> list[Span]:
     """One span at each time, since the storage can always stand idle."""
     reached, slack = [(terms.opening, terms.opening)], terms.tolerance / 4
-    pieces = terms.pieces.tolist()
-    for period, lines in enumerate(terms.lines.tolist()):
-        least, most = reached[-1]
+    pieces, given = terms.pieces.tolist(), None
+    for period, (floor, ceiling) in enumerate(terms.inventory.firm.T.tolist()):
+        before, given = given, (reached[-1], terms.lines[period].tobytes(), floor, ceiling)
+        if given == before:
+            reached.append(reached[-1])
+            continue
+        (least, most), lines = reached[-1], terms.lines[period].tolist()
         closings = [
             intercept + slope * min(max(place, first), last)
             for (first, last), own in zip(pieces, lines, strict=True)
@@ -71,7 +79,6 @@ def _reachable(terms: Facility) -> list[Span]:
             for place in (least, most)
         ] or [terms.inventory.kept[0] * least]
         least, most = min(closings), max(closings)
-        floor, ceiling = terms.inventory.firm[:, period].tolist()
         if max(least, floor) > min(most, ceiling) + slack:
             raise InfeasibleError
         reached.append((min(max(least, floor), ceiling), max(min(most, ceiling), floor)))

@@ -250,6 +250,10 @@ def decide(
                     high = cell - 1
             target = max(min(reach, there[cell + 1], most), least)
             continuations[path] = near - cost * (target - there[cell])
+            if target == reach:  # as it mostly is, and then no ranking is needed
+                for period in range(len(widths)):
+                    volumes[path, period] = widths[period] if margins[path, period] > cost else 0.0
+                continue
         rank(margins, path, order)
         left = target - start
         for best in order:

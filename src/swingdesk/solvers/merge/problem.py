@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.blend import interpolated
 from swingdesk.base.compiled import in_shares
 from swingdesk.contracts.rules import Rules
 from swingdesk.solvers.merge import envelope, merge
@@ -51,7 +52,7 @@ class _StagePart:
 
 
 class VolumeProblem(SmoothProblem):
-    sampling = Sampling(accuracy=0.0014)
+    sampling = Sampling(accuracy=0.0014, fewest_fitting_paths=300)
 
     def __init__(self, rules: Rules, totals: Totals, refinement: float = 1.0) -> None:
         super().__init__(rules)
@@ -314,8 +315,7 @@ class _CoarseProblem(VolumeProblem):
 
     def _refined(self, known: Hindsight) -> Hindsight:
         coarse, fine = self._points[known.stage], self._fine._points[known.stage]
-        rows = [np.interp(fine, coarse, row) for row in known.increments]
-        return replace(known, increments=np.array(rows))
+        return replace(known, increments=interpolated(known.increments, coarse, fine))
 
     def best_penalised(self, stages: Iterable[Hindsight]) -> Floats:
         return self._fine.best_penalised(map(self._refined, stages))

@@ -9,7 +9,14 @@ from swingdesk.base.bisection import last_below
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.simd import LANES, load, maximum, multiply_add, splat, store, subtract
 from swingdesk.solvers.inventory.backward import from_tile, read, to_tile
-from swingdesk.solvers.inventory.transitions import HIGHEST, LOWEST, Transitions, reach_of, share_of
+from swingdesk.solvers.inventory.transitions import (
+    HIGHEST,
+    LOWEST,
+    Transitions,
+    node_of,
+    reach_of,
+    share_of,
+)
 from swingdesk.solvers.monthly.layers import Layers, taps, value_at
 from swingdesk.solvers.monthly.months import EMPTY_TO, FILL_TO, HIGH, LOW, NEED_IN, NEED_OUT
 
@@ -132,7 +139,7 @@ def step_forward(
     targets = np.empty(len(after.levels) + 3)
     for row in range(len(states)):
         level, into, out = states[row, 0], states[row, 1], states[row, 2]
-        low, _, high = reach_of(grids, 0, level)
+        low, _, high = reach_of(grids, node_of(grids, 0, level), level)
         least, most = _affordable(corridor, level, into, out)
         low, high = max(low, least, corridor[LOW]), min(high, most, corridor[HIGH])
         count, best = _targets(grids, level, low, high, targets), -np.inf

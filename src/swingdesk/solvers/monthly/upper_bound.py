@@ -12,8 +12,9 @@ from itertools import groupby, product
 import numpy as np
 
 from swingdesk.base.arrays import Flags, Floats
+from swingdesk.base.blend import interpolated
 from swingdesk.solvers.inventory import backward
-from swingdesk.solvers.inventory.problem import StorageProblem, interpolated
+from swingdesk.solvers.inventory.problem import StorageProblem
 from swingdesk.solvers.monthly.layers import Layers, values_at
 from swingdesk.solvers.monthly.months import Months
 from swingdesk.solvers.problem import ContinuationValue, Hindsight

@@ -228,7 +228,7 @@ class WindowProblem(Problem):
         taken, is_open = states[:, _TAKEN], states[:, _USED] == 0
         gains = self._unit_gains(window, self.timeline.times[stage], prices)
         ahead = ContinuationValue.of(np.ascontiguousarray(used))
-        extra, reached, later = forward.decide(
+        extra, _, reached, later = forward.decide(
             self._transitions(window), -gains, -gains, ahead, np.where(is_open, taken, before[0])
         )
         volumes = extra + self.limits.low[window]
