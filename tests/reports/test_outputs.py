@@ -14,8 +14,10 @@ from deals import swing_deal
 from reporting import Document, document, rows, sheets
 
 import swingdesk
+from swingdesk.reports.charts import Chart, Trace
 from swingdesk.reports.figures import Figure
-from swingdesk.reports.page import Fact, Page, ReportTable
+from swingdesk.reports.page import Column, Fact, Page, ReportTable
+from swingdesk.reports.plots import plot
 from swingdesk.reports.terminal import show
 
 HOSTILE = [
@@ -272,3 +274,29 @@ def test_a_notebook_shows_what_has_been_read_and_starts_no_work(folder, question
     assert set(vars(result)) - before <= {"parameters", "hedge", "quantiles"}
     getattr(result, part)
     assert words in Document(result._repr_html_()).text
+
+
+def test_a_column_has_no_more_decimals_than_suit_it():
+    frame = pd.DataFrame(
+        {"large": [11960.0, 3740, 0], "sampled": [0, 49.4, 12], "error": [0, 22, 13]}
+    )
+    assert list(map(str, Column("").cells(frame, "large"))) == ["11,960", "3,740", "0"]
+    assert list(map(str, Column("", error="error").cells(frame, "sampled")))[:2] == ["0", "49 ± 22"]
+
+
+def test_many_months_get_an_axis_of_dates_and_signed_heat_two_colours():
+    months = pd.Series(1.0, pd.period_range("2027-10", periods=36, freq="M"))
+    bars = plot(Chart("", "", "", [Trace("", months, "bars")]))
+    assert (bars["data"][0]["x"][0], bars["layout"]["xaxis"].get("type")) == ("2027-10-01", None)
+    for lowest, middle in ((-1.0, 0), (0.0, None)):
+        heat = plot(Chart("", "", "", heat=pd.DataFrame([[lowest, 5.0]])))
+        assert heat["data"][0].get("zmid") == middle
+
+
+def test_a_report_spells_out_a_basket_and_short_tables(folder):
+    basket = [{"weight": 0.25, "base": 0, "forward": [["2027-01-01", 80], ["2027-02-01", 81.5]]}]
+    deal = swingdesk.load("deal.toml", {"swing.index.basket": basket, "swing.strike": 0})
+    swingdesk.save(swingdesk.value(deal), "a.html", bounds=False)
+    text = document("a.html").text
+    assert "swing.index.basket[1].forward2027-01-01: 80; 2027-02-01: 81.5" in text
+    assert "swing.index.weight" not in text

@@ -82,8 +82,9 @@ def _charts(result: Backtest, units: Units) -> Iterator[Chart]:
     profits = pd.Series({name: getattr(result, key) for key, name in _PROFITS.items()})
     y = axis("Discounted profit", units.money)
     caption = "Only the policy and the intrinsic schedule could have been followed."
-    caption += " Both are those of the first day, with no hedge." * bool(result._traded)
-    yield Chart("Profits at the real prices", "", y, [Trace("", profits, "bars")], caption)
+    caption += " Both are those of the first day." * bool(result._traded)
+    title = "Profits without a hedge" if result._traded else "Profits at the real prices"
+    yield Chart(title, "", y, [Trace("", profits, "bars")], caption)
     prices = [
         Trace("Real", clock.means(table["price"])),
         Trace("Forward curve", clock.means(table["forward"])),

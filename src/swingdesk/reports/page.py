@@ -14,6 +14,7 @@ from swingdesk.reports.records import label
 
 Cell = str | Figure
 
+_WHOLE_FROM = 1000  # a column whose typical figure is this large has no decimals
 UNREAD_NOTES = "Some notes take work, and have not been made yet. Read `notes` for them all."
 
 
@@ -59,9 +60,12 @@ class Column:
         errors = frame[name].to_numpy(dtype=float) if name in frame else np.zeros(len(values))
         sizes = np.abs(values[np.isfinite(values) & (np.abs(values) > 1e-9)])
         typical = float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 0.0
-        decimals = usual_decimals(typical)
+        decimals = 0 if typical >= _WHOLE_FROM else usual_decimals(typical)
         pairs = np.column_stack([values, errors]).tolist()
-        return [Figure(value, error, decimals, instead=self.instead) for value, error in pairs]
+        figures = [Figure(value, error, decimals, instead=self.instead) for value, error in pairs]
+        # An exact zero among sampled figures has no more decimals than they do.
+        most = max((figure.places for figure in figures if _shows_error(figure)), default=decimals)
+        return [f if abs(f.value) > 1e-9 else replace(f, decimals=most) for f in figures]
 
 
 @dataclass(frozen=True)

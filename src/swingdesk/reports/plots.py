@@ -17,6 +17,8 @@ Spec = dict[str, Any]
 _COLOURS = ((23, 84, 140), (217, 119, 6), (15, 138, 120), (150, 70, 140), (110, 120, 132))
 _TINTS = ((219, 230, 241), (171, 197, 222))  # of the outer band and the inner
 _BLUES = [[0, "#f1f6fb"], [0.5, "#6ba3d3"], [1, "#0f3a63"]]
+_SIGNED = [[0, "#b45309"], [0.25, "#f0b875"], [0.5, "#fff"], [0.75, "#6ba3d3"], [1, "#0f3a63"]]
+_MOST_NAMED_MONTHS = 14
 _SHADE = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"} | {
     "fillcolor": "#dff1ec",
     "line": {"width": 0},
@@ -41,14 +43,19 @@ def plot(chart: Chart) -> Spec:
     for at, trace in enumerate(chart.traces):
         colour = _TINTS[at] if trace.style == "band" else next(colours)
         data += _drawn(trace, colour, chart)
-        if trace.values.index.inferred_type in ("string", "period"):
+        index = trace.values.index
+        if index.inferred_type == "string" or _are_few_months(index):
             layout["xaxis"]["type"] = "category"  # or a name could be taken for a number
+        elif index.dtype.kind == "f" and np.abs(index).max() >= 1e6:
+            layout["xaxis"]["nticks"] = 6  # or their labels would run into each other
         if trace.right:
             side = {"overlaying": "y", "side": "right", "showgrid": False, "zeroline": False}
             layout["yaxis2"] = _axis(chart.second) | side | {"tickmode": "auto"}
     if chart.heat is not None:
         places = {"x": _places(chart.heat.index), "y": _places(chart.heat.columns)}
         shades = {"z": [_numbers(row) for row in chart.heat.to_numpy().T], "colorscale": _BLUES}
+        if (chart.heat.to_numpy() < -1e-6 * np.nanmax(chart.heat.abs())).any():
+            shades |= {"colorscale": _SIGNED, "zmid": 0}
         data.append({"type": "heatmap", **places, **shades, "colorbar": _key(chart), "name": ""})
     for at, (name, x) in enumerate(sorted(chart.marks.items(), key=lambda mark: mark[1])):
         line = {"color": _INK, "width": 1, "dash": "dot"}
@@ -89,11 +96,16 @@ def _numbers(values: Any) -> list[float | None]:
     return [float(f"{x:.8g}") if math.isfinite(x) else None for x in numbers]
 
 
+def _are_few_months(index: pd.Index) -> bool:
+    """Whether each month can have a label. More go on an axis of dates."""
+    return isinstance(index, pd.PeriodIndex) and len(index) <= _MOST_NAMED_MONTHS
+
+
 def _places(index: pd.Index) -> list[Any]:
     if isinstance(index, pd.DatetimeIndex):
         return list(index.strftime("%Y-%m-%d %H:%M" if index.tz else "%Y-%m-%d"))
     if isinstance(index, pd.PeriodIndex):
-        return list(index.strftime("%b<br>%y"))
+        return list(index.strftime("%b<br>%y" if _are_few_months(index) else "%Y-%m-01"))
     return _numbers(index) if index.dtype.kind in "iuf" else [_text(str(key)) for key in index]
 
 

@@ -158,10 +158,10 @@ def _answer(result: Valuation, scope: Scope, units: Units) -> Iterator[Fact]:
     if _wants_range(result, scope):
         yield _model_range(result.model_range, result.value, money)
     if scope.has(result, "_best_on_curve"):
-        yield Fact("Intrinsic", Figure(result.intrinsic), money, headline=True)
+        yield Fact("Intrinsic", Figure(result.intrinsic), money)
         if scope.wants("rolling_intrinsic", result, "_rolling"):
             rolled = Figure(result.rolling_intrinsic, result.rolling_intrinsic_standard_error)
-            yield Fact("Rolling intrinsic", rolled, money, headline=True)
+            yield Fact("Rolling intrinsic", rolled, money)
         yield Fact("Extrinsic", replace(value, value=result.extrinsic), money)
     if scope.wants("bounds", result, "_hindsight"):
         yield Fact("Hindsight", Figure(result.hindsight, result.hindsight_standard_error), money)
@@ -215,8 +215,9 @@ def _months(months: pd.DataFrame, units: Units) -> ReportTable:
 
 
 def linked_tables(deltas: pd.DataFrame) -> Iterator[ReportTable]:
-    columns = {"delta": Column("Delta", "", "standard_error")}
     for price, table in deltas.groupby(level="price", sort=False):
+        unit = "tonnes" if str(price) == "carbon" else "in its own units"
+        columns = {"delta": Column("Delta", unit, "standard_error")}
         yield ReportTable.of(f"Deltas to {price}", "Month", table.droplevel("price"), columns)
 
 

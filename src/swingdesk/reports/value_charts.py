@@ -10,7 +10,7 @@ from swingdesk.desk.valuation import Simulation, Valuation
 from swingdesk.reports.charts import Chart, TimeAxis, Trace, axis, distribution, fan, paths_for
 from swingdesk.reports.page import Units
 
-_DISPATCH_DAYS = 7
+_DISPATCH_DAYS = {"day": 91, "hour": 7, "30min": 3, "15min": 3}
 
 
 def value_charts(result: Valuation, units: Units) -> Iterator[Chart | str]:
@@ -37,7 +37,8 @@ def value_charts(result: Valuation, units: Units) -> Iterator[Chart | str]:
         power = clock.by_hour(schedule["expected_volume"] / deal.delivery.hours)
         hour = f"Hour ({deal.delivery.timezone})"
         unit = "MW" if units.volume == "MWh" else "units an hour"
-        yield Chart("Expected volume by hour", "Day", hour, second=unit, heat=power)
+        caption = "Charging is negative." * bool(deal.battery)
+        yield Chart("Expected volume by hour", "Day", hour, (), caption, unit, heat=power)
     caption = f"The exercise policy on {len(paths.profits):,} fresh paths, without a hedge."
     marks = {"Value": result.value}
     yield distribution("Profit", {"Profit": paths.profits}, units.money, caption, marks)
@@ -87,7 +88,7 @@ def _thresholds(result: Valuation, clock: TimeAxis, units: Units) -> Iterator[Ch
 
 def _dispatch(result: Valuation, paths: Simulation, units: Units) -> Chart:
     delivery = result._deal.delivery
-    days = _DISPATCH_DAYS if delivery.period != "day" else 13 * _DISPATCH_DAYS
+    days = _DISPATCH_DAYS[delivery.period]
     shown = delivery.day_of < days
     typical = int(np.argsort(paths.profits.to_numpy())[len(paths.profits) // 2])
     power: pd.Series[float] = paths.volumes.iloc[:, typical] / delivery.hours
