@@ -16,6 +16,8 @@ from swingdesk.delivery.calendar import Delivery
 
 Every = Literal["day", "week", "month", "quarter", "year"]
 
+_A_MONTH_EITHER_WAY = np.array([-31, 31], "timedelta64[D]")
+
 
 def allowance(
     key: str,
@@ -101,14 +103,23 @@ def by_window(
     labels: list[str],
     delivery: Delivery,
 ) -> list[float]:
-    """From a table with one row in each window."""
+    """From a table with one row in each window, or with ranges of dates that cover them."""
     index = pd.DatetimeIndex(given.index)
     if index.tz is not None:
         index = delivery.local(index).tz_localize(None) - min(delivery.opening, dt.timedelta())
-    own, limits = _numbers(index.to_numpy().astype("datetime64[D]"), every, delivery), []
+    days, limits = index.to_numpy().astype("datetime64[D]"), []
+    own = _numbers(days, every, delivery)
     for window, label in zip(numbers, labels, strict=True):
         rows = given.to_numpy()[own == window]
+        if given.attrs.get("ranges"):  # which stand once for each of their days
+            rows = np.unique(rows)
         if len(rows) != 1:
             raise InputError(f"{key} has {len(rows)} rows for {label}. Give exactly one.")
+        first = days[own == window][0]
+        if every == "year" and not np.ptp(_numbers(first + _A_MONTH_EITHER_WAY, every, delivery)):
+            warn(
+                f"{key}: the row of {first} is taken for {label}. If the table has calendar "
+                "years, restate it for the contract years, dated by their first days."
+            )
         limits.append(float(rows[0]))
     return limits

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
 from swingdesk.base.errors import InputError, number, warn
 from swingdesk.contracts.battery.terms import Battery
 from swingdesk.contracts.plant.terms import Plant
 from swingdesk.contracts.storage.terms import Storage
 from swingdesk.contracts.swing.terms import Swing
-from swingdesk.delivery.alignment import by_period
-from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.alignment import by_period, epoch_seconds
+from swingdesk.delivery.calendar import HOUR, Delivery
 from swingdesk.delivery.timeline import DAYS_PER_YEAR
 from swingdesk.desk.deal import Deal
 from swingdesk.files.entry import Varying
+from swingdesk.market.rates import rate_warnings
 from swingdesk.models.model import Model
 
 _APART = 10  # times the price level; cents for euros are a hundred
@@ -24,7 +26,8 @@ _SHORT_DAYS = 60  # to the end of delivery, over which the level of prices matte
 _SEVERAL_YEARS = 1.5
 _LEAST_LOAD = 0.3  # of what a year can take: a smaller total is a number of rights, not a quantity
 _SLOWEST_DAYS = 400  # to fill or empty a storage; seasonal ones take about 100 to 200
-_BATTERY_HOURS = 0.1, 200  # at full power; a slip from kW to MW is a factor of a thousand
+_FLOODED = 2  # times the withdrawal rate: a mean inflow of which half is spilled
+_BATTERY_HOURS = 0.1, 200  # at full power; kW for MW is a factor of a thousand
 _GAS_INTENSITIES = ((0.05, 0.06), (0.18, 0.21))  # tonnes for a GJ or MMBtu of gas, and for a MWh
 
 
@@ -38,7 +41,7 @@ def check_units(deal: Deal) -> None:
 
 def check_level_risk(deal: Deal) -> None:
     """Warn of a model that is fitted within months, where the deal reaches beyond them."""
-    model = getattr(deal.model, "source", None) or deal.model
+    model = deal.model and deal.model._dynamics
     days = (deal.delivery.end - deal.valuation_date).days
     fitted = deal.market.history is not None and deal.market.options is None
     if fitted and model is not None and model.loses_the_level and days > _SHORT_DAYS:
@@ -52,13 +55,15 @@ def check_level_risk(deal: Deal) -> None:
 def _suspects(deal: Deal) -> Iterator[str]:
     # The terms are read as the user wrote them, over the periods that are still to come.
     delivery, price = deal._rest.delivery, float(np.abs(deal._rest._curve.prices).mean())
+    yield from rate_warnings(deal.market.rate)
     if deal.model is not None:
         yield from _model(deal.model, price)
     if deal.swing is not None:
         yield from _swing(deal.swing, delivery, price)
-        yield from _one_year_as_total(deal.swing, deal.delivery)
+        yield from _one_year_as_total(deal.swing, deal._whole)
     if deal.storage is not None:
         yield from _storage_rates(deal.storage, delivery, deal.unit)
+        yield from _storage_inflow(deal.storage, delivery)
         yield from _storage_amounts(deal.storage, delivery, price)
     if deal.battery is not None:
         yield from _battery(deal.battery, delivery, price)
@@ -98,7 +103,7 @@ def _shares_for_totals(key: str, limits: object, period: float) -> Iterator[str]
 
 def _model(given: Model, price: float) -> Iterator[str]:
     """A fraction that was left in place when the distribution became normal."""
-    model = getattr(given, "source", None) or given
+    model = given._dynamics
     if getattr(model, "distribution", None) != "normal":
         return
     figures = model.figures().items()
@@ -153,6 +158,25 @@ def _storage_rates(storage: Storage, delivery: Delivery, unit: str | None) -> It
                 f"{24 * days if like_power else days:,.0f} {'hours' if like_power else 'days'}. "
                 f"If it is in MW or per hour, give {number(24 * rate)}."
             )
+
+
+def _storage_inflow(storage: Storage, delivery: Delivery) -> Iterator[str]:
+    """It is per day, whereas a table of inflows usually has each row's own volume."""
+    if storage.inflow is None:
+        return
+    inflow, rate = _mean(storage.inflow, delivery), _most(storage.withdrawal.rate, delivery)
+    if isinstance(storage.inflow, pd.Series):
+        rows = np.diff(epoch_seconds(pd.DatetimeIndex(storage.inflow.index)))
+        if len(rows) and rows.min() <= HOUR:
+            yield (
+                "storage.inflow is per day, also in a table of shorter periods: about "
+                f"{inflow:.6g} arrive in a day. If it is in MW or per hour, give 24 times as much."
+            )
+    if inflow > _FLOODED * rate > 0:
+        yield (
+            f"storage.inflow is per day, so about {inflow:,.0f} arrive in a day, but only "
+            f"{number(rate)} can be withdrawn. Check that it is not the sum of a week or a month."
+        )
 
 
 def _storage_amounts(storage: Storage, delivery: Delivery, price: float) -> Iterator[str]:

@@ -1,11 +1,10 @@
-"""Numbers that vary by date or by season, and can be written in the deal itself."""
+"""Numbers that vary by date or by season, and that a fitted model prints in full."""
 
-import datetime as dt
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import PlainSerializer, ValidationInfo, WrapValidator
+from pydantic import PlainSerializer, WrapValidator
 
 from swingdesk.base.errors import InputError
 from swingdesk.base.terms import LARGEST
@@ -13,20 +12,10 @@ from swingdesk.delivery.alignment import TimeSeries, is_daily
 from swingdesk.files.entry import Varying
 
 
-def _from_rows(given: object, handler: Any, info: ValidationInfo) -> Any:
-    if not isinstance(given, list | tuple):
-        return handler(given)
-    try:
-        times = pd.DatetimeIndex([dt.datetime.fromisoformat(str(time)) for time, _ in given])
-    except (TypeError, ValueError):
-        raise InputError("write its rows as [[2027-01-01, 0.5], [2027-02-01, 0.4]].") from None
-    return handler(pd.Series([value for _, value in given], times))
-
-
-def _from_months(given: object, handler: Any, info: ValidationInfo) -> Any:
+def _from_months(given: object, handler: Any) -> Any:
     given = given.tolist() if isinstance(given, np.ndarray) else given
     if not isinstance(given, list | tuple) or any(isinstance(x, list | tuple) for x in given):
-        return _from_rows(given, handler, info)
+        return handler(given)
     numbers = [x for x in given if isinstance(x, int | float) and not isinstance(x, bool)]
     if not len(given) == sum(abs(x) <= LARGEST for x in numbers) == 12:
         raise InputError(
@@ -36,7 +25,7 @@ def _from_months(given: object, handler: Any, info: ValidationInfo) -> Any:
     return tuple(map(float, numbers))
 
 
-def _to_rows(given: "float | tuple[float, ...] | TimeSeries") -> Any:
+def to_rows(given: "float | tuple[float, ...] | TimeSeries") -> Any:
     if not isinstance(given, pd.Series):
         return given
     index = pd.DatetimeIndex(given.index)
@@ -45,11 +34,11 @@ def _to_rows(given: "float | tuple[float, ...] | TimeSeries") -> Any:
     return [[time, value] for time, value in zip(times, given.tolist(), strict=True)]
 
 
-# `Dated` is as `Varying`, but can also be written in the deal, as rows of a date and a value.
+# `Dated` is as `Varying`, and is written out again as rows of a date and a value.
 # `Seasonal` can also be 12 numbers, one for each month of every year.
 if TYPE_CHECKING:
     Dated = float | pd.Series[float]
     Seasonal = float | tuple[float, ...] | pd.Series[float]
 else:
-    Dated = Annotated[Varying, WrapValidator(_from_rows), PlainSerializer(_to_rows)]
-    Seasonal = Annotated[Varying, WrapValidator(_from_months), PlainSerializer(_to_rows)]
+    Dated = Annotated[Varying, PlainSerializer(to_rows)]
+    Seasonal = Annotated[Varying, WrapValidator(_from_months), PlainSerializer(to_rows)]

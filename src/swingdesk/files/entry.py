@@ -1,8 +1,9 @@
 """The fields of a deal that accept a number, a series or a file, and the record of files read."""
 
+import datetime as dt
 import hashlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Real
@@ -53,19 +54,25 @@ class Source:
 
 
 def time_series(given: object, info: ValidationInfo, *, prices: bool = False) -> TimeSeries:
-    """A sorted series of finite numbers, from a pandas series or a file entry."""
+    """A sorted series of finite numbers, from a pandas series, rows or a file entry."""
     return _read(given, Source.of(info), prices)
 
 
-def _read(given: object, source: Source, prices: bool) -> TimeSeries:
+def _read(
+    given: object, source: Source, prices: bool, largest_fraction: float | None = None
+) -> TimeSeries:
     if isinstance(given, pd.Series):
         return _checked(given)
+    if isinstance(given, list | tuple):
+        return _checked(_from_rows(given))
     if not isinstance(given, str | PathLike | Mapping | FileEntry):
         shown = repr(given) if len(repr(given)) <= 60 else f"a {type(given).__name__}"
         raise InputError(f"is {shown}, but must be a number, a file or a pandas series.")
     entry = FileEntry.of(given)
     path = source.locate(entry.file)
-    reading = read_series(entry.replace(file=path), source.timezone, prices=prices)
+    reading = read_series(
+        entry.replace(file=path), source.timezone, prices=prices, largest_fraction=largest_fraction
+    )
     series = _checked(reading.series)
     series.attrs["sources"] = source.record(path)
     series.attrs |= {
@@ -74,6 +81,17 @@ def _read(given: object, source: Source, prices: bool) -> TimeSeries:
         "ranges": reading.ranges,
     }
     return series
+
+
+def _from_rows(rows: Sequence[Any]) -> "pd.Series[Any]":
+    """A table that is written in the deal itself."""
+    try:
+        times = pd.DatetimeIndex([dt.datetime.fromisoformat(str(time)) for time, _ in rows])
+    except (TypeError, ValueError):
+        raise InputError(
+            "write its rows as [[2027-01-01, 0.5], [2027-02-01, 0.4]], or give a number or a file."
+        ) from None
+    return pd.Series([value for _, value in rows], times)
 
 
 def _checked(given: "pd.Series[Any]") -> TimeSeries:
@@ -112,16 +130,22 @@ def _price_or_series(given: object, info: ValidationInfo) -> "float | TimeSeries
     return varying(given, Source.of(info), prices=True)
 
 
-def varying(given: object, source: Source, *, prices: bool = False) -> "float | TimeSeries":
-    """A number, or the series that `given` is or names. Among `prices`, zeros are suspect."""
+def varying(
+    given: object, source: Source, *, prices: bool = False, largest_fraction: float | None = None
+) -> "float | TimeSeries":
+    """A number, or the series that `given` is or names. The options are those of `read_series`."""
     if isinstance(given, bool | np.bool_):
         raise InputError(f"must be a number or a file, not {str(given).lower()}.")
     if isinstance(given, str) and re.fullmatch(r"[-+]?\d[\d.,]*", given.strip()):
         raise InputError(
             f"is the text '{given}'. Write a number without quotes or commas, as in 1234.5."
         )
+    if isinstance(given, str) and re.fullmatch(r"[-+]?\d[\d.,]* ?%", given.strip()):
+        raise InputError(
+            f"is the text '{given}'. Write the amount itself, or a fraction as in 0.02 for 2%."
+        )
     if not isinstance(given, Real):
-        return _read(given, source, prices)
+        return _read(given, source, prices, largest_fraction)
     if not abs(float(given)) <= LARGEST:
         raise InputError(f"is {given}. Give a finite number within ±{LARGEST:g}.")
     return float(given)

@@ -119,6 +119,12 @@ def _is_units(row: Sequence[str]) -> bool:
     )
 
 
+def _beside_unit_columns(row: Sequence[str], header: Sequence[str]) -> list[str]:
+    """Without the cells under a header such as "currency", where a unit is a value."""
+    pairs = zip_longest(row, header, fillvalue="")
+    return [cell for cell, name in pairs if words.folded(name) not in words.UNIT]
+
+
 def _labels_figures(row: Sequence[str], profile: _Profile) -> bool:
     """Whether a row has only words above the figures, as a row of units has."""
     cells = _cells(row)
@@ -211,7 +217,7 @@ def find_block(grid: CellGrid) -> TableBlock:
     else:
         above, start = header, header + 1
         while start < len(rows) and (
-            _is_units(rows[start])
+            _is_units(_beside_unit_columns(rows[start], rows[header]))
             or (start == header + 1 and _labels_figures(rows[start], profile))
             or not re.search(r"[^-=_+: ]", "".join(rows[start]))  # a rule
             or (

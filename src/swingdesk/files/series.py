@@ -29,6 +29,7 @@ from swingdesk.files.notes import (
     time_label,
 )
 from swingdesk.files.numbered import Numbered
+from swingdesk.files.percentages import as_fractions
 from swingdesk.files.records import Records, read_records
 from swingdesk.files.table import Table, load_table
 from swingdesk.files.zero_runs import zero_run_warnings
@@ -66,13 +67,21 @@ class SeriesReading:
 
 
 def read_series(
-    entry: FileEntry, default_timezone: str | None = None, *, prices: bool = False
+    entry: FileEntry,
+    default_timezone: str | None = None,
+    *,
+    prices: bool = False,
+    largest_fraction: float | None = None,
 ) -> SeriesReading:
     """One series from a file. `default_timezone` applies where nothing else gives a zone.
 
     Zeros are suspect in `prices`, and under a header that says so, but not in a volume or a limit.
+    With a `largest_fraction`, the values are fractions, which may be written as percentages.
     """
-    reading = _read(entry, default_timezone, every_column=False)
+    table = load_table(entry)
+    if largest_fraction is not None:
+        table = as_fractions(table, largest_fraction)
+    reading = _read(table, default_timezone, every_column=False)
     if (prices or words.words_of(reading.column) & words.PRICE) and not entry.has_no_marks:
         warnings = zero_run_warnings(reading.series)
         announce(entry.file, warnings)
@@ -82,12 +91,11 @@ def read_series(
 
 def read_frame(entry: FileEntry, default_timezone: str | None = None) -> pd.DataFrame:
     """Every column of numbers on the file's time index, with NaN for missing values."""
-    return _read(entry, default_timezone, every_column=True).frame.dropna(how="all")
+    return _read(load_table(entry), default_timezone, every_column=True).frame.dropna(how="all")
 
 
-def _read(entry: FileEntry, default: str | None, *, every_column: bool) -> SeriesReading:
-    table = load_table(entry)
-    known = list(table.notes)
+def _read(table: Table, default: str | None, *, every_column: bool) -> SeriesReading:
+    entry, known = table.entry, list(table.notes)
     try:
         reading = _in_best_zone(read_records(table, every_column=every_column), default)
     except OrderUnsettled as unsettled:

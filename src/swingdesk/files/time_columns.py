@@ -112,10 +112,14 @@ def _dated(survey: _Survey) -> list[int]:
         else survey.named(words.DATE | words.START | words.END, survey.columns)
     )
     months = [at for at in survey.columns if survey.mostly(at, month_of)]
+    monthly = survey.named(words.MONTH, survey.columns)
+    if dated and survey.named(words.RECORDED, dated) == dated:
+        # The day on which a month's figure was published does not say which month it is for.
+        dated = survey.named(words.MONTH | words.PERIOD, months) or dated
     return (
         dated
         or [at for at in survey.columns if survey.mostly(at, starts_with_date)]
-        or [at for at in named if survey.mostly(at, is_serial)]
+        or [at for at in named or monthly if survey.mostly(at, is_serial)]
         # 2027.10 is far more likely a price than October.
         or [at for at in months if at in named or "." not in survey.samples[at][0]]
     )

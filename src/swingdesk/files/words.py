@@ -28,6 +28,7 @@ YEAR, MONTH = _set("year yr yyyy jahr ano anno annee rok"), _set("month mm monat
 DAY = _set("day dd tag dia giorno jour den")
 MINUTE = _set("minute minutes")
 PRICE = _set("price prices preis prix prezzo precio pris prijs cena lmp lbmp rrp spot")
+UNIT = _set("currency unit")
 KEY = _set("id ptid index unnamed nbr version weekday week")
 
 HEADING = (DATE | HOUR | PERIOD | START | END | PRICE | YEAR | MONTH) | _set(

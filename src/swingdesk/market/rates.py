@@ -1,41 +1,61 @@
 """`market.rate`: one interest rate, or zero rates by date."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from swingdesk.base.errors import InputError, number
 from swingdesk.contracts.discounting import DiscountCurve
 from swingdesk.delivery.alignment import TimeSeries
 from swingdesk.delivery.timeline import DAYS_PER_YEAR
-from swingdesk.files.dated import Dated
+from swingdesk.files.dated import to_rows
+from swingdesk.files.entry import Source, varying
+
+_LARGEST_USUAL = 0.2  # a year
+_LEAST_FACTOR = 0.5  # a table that stays above this holds discount factors
 
 
-def _as_rows(given: object) -> object:
-    """`{ 2027-06-30 = 0.03 }` is also a table of rates."""
-    return list(given.items()) if isinstance(given, Mapping) and "file" not in given else given
-
-
-def _fractions(given: "float | TimeSeries") -> "float | TimeSeries":
-    rates = np.atleast_1d(np.asarray(given))
+def _read_rates(given: object, info: ValidationInfo) -> "float | TimeSeries":
+    if isinstance(given, Mapping) and "file" not in given:  # as in { 2027-06-30 = 0.03 }
+        given = list(given.items())
+    found = varying(given, Source.of(info), largest_fraction=_LARGEST_USUAL)
+    rates, is_table = np.atleast_1d(np.asarray(found)), isinstance(found, pd.Series)
     worst = int(np.abs(rates).argmax())
     if abs(rate := float(rates[worst])) > 1:
-        when = f" on {given.index[worst].date()}" if isinstance(given, pd.Series) else ""
+        when = f" on {found.index[worst].date()}" if isinstance(found, pd.Series) else ""
         raise InputError(
             f"is {number(rate)}{when}, or {number(100 * rate)}% a year. Give a fraction: 0.02 for "
             "2%."
         )
-    return given
+    if is_table and rates.min() > _LEAST_FACTOR:
+        raise InputError(
+            f"is at least {rates.min():.0%} a year on every date, as discount factors or "
+            "percentages would be. Give zero rates as fractions: -ln(factor) / years."
+        )
+    if isinstance(found, pd.Series) and found.attrs.get("ranges"):
+        raise InputError(
+            "has rows with a start and an end, but a zero rate runs from the valuation date. Give "
+            "each with its end date alone."
+        )
+    return found
 
 
 if TYPE_CHECKING:
     Rate = float | pd.Series[float]
 else:
-    Rate = Annotated[Dated, BeforeValidator(_as_rows), AfterValidator(_fractions)]
+    Rate = Annotated[Any, PlainValidator(_read_rates), PlainSerializer(to_rows)]
+
+
+def rate_warnings(rate: Rate) -> Iterator[str]:
+    if (largest := float(np.max(np.abs(rate)))) > _LARGEST_USUAL:
+        yield (
+            f"market.rate reaches {number(largest)}, or {largest:.0%} a year. If it is a "
+            f"percentage, give a fraction: {number(largest / 100)}."
+        )
 
 
 def _dates(rates: "pd.Series[Any]") -> list[dt.date]:

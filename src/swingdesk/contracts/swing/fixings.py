@@ -14,6 +14,7 @@ from swingdesk.delivery.calendar import Delivery
 
 _LONGEST_GAP = 5  # days without a published index: a weekend with holidays around it
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+_LAST_DAYS = 10 * _DAY  # of a month, in which the next one's future expires
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +115,13 @@ def published_indices(
             )
         found[fixed] = np.nan if given is None else given
         return found
-    own = _dates(given, delivery).astype("datetime64[M]")
+    dates = _dates(given, delivery)
+    own = dates.astype("datetime64[M]")
+    if ((dates + _LAST_DAYS).astype("datetime64[M]") > own).all():
+        raise InputError(
+            f"{key}.published: its rows, such as {dates[0]}, all fall at the end of a month, when "
+            "the next month's index is fixed. Date each by the first of its month of delivery."
+        )
     for place in fixed:
         rows = np.unique(given.to_numpy()[own == months[place]])
         if len(rows) > 1:

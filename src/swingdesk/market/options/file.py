@@ -12,6 +12,7 @@ from swingdesk.base.errors import InputError
 from swingdesk.files.entry import FileEntry, Source
 from swingdesk.files.notes import listed, quoted
 from swingdesk.files.numerals import is_missing
+from swingdesk.files.percentages import fractions
 from swingdesk.files.table import Table, read_table
 from swingdesk.market.delivery_cells import Periods
 from swingdesk.market.options.quotes import OptionQuote, OptionQuotes, options_from_rows
@@ -32,6 +33,10 @@ _HEADERS = {
     "forward": (rf"(forward|futures?|underlying)( ({_PRICE}))?",),
 }  # fmt: skip
 _VALUES = ("volatility", "premium", "call", "put")
+_AT_THE_MONEY = {
+    "delta": r"|atm|-?(0?[.,](4[5-9]\d*|5([0-5]\d*)?)|(4[5-9]|5[0-5])([.,]\d*)? ?[%d]?)",
+    "moneyness": r"|atm|(0|1|100)([.,]0*)? ?%?",
+}
 
 
 def read_options(given: object, info: ValidationInfo) -> OptionQuotes:
@@ -125,8 +130,8 @@ def _cells(table: Table, found: dict[str, int], columns: QuoteColumns) -> dict[s
         if key == "side":
             cells[key] = [None if is_missing(text) else text for text in table.text(at)]
         else:
-            numbers = _fractions(table, at) if key == "volatility" else table.numbers(at).tolist()
-            cells[key] = [None if math.isnan(number) else number for number in numbers]
+            numbers = fractions(table, at, 1) if key == "volatility" else table.numbers(at)
+            cells[key] = [None if math.isnan(number) else number for number in numbers.tolist()]
     traded = columns.dated if columns.traded is None else columns.traded
     for key, dated in (("expiry", columns.expiry), ("traded", traded)):
         if dated is not None:
@@ -138,20 +143,24 @@ def _cells(table: Table, found: dict[str, int], columns: QuoteColumns) -> dict[s
                 f"{table.path}: {quoted(header)} would change the options, but is not understood. "
                 "Give prices under 'strike' and dates under 'expiry', or remove the column."
             )
+        if at not in read and "strike" not in found and _word_in(header):
+            _require_at_the_money(table, at)
     return cells
 
 
-def _fractions(table: Table, at: int) -> list[float]:
-    """A percent sign in the header or in a cell makes that a percentage."""
-    marked = ["%" in text or "%" in table.labels[at] for text in table.text(at)]
-    bare = replace(table, rows=[[cell.replace("%", "") for cell in row] for row in table.rows])
-    numbers = bare.numbers(at).tolist()
-    if "%" in table.labels[at] and not any(number > 1 for number in numbers):
-        raise InputError(
-            f"{table.path}: {quoted(table.labels[at])} says percent, but has no number above 1. "
-            "If they are fractions, remove the percent sign."
-        )
-    return [x / 100 if percent else x for x, percent in zip(numbers, marked, strict=True)]
+def _require_at_the_money(table: Table, at: int) -> None:
+    """A column of deltas or moneyness, where no strike says which option a row is."""
+    for row, cell in enumerate(table.text(at)):
+        if not re.fullmatch(_AT_THE_MONEY[_word_in(table.headers[at])], cell, re.IGNORECASE):
+            raise table.fault(
+                row,
+                f"{quoted(table.name(at))} is {quoted(cell)}, so the option is not at the money. "
+                "Add a column 'strike', or keep the rows at the money with `where`.",
+            )
+
+
+def _word_in(header: str) -> str:
+    return next((word for word in _AT_THE_MONEY if word in header.casefold()), "")
 
 
 def _options_in(row: dict[str, Any]) -> Iterator[dict[str, Any]]:
