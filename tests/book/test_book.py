@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import math
+import os
 import shutil
 from collections import Counter
 from importlib import resources
@@ -356,3 +357,27 @@ def test_an_empty_table_clears_the_one_below(base, table, changes):
     base.write_text(base.read_text() + '[engine]\nkind = "lsmc"\npaths = 64\nfitting_paths = 64\n')
     result = book(table("name,engine.seed", "a,0"), base, overrides=changes)
     assert result.total == swingdesk.value(swingdesk.load(base, changes)).value
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rows", [("currency,model.volatility", "EUR,0.8"), ("name,unit", "a,MWh")])
+def test_a_currency_or_a_unit_does_not_make_a_deal_a_row_of_units(base, table, rows):
+    assert book(table(*rows), base).total == alone(base).value
+
+
+def test_a_running_deals_total_is_checked_against_its_whole_delivery(base, table):
+    changes = {"delivery.start": "2025-01-01", "delivery.end": "2026-12-31", "taken": 3000}
+    changes |= {"market": {"curve": 31}, "swing.total.max": 3600}
+    with pytest.warns(InputWarning, match="for all 2 years from 2025-01-01"):
+        book(table("name,position", "a,1"), base, overrides=changes)
+
+
+def test_the_usual_store_drops_results_that_are_not_used_for_a_month(base, table, tmp_path):
+    store, long_ago = tmp_path / "cache/swingdesk/book", (1e9, 1e9)
+    book(table("swing.strike", "28", "29"), base)
+    (store / "mine.json").touch()
+    for file in store.rglob("*"):
+        os.utime(file, long_ago)
+    book(table("swing.strike", "28"), base)
+    assert (store / "mine.json").exists()
+    assert list(book(table("swing.strike", "28", "29"), base).deals["reused"]) == [True, False]

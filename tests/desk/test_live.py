@@ -356,3 +356,37 @@ def test_a_shape_that_the_model_rules_out_does_not_move_the_slow_factor():
         slow = observer.estimate(day[None])[0, 0]
         observer.absorb(day)
     assert abs(slow) < 4 * process.covariance[-1, 0, 0] ** 0.5
+
+
+def small_battery(volatility, curve):
+    return swing_deal(3, period="hour", curve=curve, model=one_factor(25, volatility)).replace(
+        swing=None,
+        battery={
+            "power": 3.3,
+            "energy": 7.1,
+            "efficiency": 0.87,
+            "cycles": {"daily": 1.3, "total": 2.9},
+        },
+    )
+
+
+def hourly_wave(shift):
+    hours = pd.date_range("2027-01-04", periods=72, freq="h", tz="Europe/Berlin")
+    return pd.Series(30 + 6 * np.sin(np.arange(72) / 3.1 + shift), hours)
+
+
+def test_under_certain_prices_a_nomination_loses_nothing():
+    real = hourly_wave(0) * np.exp(0.05 * np.random.default_rng(1).normal(size=72))
+    deal = small_battery(0, real)
+    first = swingdesk.nominate(deal).volumes
+    rest = swingdesk.value(deal.replace(valuation_date="2027-01-05", taken=first)).value
+    assert first @ real[:24] + rest == pytest.approx(swingdesk.value(deal).value, rel=1e-7)
+
+
+def test_a_battery_follows_a_real_shape_that_its_model_rules_out():
+    deal, real = small_battery(0.05, hourly_wave(0)), hourly_wave(np.pi)
+    assert any("does not react" in note for note in swingdesk.value(deal).notes)
+    found = swingdesk.backtest(deal, real)
+    assert found.static < 0
+    assert found.realised > 0.8 * found.hindsight
+    assert swingdesk.nominate(deal, real).volumes @ real[:24] > 0

@@ -1,6 +1,7 @@
 """How the product says that an input is wrong or needs a second look."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -24,7 +25,17 @@ class InputWarning(UserWarning):
 def warn(message: str) -> None:
     """Raise an `InputWarning`; the command line prints it on standard error."""
     remember(message)
-    warnings.warn(message, InputWarning, stacklevel=3)
+    warnings.warn(message, InputWarning, stacklevel=_callers_level())
+
+
+def _callers_level() -> int:
+    """The `stacklevel` of the line that called into the package, so that a warning points there."""
+    frame, level, found = inspect.currentframe(), 0, 1
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").partition(".")[0] == "swingdesk":
+            found = level + 1
+        frame, level = frame.f_back, level + 1
+    return found
 
 
 def remember(message: str) -> None:

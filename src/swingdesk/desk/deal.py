@@ -132,6 +132,11 @@ class Deal(Terms):
         in_delivery = self.taken is not None or self.valuation_date > self.delivery.start
         return self._remainder if in_delivery else self
 
+    @property
+    def _whole(self) -> Delivery:
+        """The delivery as agreed, of which a running deal's `_rest` has only a part."""
+        return self._past.delivery if self._past else self.delivery
+
     @cached_property
     def _remainder(self) -> "Deal":
         if self._contract and self.taken is None and self.valuation_date <= self.delivery.end:

@@ -25,12 +25,12 @@ def load(path: str | PathLike[str], overrides: Mapping[str, object] | None = Non
     `overrides` replaces values by dotted key, as in `{"swing.strike": 31}`.
     """
     file = Path(path)
-    tables = read_tables(file)
+    tables = read_tables(file, overrides)
+    source = Source(file.parent, delivery_zone(tables))
+    source.record(file)
     try:
-        for key, value in (overrides or {}).items():
-            override(tables, key, value)
         with capture_warnings([]) as warnings:
-            deal = _build(tables, file)
+            deal = validated(tables, source)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     changes = {key: described(value) for key, value in (overrides or {}).items()}
@@ -38,12 +38,14 @@ def load(path: str | PathLike[str], overrides: Mapping[str, object] | None = Non
     return deal
 
 
-def read_tables(file: Path) -> dict[str, Any]:
-    """The keys of a deal file, or of a part of one, as they are written."""
+def read_tables(file: Path, overrides: Mapping[str, object] | None = None) -> dict[str, Any]:
+    """The keys of a deal file, or of a part of one, with any overrides by dotted key."""
     text = read_text(file).replace("\xa0", " ")  # no-break spaces come with pasted text
     try:
         tables = toml.parse(text)
         toml.require_whole_paths(tables)
+        for key, value in (overrides or {}).items():
+            override(tables, key, value)
         _require_format(tables)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
@@ -58,13 +60,6 @@ def _require_format(tables: dict[str, Any]) -> None:
             f"format: is {tables['format']!r}, but this version reads format {FORMAT}. "
             f"Write `format = {FORMAT}` without quotes, or upgrade swingdesk for a later format."
         )
-
-
-def _build(tables: dict[str, Any], file: Path) -> Deal:
-    _require_format(tables)
-    source = Source(file.parent, delivery_zone(tables))
-    source.record(file)
-    return validated(tables, source)
 
 
 def validated(tables: dict[str, Any], source: Source) -> Deal:

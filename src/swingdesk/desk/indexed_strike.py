@@ -84,7 +84,7 @@ def _part(deal: Deal, name: str, key: str, terms: Component) -> _Part:
     if terms.follows and terms.history is None:
         terms = terms.model_copy(update={"history": next_month_prices(deal, deal.valuation_date)})
     if terms.formula or terms.follows:
-        start = (deal._past.delivery if deal._past else deal.delivery).start
+        start = deal._whole.start
         fixed = fixings(terms, deal.delivery, deal.valuation_date, start, key)
     is_open = fixed is None or len(fixed.days) > 0
     curve, curve_key, is_oil = terms.forward, f"{key}.forward", False

@@ -181,6 +181,9 @@ def nominate(deal: Deal, prices: "Prices | None" = None) -> Nomination:
                 rows.append((decision.price(column), volume, *decision.triggers(column, valid)))
     columns = ["price", "volume", "trigger_price", "full_price"]
     schedule = pd.DataFrame(rows, delivery.index[: len(rows)], columns)
+    if policy.process.certain and (own.chosen_at == own.priced_at).all():
+        # Nothing is left to learn, so the program is exact where the policy has only a grid.
+        schedule["volume"] = policy.problem.best_schedule(spots)[1][: len(rows)]
     volumes = schedule["volume"].to_numpy()
     schedule = schedule.assign(**nominated_columns(deal, policy.problem.rules, volumes))
     return Nomination(schedule, policy.engine, (*notes, *holder_notes(deal, policy)), deal)
@@ -252,8 +255,12 @@ def _read(deal: Deal, prices: Prices) -> "tuple[Deal, float | TimeSeries]":
 
 
 def _best(policy: Policy, deal: Deal) -> Policy:
-    """As in `value`. A model without volatility still has to react to real prices, though."""
-    return policy if policy.process.certain else or_fixed(policy, deal.engine)
+    """As in `value`, unless real prices can move in ways that the model rules out.
+
+    A fixed schedule may be best on the model's own paths then, but it would ignore the real ones.
+    """
+    shapeless = deal.delivery.period != "day" and not deal._fit.model.moves_the_shape
+    return policy if policy.process.certain or shapeless else or_fixed(policy, deal.engine)
 
 
 def _has_modelled_cost(process: Process) -> bool:

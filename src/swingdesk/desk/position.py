@@ -34,7 +34,14 @@ def policy_of(deal: Deal, *, valuing: bool = False, proving: bool = False) -> Po
 
     A caller that is `proving` will read the bounds and the deltas too, so they can start early.
     """
-    policy = solve(*resolve(deal), deal.engine, deal.market.peak)
+    return policy_for(deal, *resolve(deal), valuing=valuing, proving=proving)
+
+
+def policy_for(
+    deal: Deal, problem: Problem, process: Process, *, valuing: bool = False, proving: bool = False
+) -> Policy:
+    """With the deal's engine, also for other rules than its own."""
+    policy = solve(problem, process, deal.engine, deal.market.peak)
     if proving and not policy.process.certain and policy.value() is None:
         trial_of(policy, deal.engine).begin()
     return or_fixed(policy, deal.engine, valuing=valuing)
@@ -92,8 +99,8 @@ def rules_and_process(
 def _rules(
     deal: Deal, contract: Contract, timeline: Timeline, strikes: Floats | None = None
 ) -> Rules:
-    whole = deal._past.delivery if deal._past else deal.delivery
-    rules = contract.rules(Setting(timeline, whole, deal._discounts, deal.market.peak, strikes))
+    setting = Setting(timeline, deal._whole, deal._discounts, deal.market.peak, strikes)
+    rules = contract.rules(setting)
     return deal._past.rest_of(rules) if deal._past else rules
 
 

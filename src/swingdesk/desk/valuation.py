@@ -17,11 +17,10 @@ from swingdesk.desk.deal import Deal
 from swingdesk.desk.inventory import valued_columns
 from swingdesk.desk.model_range import ModelRange, model_range
 from swingdesk.desk.plant import PlantResults
-from swingdesk.desk.position import policy_of
+from swingdesk.desk.position import policy_for, policy_of
 from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.trading.simulated import RollingProfits, rolling_profits
 from swingdesk.engines.bounds import Bounds, Trial, require_possible, trial_of
-from swingdesk.engines.fixed import or_fixed
 from swingdesk.engines.marginal import rights_table
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.sampling import Estimate
@@ -320,15 +319,11 @@ class Valuation(Result):
             raise InputError("the energy curve and the other plant results need a [plant] table.")
 
         def revalue(rules: Rules, settings: Engine) -> Estimate:
-            process, peak = self._policy.process, self._deal.market.peak
+            deal, process = self._deal.replace(engine=settings), self._policy.process
             if process.with_strike_moves and not rules.burning:
                 process = process.showing_strike_moves(False)
-            policy = solve(
-                problem_for(rules, process, settings.refinement), process, settings, peak
-            )
-            other = Valuation(
-                self._deal.replace(engine=settings), or_fixed(policy, settings, valuing=True)
-            )
+            problem = problem_for(rules, process, settings.refinement)
+            other = Valuation(deal, policy_for(deal, problem, process, valuing=True))
             return Estimate(other.value, other.standard_error, 1)
 
         own = Estimate(self.value, self.standard_error, 1)

@@ -86,8 +86,8 @@ class Alternatives:
 
 def _in_units_of(asked: Model, found: Model) -> Model:
     """The model that was asked for, with the distribution that the whole history gave it."""
-    if (source := getattr(asked, "source", None)) is not None:
-        return asked.replace(source=_in_units_of(source, getattr(found, "source", found)))
+    if asked._dynamics is not asked:
+        return asked.replace(source=_in_units_of(asked._dynamics, found._dynamics))
     kept = "distribution", "shift", "within_hour"  # earlier years may have only hourly prices
     keys = {key: getattr(found, key) for key in kept if hasattr(found, key)}
     return asked.replace(**keys)

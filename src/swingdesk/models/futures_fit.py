@@ -141,7 +141,7 @@ class FuturesComparison:
     units: Floats
 
     def __call__(self, model: Model) -> pd.DataFrame:
-        model = getattr(model, "source", None) or model
+        model = model._dynamics
         assert isinstance(model, FactorModel)
         quoted, futures = self.quoted, ProductDays(self.quoted.products)
         near, far = np.triu_indices(len(quoted.products))

@@ -88,9 +88,14 @@ class Model(Terms):
         return {name: value for name, value in listed if isinstance(value, float)}
 
     @property
+    def _dynamics(self) -> "Model":
+        """The model that moves the prices: this one, or the one that its tree is built from."""
+        return self
+
+    @property
     def has_volatility(self) -> bool:
         """Whether there is a volatility to scale. Given paths and trees from a file have none."""
-        return (getattr(self, "source", None) or self).kind not in ("scenarios", "tree")
+        return self._dynamics.kind not in ("scenarios", "tree")
 
     def scaled(self, factor: float) -> Self:
         """The same model with every volatility multiplied."""
@@ -108,8 +113,8 @@ class Model(Terms):
     @property
     def moves_the_shape(self) -> bool:
         """Whether the periods of a day can move apart, as given paths and trees can."""
-        source: Model | None = getattr(self, "source", None)
-        return not self.has_volatility if source is None else source.moves_the_shape
+        source = self._dynamics
+        return not self.has_volatility if source is self else source.moves_the_shape
 
     def left_out(self, *names: str) -> list[str]:
         """Those of `names` that the user has not given."""

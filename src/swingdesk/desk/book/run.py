@@ -20,7 +20,7 @@ from swingdesk.desk.book.reading import Reader, digest
 from swingdesk.desk.book.release import release
 from swingdesk.desk.book.sharing import SharedMarkets, market_of, traded_peak
 from swingdesk.desk.book.shocks import Shock
-from swingdesk.desk.book.store import Store, usual_folder
+from swingdesk.desk.book.store import Store, prune, usual_folder
 from swingdesk.desk.book.totals import Book, Ledger
 from swingdesk.desk.book.worker import Answer, failure, packed
 from swingdesk.desk.deal import Deal
@@ -64,6 +64,8 @@ def book(
     with closing(pool):
         for _ in track(run.steps(entries, pool), "Valuing the book", len(entries)):
             pass
+    if store is True:  # a folder that the user has named may be an archive
+        prune(usual_folder())
     if base is None and run.ledger.lacks("valuation_date"):
         warn("Deals can take the keys that they share from a deal file. Name it with --base.")
     inputs = run.reader.hashes | entries.hashes

@@ -44,7 +44,7 @@ class SharedMarkets:
             vars(deal)["_curve"] = deal._noted(curve)
         past = part("history", "quote_history", "history_start", "holidays"), day
         model = self._reader.fingerprint(tables.get("model"), ("model",))
-        origin = getattr(deal.model, "source", None) or deal.model
+        origin = deal.model and deal.model._dynamics
         if getattr(origin, "kind", None) in _FITTED_TO_HISTORY:
             own: Hashable = self._lowest(deal, origin, past)
         else:

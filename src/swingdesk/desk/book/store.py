@@ -3,6 +3,8 @@
 import hashlib
 import json
 import os
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +12,27 @@ from swingdesk.base.errors import InputError, warn
 from swingdesk.files.writing import write_whole
 
 FORMAT = 1
+_DAY = 24 * 3600
+_KEPT_DAYS = 30  # since a result was last written or read
+_RESULTS = f"{'[0-9a-f]' * 2}/{'[0-9a-f]' * 64}.json"
 
 
 def usual_folder() -> Path:
     """Away from the inputs, which may be read-only or shared."""
     cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
     return Path(cache or os.path.expanduser("~/.cache")) / "swingdesk" / "book"  # noqa: PTH111
+
+
+def prune(folder: Path) -> None:
+    """Delete the results that no book has used for a month. It looks once a day at most."""
+    mark, now = folder / "pruned", time.time()
+    with suppress(OSError):  # such as a folder that is absent, or another book pruning it
+        if mark.exists() and now - mark.stat().st_mtime < _DAY:
+            return
+        mark.touch()
+        for file in folder.glob(_RESULTS):
+            if now - file.stat().st_mtime > _KEPT_DAYS * _DAY:
+                file.unlink()
 
 
 def _checksum(key: str, result: object) -> str:
@@ -42,6 +59,8 @@ class Store:
             sound = record["format"] == FORMAT and record["sha256"] == _checksum(key, result)
         except (OSError, ValueError, KeyError, TypeError, RecursionError):
             return None
+        with suppress(OSError):
+            os.utime(self._file(key))  # so that it is not pruned
         return result if sound else None
 
     def put(self, key: str, result: dict[str, Any]) -> None:

@@ -77,8 +77,7 @@ class RealCosts:
         deal, source = self._deal, "trading.index"
         real, forward, days = terms_of(deal).index, index.forward, deal.delivery.days
         if index.formula:
-            start = (deal._past.delivery if deal._past else deal.delivery).start
-            days = fixings(index, deal.delivery, deal.valuation_date, start, key).days
+            days = fixings(index, deal.delivery, deal.valuation_date, deal._whole.start, key).days
         if not index.weight or not len(days):
             return
         if real is None and isinstance(index.history, pd.Series):
@@ -197,7 +196,7 @@ class RealCosts:
     def _means(self, day: int) -> "pd.Series[float]":
         """By contract year: the mean strike, whose past a later deal's index does not tell."""
         deal, paid = self._deal, pd.Series(self.strikes(day).paid)
-        whole = deal._past.delivery if deal._past else deal.delivery
+        whole = deal._whole
         paid.index += whole.periods - len(paid)
         years = [year.periods for year in contract_years("", paid, whole)]
         means = [paid.loc[year.start : year.stop - 1].mean() for year in years]

@@ -25,8 +25,7 @@ class HubIndex:
         if isinstance(terms.history, pd.Series):
             history = terms.history if history is None else terms.history.combine_first(history)
         self.terms = terms = terms.model_copy(update={"history": history, "name": name})
-        start = (deal._past.delivery if deal._past else delivery).start
-        fixed = fixings(terms, delivery, deal.valuation_date, start, key)
+        fixed = fixings(terms, delivery, deal.valuation_date, deal._whole.start, key)
         self._months, self._of_period = fixed.resets, fixed.of_period
         self._opening, self._forwards = deal._curve.prices, month_forwards(deal, fixed, key)
         self._hours = delivery.hours / np.bincount(fixed.of_period, delivery.hours)[fixed.of_period]

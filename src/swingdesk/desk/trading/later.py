@@ -53,9 +53,8 @@ class LaterDeals:
         later = deal.replace(valuation_date=today, delivery=rest, market=market, **contract)
         vars(later)["_curve"] = Curve(curve[first:].copy())
         vars(later)["_discounts"] = deal._discounts  # no later rates are known
-        whole = deal._past.delivery if deal._past else delivery
         given = volumes if len(volumes) else None
-        later._past = _Further(whole, rest, first, float(volumes.sum()), given, deal._past)
+        later._past = _Further(deal._whole, rest, first, float(volumes.sum()), given, deal._past)
         due = (today - self.fitted_on[-1]).days >= terms_of(deal).refit_days
         with withheld():  # they would repeat those of the valuation date
             try:

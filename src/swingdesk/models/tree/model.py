@@ -58,6 +58,10 @@ class Tree(Model):
             raise ValueError("has both scenarios and branching. Keep one.")
         return self
 
+    @property
+    def _dynamics(self) -> Model:
+        return self.source or self
+
     def seeded(self, seed: int) -> Self:
         return self.replace(seed=seed) if self.source and self.seed is None else self
 
