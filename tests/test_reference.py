@@ -33,6 +33,8 @@ def test_the_default_engine_is_right_to_four_digits(name):
 )
 def test_regression_bounds_hold_the_known_value(name):
     settings = {"kind": "lsmc", "paths": 1000, "upper_paths": 200, "fitting_paths": 1500}
+    if "spikes" in name:  # a few paths with a large spike make most of the gap
+        settings["upper_paths"] = 800
     bounds = swingdesk.value(
         swingdesk.load(REFERENCE / f"{name}.toml", {"engine": settings})
     ).bounds

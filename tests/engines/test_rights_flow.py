@@ -1,8 +1,11 @@
 """The compiled deltas of the commonest swing, against a fine general lattice and against bumps."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtr
 
 import swingdesk
 from swingdesk.engines.lattice import policy as lattice
@@ -131,3 +134,15 @@ def test_the_settled_matrix_changes_no_number(monkeypatch):
     plain = swingdesk.value(deal)
     assert quick.value == pytest.approx(plain.value, rel=1e-9)
     assert schedule.to_numpy() == pytest.approx(plain.schedule.to_numpy(), abs=1e-8)
+
+
+@pytest.mark.parametrize(("side", "strike"), [("call", 22), ("call", 45), ("put", 30)])
+def test_a_lattice_without_mean_reversion_is_right_out_to_its_ends(side, strike):
+    """A martingale's rights are best used last, so they are a strip of Black options."""
+    reference = Path(__file__).parents[1] / "reference" / "black-100-rights.toml"
+    deal = swingdesk.load(reference, {"swing.side": side, "swing.strike": strike})
+    spreads = 0.4 * np.sqrt(np.arange(266, 366) / 365)
+    above = np.log(30 / strike) / spreads + spreads / 2
+    calls = 30 * ndtr(above) - strike * ndtr(above - spreads)
+    exact = (calls if side == "call" else calls - 30 + strike).sum()
+    assert swingdesk.value(deal).value == pytest.approx(exact, rel=2e-5)

@@ -28,6 +28,8 @@ class DiscountCurve:
 
         From another day than the origin, this discounts at the curve's forward rates.
         """
+        if len(self.rates) == 1:
+            return np.asarray(np.exp(-self.rates[0] * years))
         start = (day - (self.origin or day)).days / DAYS_PER_YEAR
         return np.exp(self._interest(start) - self._interest(start + years))
 

@@ -73,7 +73,7 @@ class Window:
     def beyond(self, floor: Floats) -> Self:
         """The same limits on the volume taken above each period's `floor`."""
         taken = float(floor[self.periods].sum())
-        return replace(self, low=self.low - taken, high=self.high - taken)
+        return replace(self, low=self.low - taken, high=self.high - taken) if taken else self
 
 
 def penalty(
@@ -157,7 +157,7 @@ class Stock:
     @cached_property
     def _runs(self) -> list[tuple[int, int]] | None:
         """The runs of steps over which it is a plain sum, unless it decays."""
-        fresh = np.flatnonzero(self.kept != 1)
+        (fresh,) = (self.kept != 1).nonzero()
         if self.kept[fresh].any():
             return None
         return list(pairwise(sorted({0, *fresh.tolist(), len(self.kept)})))

@@ -92,7 +92,7 @@ class Delivery(Terms):
     @cached_property
     def days(self) -> Dates:
         """The delivery days."""
-        return np.arange(np.datetime64(self.start, "D"), np.datetime64(self.end, "D") + 1)
+        return np.datetime64(self.start, "D") + np.arange((self.end - self.start).days + 1)
 
     @cached_property
     def day_offsets(self) -> Ints:
@@ -105,7 +105,8 @@ class Delivery(Terms):
     @cached_property
     def day_of(self) -> Ints:
         """Each period's position in `days`."""
-        return np.repeat(np.arange(len(self.days)), np.diff(self.day_offsets))
+        offsets = self.day_offsets
+        return np.arange(len(self.days)).repeat(offsets[1:] - offsets[:-1])
 
     @cached_property
     def dates(self) -> Dates:

@@ -98,7 +98,7 @@ class Timeline:
     @cached_property
     def steps(self) -> Floats:
         """The years that pass on the way to each stage; the first step starts at valuation."""
-        return np.diff(self.times, prepend=0.0)
+        return np.asarray(self.times - np.concatenate([[0.0], self.times[:-1]]))
 
     @cached_property
     def delivery_times(self) -> Floats:

@@ -240,7 +240,8 @@ class Deal(Terms):
         with capture_warnings(self._captured):
             fit = fit_to_options(board) if board else fit_model(model, evidence)
         of_futures = evidence.settlements.notes if evidence.settlements else ()
-        return replace(fit, notes=tuple(dict.fromkeys((*fit.notes, *of_futures))))
+        notes = tuple(dict.fromkeys((*fit.notes, *of_futures)))
+        return fit if notes == fit.notes else replace(fit, notes=notes)
 
     @cached_property
     def _fit(self) -> Fit:

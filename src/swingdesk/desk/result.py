@@ -81,14 +81,14 @@ def _capturing(compute: Callable[[Any], Any]) -> Callable[[Any], Any]:
 def recorded(question: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
     """Checks the units of the deals asked about. The result remembers them, and the warnings."""
 
-    parameters = signature(question)
+    takes_a_deal = next(iter(signature(question).parameters)) == "deal"
 
     @wraps(question)
     def ask(*args: Arguments.args, **keys: Arguments.kwargs) -> Answer:
-        named = parameters.bind(*args, **keys).arguments
-        if "deal" in named and not isinstance(named["deal"], Deal):
+        first = args[:1] or [given for key, given in keys.items() if key == "deal"]
+        if takes_a_deal and first and not isinstance(first[0], Deal):
             raise InputError(
-                f"{question.__name__} takes a deal, not a {type(named['deal']).__name__}. Read a "
+                f"{question.__name__} takes a deal, not a {type(first[0]).__name__}. Read a "
                 "file with swingdesk.load(path), or build one with swingdesk.Deal(...)."
             )
         deals = [

@@ -54,7 +54,8 @@ def check_level_risk(deal: Deal) -> None:
 
 def _suspects(deal: Deal) -> Iterator[str]:
     # The terms are read as the user wrote them, over the periods that are still to come.
-    delivery, price = deal._rest.delivery, float(np.abs(deal._rest._curve.prices).mean())
+    delivery, prices = deal._rest.delivery, deal._rest._curve.prices
+    price = float(np.abs(prices).sum()) / len(prices)
     yield from rate_warnings(deal.market.rate)
     if deal.model is not None:
         yield from _model(deal.model, price)

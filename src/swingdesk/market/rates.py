@@ -51,7 +51,8 @@ else:
 
 
 def rate_warnings(rate: Rate) -> Iterator[str]:
-    if (largest := float(np.max(np.abs(rate)))) > _LARGEST_USUAL:
+    largest = float(rate.abs().max() if isinstance(rate, pd.Series) else abs(rate))
+    if largest > _LARGEST_USUAL:
         yield (
             f"market.rate reaches {number(largest)}, or {largest:.0%} a year. If it is a "
             f"percentage, give a fraction: {number(largest / 100)}."

@@ -106,6 +106,8 @@ class GaussianProcess(Process):
     @cached_property
     def covariance(self) -> Floats:
         """Of the factors at each stage, seen from the valuation date."""
+        if not self.mean_reversion.any():
+            return self.noise.cumsum(axis=0)
         # C[s] = kept[s] C[s − 1] + noise[s], summed over spans that double in length.
         kept = self.decay[:, :, None] * self.decay[:, None, :]
         total, span = self.noise.copy(), 1
@@ -140,6 +142,8 @@ class GaussianProcess(Process):
         times = self.timeline.times
         to_go = times[self.timeline.priced_at[periods]] - times[stage]
         loadings = self.loadings[periods] * np.exp(-to_go[:, None] * self.mean_reversion)
+        if self.dimension == 1:
+            return loadings, loadings[:, 0] ** 2 * self.covariance[stage, 0, 0]
         variance = np.einsum("...i,...ij,...j->...", loadings, self.covariance[stage], loadings)
         return loadings, variance
 

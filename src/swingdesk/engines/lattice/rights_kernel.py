@@ -23,6 +23,7 @@ from swingdesk.engines.lattice.settled_step import BLOCK, SettledStep, multiply
 from swingdesk.engines.lattice.whole_rights import Counts
 
 _FORBIDDEN = -1e150  # finite, since a weight can be zero or slightly negative
+_LASTING = 0.5
 _FAINT = 1e5  # ties: a kink this flat moves volumes, but not the value
 
 
@@ -45,11 +46,13 @@ def roll_back(
     (stages,) are its lowest node and its number of nodes.
     """
     stages, rows, pad, found, (least, most, below, above, ahead) = len(gains), 1, 1, 0, counts
+    lasting = 1.0  # the share of a move at the first stage that is left at the last
     for stage in range(stages):
         rows = max(rows, count[stage])
         if stage:
+            lasting *= steps[stage, 1]
             pad = max(pad, tap_count(steps[stage, 2] / steps[stage, 0], steps[stage, 3]))
-    length = (rows + 2 * pad) * LANES  # of a strip, with room to repeat its end nodes
+    length = (rows + 2 * pad) * LANES  # of a strip, with room to extend its ends
     table = aligned(((most + 1) // LANES + 1) * length, _FORBIDDEN)
     for used in range(least if math.isinf(below) else 0, most + 1):
         due = below * (least - used) if used < least else 0.0
@@ -65,7 +68,7 @@ def roll_back(
     # A band of weights serves for as long as the step stays the same and it covers the nodes.
     band, band_first = np.ones((rows, pad)), np.zeros(rows, np.int64)
     band_low, band_rows, band_decay, band_deviation = first[stages - 1], 0, 0.0, 0.0
-    taps, later_first, later_count, later_bottom = 1, 0, 1, 0
+    taps, later_first, later_count, later_bottom, growths = 1, 0, 1, 0, (0.0, 0.0)
     for stage in range(stages - 1, -1, -1):
         spacing, low, nodes = steps[stage, 0], first[stage], count[stage]
         if stage + 1 < stages:
@@ -75,16 +78,17 @@ def roll_back(
             if not (same and band_low <= low and low + nodes <= band_low + band_rows):
                 taps = tap_count(deviation, steps[stage + 1, 3])
                 band_low, band_rows, band_decay, band_deviation = low, nodes, decay, deviation
-                for row in range(nodes):
-                    band_first[row] = fill_weights(decay * (low + row), deviation, band[row, :taps])
+                _fill_band(decay, deviation, low, nodes, taps, band, band_first)
         weights = band[low - band_low :]
         for row in range(nodes):
-            start = band_first[low - band_low + row] - later_first
+            start = band_first[np.uint64(low - band_low + row)] - later_first
             starts[row] = min(max(start, 1 - taps), later_count - 1) * LANES
         unclamped = starts[nodes - 1] - starts[0] == (nodes - 1) * LANES
         sliding = taps == 5 and band_decay == 1 and unclamped
         by_matrix = stage + 1 < stages and applies[stage + 1]
         tie = _fill_margins(gains, stage, lognormal, spacing, low, nodes, margins)
+        paying = _paying(margins, nodes)
+        signs[:] = 0
 
         bottom, top = strips_at(stage, stages, counts)
         if not math.isinf(above):
@@ -99,11 +103,14 @@ def roll_back(
             origin = strip * length + pad * LANES
             if not by_matrix:
                 stop = starts[nodes - 1] + taps * LANES
-                _repeat_ends(table, origin, later_count, starts[0], stop)
+                _extend_ends(table, origin, later_count, starts[0], stop, growths)
+            # Once the minimum is met, here and in the next strip, no right is used at a loss.
+            tried = paying if max(strip - 1, 0) * LANES >= least else (0, nodes)
             if sliding:
                 _step_sliding(
-                    starts[0], weights, held, higher, margins, tie, nodes, table, origin, signs
-                )
+                    starts[0], weights, held, higher, margins, tie, nodes, tried, table, origin,
+                    signs,
+                )  # fmt: skip
             else:
                 if by_matrix:
                     multiply(matrix, spans, table, origin, held)
@@ -111,11 +118,16 @@ def roll_back(
                     _expect(table, origin, starts, weights, taps, nodes, held)
                 for row in range(nodes):
                     hold = load(held, row * LANES)
-                    _exercise(hold, higher, margins, tie, row, table, origin, signs)
+                    if tried[0] <= row < tried[1]:
+                        _exercise(hold, higher, margins, tie, row, table, origin, signs)
+                    else:
+                        store(table, origin + row * LANES, hold)
             lanes = most_used(stage, counts) + 1 - strip * LANES
-            earlier = found
+            # The far tails carry no weight, and bend where the grid ends.
+            edge, earlier = nodes // 16 + 1, found
+            inner = max(edge, tried[0] + 1), min(nodes - 1 - edge, tried[1] - 2)
             found = _correct(
-                held, higher, margins, tie, nodes, lanes, words, table, origin, kinks, found
+                held, higher, margins, tie, inner, lanes, words, table, origin, kinks, found
             )
             if len(noted_signs):
                 for row in range(nodes):
@@ -124,6 +136,9 @@ def roll_back(
                     kinks[kink, 0], kinks[kink, 1] = stage, kinks[kink, 1] + strip * LANES
             held, higher = higher, held
         later_first, later_count, later_bottom = low, nodes, bottom
+        if lasting > _LASTING:
+            growth = math.exp(gains[stage, 2] * spacing) if lognormal else 1.0
+            growths = 1 / growth, growth
 
     opening = np.empty(tap_count(steps[0, 2] / steps[0, 0], steps[0, 3]))
     start, value = fill_weights(0.0, steps[0, 2] / steps[0, 0], opening) - first[0], 0.0
@@ -131,6 +146,20 @@ def roll_back(
         at = (pad + min(max(start + tap, 0), count[0] - 1)) * LANES
         value += opening[tap] * ((1 - ahead) * table[at] + ahead * table[at + 1])
     return value, found
+
+
+@inlined
+def _fill_band(
+    decay: float, deviation: float, low: int, nodes: int, taps: int, band: Floats, firsts: Ints
+) -> None:
+    """By node: the weights of its step, and the first node that they apply to."""
+    for row in range(nodes):
+        if row and decay == 1:  # the step looks the same from every node
+            firsts[row] = firsts[0] + row
+            for tap in range(taps):
+                band[row, tap] = band[0, tap]
+        else:
+            firsts[row] = fill_weights(decay * (low + row), deviation, band[row, :taps])
 
 
 @inlined
@@ -154,11 +183,36 @@ def _fill_margins(
 
 
 @inlined
-def _repeat_ends(table: Floats, origin: int, nodes: int, start: int, stop: int) -> None:
-    for at in range(start, 0, LANES):
-        store(table, origin + at, load(table, origin))
+def _paying(margins: Floats, nodes: int) -> tuple[int, int]:
+    """The first and the stop node at which a right gains, with two more for the corrections."""
+    count = 0
+    for row in range(nodes):
+        count += margins[row] > 0
+    return (0, count + 2) if margins[0] > margins[nodes - 1] else (nodes - count - 2, nodes)
+
+
+@inlined
+def _extend_ends(
+    table: Floats, origin: int, nodes: int, start: int, stop: int, growths: tuple[float, float]
+) -> None:
+    """Each step beyond the lower and the upper end is one of `growths` times the step before.
+
+    Without much mean reversion, the value is straight in the price there. With it, few paths get
+    there and none stays, so the ends are repeated, as `SettledStep` does.
+    """
+    inner, last = min(nodes - 1, 1) * LANES, origin + (nodes - 1) * LANES
+    value = load(table, origin)
+    step = simd.subtract(value, load(table, origin + inner))
+    for at in range(-LANES, start - 1, -LANES):
+        step = multiply_add(step, splat(growths[0]), splat(0.0))
+        value = simd.add(value, step)
+        store(table, origin + at, value)
+    value = load(table, last)
+    step = simd.subtract(value, load(table, last - inner))
     for at in range(nodes * LANES, stop, LANES):
-        store(table, origin + at, load(table, origin + (nodes - 1) * LANES))
+        step = multiply_add(step, splat(growths[1]), splat(0.0))
+        value = simd.add(value, step)
+        store(table, origin + at, value)
 
 
 @inlined
@@ -182,6 +236,7 @@ def _step_sliding(
     margins: Floats,
     tie: float,
     nodes: int,
+    tried: tuple[int, int],
     table: Floats,
     origin: int,
     signs: NDArray[np.uint8],
@@ -196,8 +251,11 @@ def _step_sliding(
         e = load(table, at + (row + 4) * LANES)
         hold = multiply_add(inner, simd.add(b, d), multiply_add(centre, c, splat(0.0)))
         hold = multiply_add(outer, simd.add(a, e), hold)
-        store(held, row * LANES, hold)
-        _exercise(hold, higher, margins, tie, row, table, origin, signs)
+        if tried[0] <= row < tried[1]:
+            store(held, row * LANES, hold)
+            _exercise(hold, higher, margins, tie, row, table, origin, signs)
+        else:
+            store(table, origin + row * LANES, hold)
         a, b, c, d = b, c, d, e
 
 
@@ -234,7 +292,7 @@ def _correct(
     higher: Floats,
     margins: Floats,
     tie: float,
-    nodes: int,
+    inner: tuple[int, int],
     lanes: int,
     words: NDArray[np.uint64],
     table: Floats,
@@ -242,9 +300,8 @@ def _correct(
     kinks: Floats,
     found: int,
 ) -> int:
-    """Correct where a sign differs from the next node's, looking at eight nodes at a time."""
-    edge = nodes // 16 + 1  # the far tails carry no weight, and bend where the grid ends
-    for word in range(edge // 8, (nodes - edge + 7) // 8):
+    """Correct where an `inner` node's sign differs from the next, looking at eight at a time."""
+    for word in range(inner[0] // 8, (inner[1] + 7) // 8):
         following = words[word] >> np.uint64(8) | words[word + 1] << np.uint64(56)
         changed = words[word] ^ following
         while changed:
@@ -253,7 +310,7 @@ def _correct(
             row, lane = 8 * word + (bit >> 3), bit & 7
             # Rounding flips the sign where both choices are forbidden.
             if (
-                not edge <= row < nodes - 1 - edge
+                not inner[0] <= row < inner[1]
                 or lane >= lanes
                 or held[row * LANES + lane] < _FORBIDDEN / 2
             ):

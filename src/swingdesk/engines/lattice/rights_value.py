@@ -2,6 +2,7 @@
 stage, one width and one total."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from swingdesk.solvers.merge.totals import Totals
 
 _LONG = 300  # stages
 _REACH = 4.5  # standard deviations
+_FEW_LOOKS = 0.5  # mean reversion × years
+_STRAIGHT = 0.7  # deviations at each end, over which the value is then straight in the price
 _SMALL = 0.2  # of a price's standard deviation on each right
 _MANY_LOOKS, _MANY_RIGHTS = 40, 30
 _COSTLY_TAPS = 12  # from here on, noting the choices costs nothing beside the expectations
@@ -37,15 +40,19 @@ def rights_value(totals: Totals, process: Process, refinement: float) -> "Rights
     finer = min(max(math.sqrt(_LONG / len(times)), 1), 4) * refinement
     looks = float(process.mean_reversion[0] * (times[-1] - times[0]))
     counts, spread = parts[-1].counts, math.sqrt(process.covariance[len(times) // 2, 0, 0])
-    density = 5.0
+    # Without mean reversion, the density matters only for the rights used in the first stages.
+    slow = looks < _FEW_LOOKS
+    density = 3.5 if slow and counts.most >= _MANY_RIGHTS else 5.0
     if looks >= _MANY_LOOKS and counts.most >= _MANY_RIGHTS:
         # What the kink corrections leave then averages out, but for the bend of a lognormal price.
         # Many rights also pick less far out.
         density, looks = min(3 + 3 * spread * process.lognormal, density), looks / counts.most
     reach = math.sqrt(_REACH**2 + 2 * math.log1p(looks))
-    found = RightsValue(totals, process, Resolution(0.62, density, reach).refined(finer), *rights)
+    usual = Resolution(0.62, density, reach).refined(finer)
+    found = RightsValue(totals, process, usual, *rights, _STRAIGHT * slow)
     # Far from the money, or where gains and losses cancel, the same error weighs more.
-    spread *= abs(float(process.curve.mean()) + process.shift) if process.lognormal else 1
+    if process.lognormal:
+        spread *= abs(float(process.curve.sum()) / len(process.curve) + process.shift)
     if abs(found.value) < _SMALL * spread * width * (counts.most if counts.above else len(times)):
         fine = Resolution(1.2, 1.6 * density, reach + 2).refined(finer)
         found = RightsValue(totals, process, fine, *rights)
@@ -62,9 +69,12 @@ class RightsValue:
         resolution: Resolution,
         width: float,
         parts: list[WholeRights],
+        straight: float = 0.0,
     ) -> None:
+        """The outer `straight` deviations get no nodes: the kernel extends the value there."""
         self._terms, self._process, self._width, self._parts = totals, process, width, parts
-        axis, scale = line_axis(process, resolution), totals.exposure * width
+        axis = line_axis(process, replace(resolution, reach=resolution.reach - straight))
+        scale, reach = totals.exposure * width, axis.reach + straight
         loadings, self._variance = process.exposure(totals.timeline.chosen_at, slice(None))
         # The gain from one right is constant + factor × (exp(loading × x) or loading × x).
         if process.lognormal:
@@ -73,14 +83,14 @@ class RightsValue:
         else:
             constant, factor = scale * (process.curve - totals.strike), scale
         self._gains = np.array([constant, factor, loadings[:, 0]]).T.copy()
-        steps = np.array([axis.spacing, process.decay[:, 0], axis.step, axis.reach]).T.copy()
+        steps = np.array([axis.spacing, process.decay[:, 0], axis.step, reach]).T.copy()
         self._grid, self._nodes = (steps, axis.first.astype(np.int64), axis.count), axis.count.max()
         states = len(scale) * sum(part.counts.most + LANES for part in parts)
         self._fits = states * (self._nodes / LANES + 100) < _MOST_NOTED
         self._noted = self._fits and 2 * steps[-1, 3] * steps[-1, 2] / steps[-1, 0] > _COSTLY_TAPS
         self._passes = [self._pass(part, self._noted) for part in parts]
         flexible = sum(p.weight * found[0] for p, found in zip(parts, self._passes, strict=True))
-        self.value = float(flexible + totals.margins(process.curve, slice(None)) @ totals.low)
+        self.value = float(flexible + totals.margins(process.curve, slice(None)).dot(totals.low))
 
     def _offered(self, stages: Ints | None) -> tuple[Floats, tuple[Floats, Ints, Ints]]:
         """The gains and the grid with a row for each right. A stage can have two, or none."""

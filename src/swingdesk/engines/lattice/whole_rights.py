@@ -44,14 +44,14 @@ def whole_rights(totals: Totals) -> tuple[float, list[WholeRights]] | None:
     """The volume of one right and the problems that make up the contract, if it is of this kind."""
     widths, stages = totals.high - totals.low, totals.timeline.chosen_at
     windows = [window for tier in totals.tiers for window in tier]
-    if len(windows) > 1 or (stages != np.arange(len(stages))).any():
-        return None
     count = len(widths)
-    width = sorted(widths[[0, count // 2, -1]].tolist())[1]
-    odd = np.flatnonzero(np.abs(widths - width) > 1e-13 * width)
+    if len(windows) > 1 or (stages != np.arange(count)).any():
+        return None
+    width = sorted(map(widths.item, (0, count // 2, -1)))[1]
+    (odd,) = (np.abs(widths - width) > 1e-13 * width).nonzero()
     if width <= 0 or len(odd) > _ODD_SHARE * count:
         return None
-    extras = (widths[odd] / width - 1).tolist()
+    extras = [widths.item(period) / width - 1 for period in odd]
     if any(abs(extra) > _ODD_BY for extra in extras):
         return None
     window = windows[0].beyond(totals.low) if windows else Window("", slice(None))
@@ -71,8 +71,8 @@ def whole_rights(totals: Totals) -> tuple[float, list[WholeRights]] | None:
         if b - a <= 1e-13 * capacity:
             continue
         offers, u = None, (a + b) / 2
-        more = np.diff([math.floor(edge + u) for edge in edges]) if extras else ()
-        if np.any(more):
+        more = [math.floor(after + u) - math.floor(before + u) for before, after in pairwise(edges)]
+        if any(more):
             rights = np.ones(count, np.int64)
             rights[odd] += more
             offers = np.repeat(np.arange(count), rights)
