@@ -1,11 +1,14 @@
 """Kinds of start, part load, fuel, outages and running hours, against an integer program."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from contracts.clauses import Tree, solve_on_tree
 from plants import (
     CERTAIN,
     audited,
+    calendar,
     data_sheet,
     integer_program,
     plant_deal,
@@ -18,6 +21,7 @@ from swingdesk.contracts.program import Program
 from swingdesk.contracts.replay import earned
 from swingdesk.desk.position import resolve, rules_and_process
 from swingdesk.solvers.commitment.allowances import AllowanceProblem
+from swingdesk.solvers.commitment.problem import PlantProblem
 from swingdesk.solvers.commitment.unit import Unit
 
 pytestmark = pytest.mark.filterwarnings("ignore:plant")
@@ -55,29 +59,32 @@ def feasible_on_two_days(seed):
         seed += 1000
 
 
-def with_all_maxima(seed):
-    """On the solver that prices them, which is otherwise for longer deliveries."""
+def with_all_maxima(seed, solver):
+    """On one of the plant's own solvers, also where the general one would take it."""
     deal, _, curve = feasible_on_two_days(seed)
     rng, plant = np.random.default_rng(seed), deal.plant
     hours = rng.uniform(10, 25) + plant.min_up_hours
     limits = {"running_hours": {"max": hours}, "starts": {"max": int(rng.integers(1, 5))}}
     limits["energy"] = {"max": hours * rng.uniform(plant.power.min, plant.power.full)}
     deal = deal.replace(plant=plant.replace(**limits))
-    return deal, AllowanceProblem(Unit.of(rules_and_process(deal, deal.plant)[0])), curve
+    return deal, solver(Unit.of(rules_and_process(deal, deal.plant)[0]).on_hours()), curve
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_so_it_is_under_maxima_of_energy_starts_and_hours_at_once(seed):
-    deal, problem, curve = with_all_maxima(seed)
+    deal, problem, curve = with_all_maxima(seed, AllowanceProblem)
     cash, volumes = problem.best_schedule(curve)
     assert cash == pytest.approx(integer_program(deal, curve).maximise().value, rel=1e-7, abs=1e-2)
     assert audited(deal, curve, volumes) == pytest.approx(cash, abs=1e-4)
     assert (problem.best_in_hindsight(np.array([curve, curve])) >= cash - 1e-4).all()
 
 
-@pytest.mark.parametrize("seed", [*range(2, 12), 20, 22, 23])
-def test_on_a_tree_of_power_and_fuel_prices_the_bounds_hold_the_optimum(seed):
-    deal, problem, curve = feasible_on_two_days(seed) if seed < 18 else with_all_maxima(seed)
+@pytest.mark.parametrize(
+    ("seed", "solver"),
+    [*product(range(2, 12), [None]), *product([20, 21, 22, 23, 25, 27, 28], [PlantProblem])],
+)
+def test_on_a_tree_of_power_and_fuel_prices_the_bounds_hold_the_optimum(seed, solver):
+    deal, problem, curve = with_all_maxima(seed, solver) if solver else feasible_on_two_days(seed)
     rng, sheet, timeline = np.random.default_rng(seed), data_sheet(deal), problem.timeline
     spots, moves, seen, columns = [], [], [], []
     for stage, nodes in enumerate((2, 4)):
@@ -100,8 +107,14 @@ def test_on_a_tree_of_power_and_fuel_prices_the_bounds_hold_the_optimum(seed):
     assert chances @ cash == pytest.approx(found.earned, abs=1e-4)
     assert found.earned - 1e-6 * stake <= best <= found.upper + 1e-6 * stake
     loss, gap = (0.01, 0.05) if deal.plant.energy else (1e-6, 1e-6)
-    if isinstance(problem, AllowanceProblem):
-        assert "read the bounds" in problem.notes[0]  # two days are far from smooth
-        return
     assert best - loss * stake <= found.earned
     assert found.upper <= best + gap * stake
+
+
+@pytest.mark.parametrize("days", [2, 6])
+def test_several_scarce_limits_get_the_exact_grid_even_with_start_fuel_at_an_uncertain_price(days):
+    limits = {"running_hours": {"max": 30}, "energy": {"max": 13_000}, "starts": {"max": 2}}
+    fuel = {"fuel": {"heat_rate": 1, "price": 20, "volatility": 0.5}, "start_fuel": 300}
+    assert type(resolve(plant_deal(calendar(days), **limits, **fuel))[0]) is PlantProblem
+    too_long = resolve(plant_deal(calendar(30 * days), **limits, **fuel))[0]
+    assert "read the bounds" in too_long.notes[0]

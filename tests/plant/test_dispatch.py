@@ -1,7 +1,6 @@
 """The dispatch against an integer program, and the limits under any continuation value."""
 
 import datetime as dt
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -42,11 +41,7 @@ def feasible(seed, **changes):
         try:
             rules, process = rules_and_process(deal, deal.plant)
             # Its own solver, also where so few runs fit that the general one would take it.
-            unit = Unit.of(simplified(rules))
-            both = unit.on_hours().machine.hours < np.inf
-            problem = (
-                AllowanceProblem(unit) if both else PlantProblem.of(unit.on_hours(), process, 1.0)
-            )
+            problem = PlantProblem.of(Unit.of(simplified(rules)).on_hours(), process, 1.0)
             problem.rules = rules
             return deal, problem, process
         except (swingdesk.InputError, UnacceptedError):
@@ -124,38 +119,51 @@ def test_no_continuation_makes_a_schedule_break_a_limit(seed):
     check_under_wild_continuations(deal, problem, process.curve, seed)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(1, 8))
 def test_nor_on_a_coarse_grid_where_most_days_are_dispatched_by_a_charge(seed):
     terms = random_gas_plant(seed, quarters=0) | {"min_up_hours": 2, "starts": None}
     delivery, high = calendar(14), float(np.max(terms["power"]["max"]))
-    limit = {"running_hours": {"max": 70.5}} if seed % 2 else {"energy": {"max": 70.5 * high}}
+    limits = {"running_hours": {"max": 50.5}, "energy": {"max": 40.5 * high}, "starts": {"max": 4}}
+    limit = {key: given for bit, (key, given) in enumerate(limits.items()) if seed >> bit & 1}
     terms = {key: given for key, given in terms.items() if not isinstance(given, pd.Series)}
     most = pd.Series(np.resize(np.repeat([high, 0, high], [70, 5, 9]), 335), delivery.starts)
     terms |= {"delivery": delivery, "curve": None, "energy": None, "running_hours": None}
     terms |= {"power": {"min": 0.4 * high, "max": most}, "fuel": None, "carbon": None}
     deal = plant_deal(**terms | {"start_fuel": 0, "no_load_fuel": 0, "variable_cost": 40} | limit)
-    problem, process = resolve(deal)
-    problem.grid = replace(problem.grid, spacing=4 * problem.unit.machine.high)
+    rules, process = rules_and_process(deal, deal.plant)
+    problem = AllowanceProblem(Unit.of(rules).on_hours())
     check_under_wild_continuations(deal, problem, process.curve, seed)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_blocks_give_the_sweeps_values_where_those_are_straight_in_energy(seed, monkeypatch):
-    rng, delivery = np.random.default_rng(seed), calendar(40)
-    most = pd.Series(np.resize(np.repeat([530, 0, 400], [19, 3, 9]), 959), delivery.starts)
+def test_blocks_give_the_sweeps_values_where_those_are_straight_in_what_is_left(seed):
+    rng, delivery = np.random.default_rng(seed), calendar(12)
+    most = pd.Series(np.resize(np.repeat([530, 0, 400], [19, 3, 9]), 287), delivery.starts)
     terms = {"power": {"min": 240, "max": most}, "min_up_hours": 4, "min_down_hours": 2}
     terms |= {"start_cost": [[0, 900], [5, 4000], [15, 7000]] if seed % 2 else 3000}
-    problem, _ = resolve(plant_deal(delivery, no_load_cost=700, energy={"max": 170_000}, **terms))
-    stage, prices = 20 + seed, rng.normal(90, 40, (5, 24))
-    later = rng.normal(0, 5000, (5, problem.unit.modes, 1)) - 17 * problem.grid.energies(stage + 1)
-    found = []
-    for fewest in (4, np.inf):
-        monkeypatch.setattr("swingdesk.solvers.commitment.problem._BLOCK", fewest)
-        values = problem.step_back(stage, prices, later.reshape(5, -1))
-        found.append(values.reshape(5, problem.unit.modes, -1))
-    possible = slice(problem.unit.machine.off + 1)  # an outage can rule out a forced run
-    assert found[0][:, possible, :5] == pytest.approx(found[1][:, possible, :5], rel=1e-9)
-    assert not np.allclose(*found, rtol=1e-9)  # near the maximum they differ
+    terms |= {"energy": {"max": 63_600}, "running_hours": {"max": 130}, "starts": {"max": 12}}
+    deal = plant_deal(delivery, no_load_cost=700, **terms)
+    unit = Unit.of(rules_and_process(deal, deal.plant)[0])
+    swept, priced = PlantProblem(unit), AllowanceProblem(unit, 8)
+    prices, by_mode = rng.normal(90, 40, (2, 24)), rng.normal(0, 5000, unit.modes)
+    is_on = np.arange(unit.modes) >= unit.machine.off
+
+    def straight(energy, starts, hours):
+        return (17 * energy + 2500 * starts + 900 * hours)[..., None] + by_mode
+
+    frame, left = swept.grid.frame(4), 63_600 - swept.grid.energies(4)
+    starts, hours, energy = np.ix_(range(frame.starts), range(frame.hours), left)
+    later = straight(energy, starts, hours).swapaxes(2, 3).ravel()
+    exact = swept.step_back(3, prices, np.tile(later, (2, 1)))
+    exact = exact.reshape(2, frame.starts, frame.hours, unit.modes, -1)[:, -1, -1, :, 0]
+
+    axes = [axis[:count] for axis, count in zip(*priced.grid[:2], strict=True)]
+    later = (straight(*np.ix_(*axes)) - 2500 * is_on).ravel()
+    found = priced.step_back(3, prices, np.tile(later, (2, 1))).reshape(2, -1, unit.modes)[:, -1]
+    apart = 17 * (axes[0][-1] - left[0]) + 2500 * (axes[1][-1] - 12 - is_on)
+    apart += 900 * (axes[2][-1] - 130)
+    possible = slice(unit.machine.off + 1)  # an outage can rule out a forced run
+    assert (found - apart)[:, possible] == pytest.approx(exact[:, possible], rel=1e-7)
 
 
 @pytest.mark.parametrize("kind", ["enumerated", "candidates", "quadratic", "quantile"])

@@ -48,10 +48,12 @@ def gaps(policy: Policy, paths: int, branches: int, seed: int, purpose: str) -> 
             samples = branch(process, stage, visit.earlier, count, rng)
             every = np.concatenate([visit.factors, samples.factors])
             prices, later = process.prices(stage, every), continuation(every)
-            states = np.concatenate([visit.states] * count)
-            tried = slice(paths, None)
-            move = policy.problem.step_forward(stage, prices[tried], states, later.part(tried))
-            own = visit.worth - samples.mean(move.worth)
+            own = np.zeros(paths)
+            if not policy.problem.anchors_charges:
+                states = np.concatenate([visit.states] * count)
+                tried = slice(paths, None)
+                move = policy.problem.step_forward(stage, prices[tried], states, later.part(tried))
+                own = visit.worth - samples.mean(move.worth)
             earned[:] -= own
             increments = value_increments(policy.problem, stage, prices, later, samples.weights)
             expected = partial(_full, before, visit)

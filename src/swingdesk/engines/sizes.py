@@ -108,7 +108,8 @@ class Sizes:
 
     def delta_paths(self, paths: int | None) -> int:
         """`paths` are those of the value, if that was sampled."""
-        usual = np.clip(_PATH_PERIODS / 2 / self._periods, 1000, 40_000)
+        periods = self.problem.sampling.delta_room * _PATH_PERIODS / 2
+        usual = np.clip(periods / self._periods, 1000, 40_000)
         return self.settings.paths or _rounded(max(usual, paths or 0))
 
     @property
@@ -129,7 +130,8 @@ class Sizes:
         settings = self.settings
         usual = None if settings.accuracy else self.problem.sampling.upper_paths
         paths = settings.upper_paths or usual
-        return (paths, self.branches) if paths and (usual or settings.branches) else None
+        branches = settings.branches or self.problem.sampling.upper_branches or self.branches
+        return (paths, branches) if paths and (usual or settings.branches) else None
 
     def last_upper(self, earned: Estimate, few: Estimate, more: Estimate) -> tuple[int, int] | None:
         """The cheapest paths and branches that reach the width, or else come close to the best.

@@ -117,6 +117,10 @@ class Sampling:
     """Whether few branches leave the upper bound so high that it should start with many."""
     upper_paths: int | None = None
     """Fixes the upper bound's sample, where a pilot would miss the few paths that make the gap."""
+    upper_branches: int | None = None
+    """Of that sample, if they are not `branches`."""
+    delta_room: float = 1.0
+    """Multiplies the usual sample for the deltas."""
     fewest_rows: int = 16
     """That one call of `step_back` should have, to be efficient."""
 
@@ -131,6 +135,9 @@ class Problem(ABC):
     """The kind of engine that it needs, if the usual ones will not do."""
     precision: type[np.floating] = np.float64
     """In which it takes a regression's tables. Single precision halves time and memory."""
+    anchors_charges = False
+    """Whether `best_penalised` shifts a stage's charges so that the policy's own state pays just
+    `Hindsight.increment`. That then cancels in the gap, and need not be sampled."""
     hindsight_forwards = False
     """Whether `best_penalised` works from the first stage on. It then takes its stages in either
     order, but has to keep them all if they come last first."""

@@ -1,132 +1,130 @@
-"""A plant under several maxima at once, of energy, starts and running hours; or with many starts.
+"""A plant under maxima of energy, starts and running hours that allow many runs.
 
 A grid with a point for each start and hour would be too large. But over many days the value is
-smooth in what is left of each allowance, so a few points do. Within a day it is taken as straight:
-its slopes are charges for each MWh, start and running period, under which `recursion.py` finds the
-schedule. No schedule passes a limit, and the upper bound holds whatever the grid.
+smooth in what is left of each allowance, so a few points do. Its slopes are charges for each MWh,
+start and running period, under which `recursion.py` finds a schedule. A day that comes close to a
+limit is dispatched on an exact grid instead. No schedule passes a limit, and the upper bound holds
+whatever the grid.
 """
 
 import math
 from collections.abc import Iterable
-from itertools import product
+from dataclasses import replace
 
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
+from swingdesk.solvers.commitment.allowance_grid import allowance_grid, values_at
+from swingdesk.solvers.commitment.blocks import blocks_back
+from swingdesk.solvers.commitment.day_grid import DayGrid
 from swingdesk.solvers.commitment.known import BestSchedules
 from swingdesk.solvers.commitment.modes import MODE
-from swingdesk.solvers.commitment.priced import priced_back, priced_dispatch
+from swingdesk.solvers.commitment.priced import priced_dispatch
 from swingdesk.solvers.commitment.tangents import Tangent, least_over_charges
-from swingdesk.solvers.commitment.unit import Unit, forced, most_starts
+from swingdesk.solvers.commitment.unit import Unit, forced
 from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem, Sampling
 
-_CELLS = 24, 7, 5  # along each axis, for one, two and three allowances
-_FEW_DAYS = 4
 _PROHIBITIVE = 1e4  # times all that a day could earn
+_ONE_LIMIT = Sampling(
+    most_fitting_paths=500, upper_paths=64, upper_branches=16, delta_room=0.5, fewest_rows=128
+)
+_FEW_RUNS = 6  # shortest runs, or half days if those are longer
+_YEAR = 8760  # periods
+
+
+def several_limits(unit: Unit) -> Sampling:
+    """With hours beside energy, a day near the limits is so much work that a short delivery gets no
+    more paths than a year."""
+    room = min(unit.periods / _YEAR, 1.0) if unit.machine.hours < math.inf else 1.0
+    return replace(_ONE_LIMIT, accuracy=0.01, room=room, delta_room=room / 2)
 
 
 class AllowanceProblem(Problem):
-    """A state is the mode, and the energy, starts and running periods used.
+    """A state is the mode, and the energy, starts and running periods used."""
 
-    A table is by what is left of each, and then by mode. An axis without a limit has one point.
-    """
-
-    rough = True
-    sampling = Sampling(accuracy=0.015)
+    rough = anchors_charges = True
 
     def __init__(self, unit: Unit, refinement: float = 1.0) -> None:
         """For a unit with no minimum energy."""
         super().__init__(unit.rules)
-        self.unit, self._known, machine = unit, BestSchedules(unit.on_hours()), unit.machine
-        self._machine = machine._replace(starts=0, spent=0)
+        self.unit, self._known, machine = unit, BestSchedules(unit), unit.machine
+        self._machine, self._refinement = machine._replace(starts=0, spent=0), refinement
         starts = machine.starts if machine.spent else math.inf
         self._limits = np.array([machine.most, starts, machine.hours])
-        self._limited = np.flatnonzero(np.isfinite(self._limits)).tolist()
-        self._per_period = np.array([machine.low, 0.0, 1.0])
-        day = self.timeline.delivery.periods_per_day
-        # About the most that a day uses. A narrower cell would make the step unstable.
-        self._daily = np.array([day * machine.high, min(most_starts(machine, day), 2), day])
-        cells = max(round(_CELLS[len(self._limited) - 1] * refinement**0.5), 2)
-        left = np.maximum(self._left(0, self.start(1))[0], [machine.high, 1, 1])
-        self._axes = [_axis(*pair, cells) for pair in zip(left, self._daily, strict=True)]
-        self._shape = tuple(map(len, self._axes))
-        if (left < _FEW_DAYS * self._daily).any():
+        self._limited = np.flatnonzero(np.isfinite(self._limits))
+        self.sampling = _ONE_LIMIT if len(self._limited) == 1 else several_limits(unit)
+        day, left = self.timeline.delivery.periods_per_day, self._left(0, self.start(1))[0]
+        self.grid = allowance_grid(machine, left, day, refinement)
+        run = max(machine.up, day // 2)
+        scarce = left < _FEW_RUNS * np.array([run * machine.high, 1, run])
+        if scarce.any() and len(self._limited) > 1:
             self.notes = (
-                "One of plant.energy, plant.starts and plant.running_hours lasts only a few days. "
-                "With several such limits the value can be well below the best: read the bounds.",
+                "One of plant.energy, plant.starts and plant.running_hours allows only a few runs, "
+                "but an exact grid would be too large. The value can be well below the best: read "
+                "the bounds.",
             )
 
+    def for_sampling(self, accuracy: float) -> Problem:
+        finer = float(np.clip(self.sampling.accuracy / accuracy, 1, 4))
+        other = AllowanceProblem(self.unit, finer * self._refinement)
+        other.rules, other.notes = self.rules, self.notes
+        return other
+
     def size(self, stage: int) -> int:
-        return math.prod(self._shape) * self.unit.modes if stage else 1
+        return math.prod(self.grid.counts) * self.unit.modes if stage else 1
 
     def start(self, paths: int) -> Floats:
-        return np.tile([float(self.unit.opening), 0.0, 0.0, 0.0], (paths, 1))
+        return self.unit.opening_states(paths)
 
     def _owed(self, stage: int, modes: Ints) -> Floats:
-        return np.outer(forced(self._machine, modes, self.unit.left(stage)), self._per_period)
+        """By mode and allowance: how much more the grid counts as used than has been."""
+        machine = self._machine
+        periods = forced(machine, modes, self.unit.left(stage))
+        return np.column_stack([machine.low * periods, -1.0 * (modes >= machine.off), periods])
 
     def _left(self, stage: int, states: Floats) -> Floats:
         owed = self._owed(stage, states[:, MODE].astype(np.int64))
         return np.asarray(self._limits - states[:, 1:] - owed)
 
-    def _corners(self, left: Floats) -> tuple[Ints, Floats, Floats]:
-        """By path and corner: its point, its weight, and that weight's slope in each allowance."""
-        sides = np.array(list(product((0, 1), repeat=len(self._limited))))
-        places = np.zeros((3, len(left), len(sides)), np.int64)
-        weights, slopes = np.ones(places.shape), np.zeros(places.shape)
-        for at, side in zip(self._limited, sides.T, strict=True):
-            axis = self._axes[at]
-            cell = np.clip(axis.searchsorted(left[:, at, None]) - 1, 0, len(axis) - 2)
-            width = axis[cell + 1] - axis[cell]
-            share = (left[:, at, None] - axis[cell]) / width
-            places[at], slopes[at] = cell + side, (2 * side - 1) / width
-            weights[at] = np.where(side, share, 1 - share)
-        slopes *= weights[[1, 2, 0]] * weights[[2, 0, 1]]
-        points = np.asarray(np.ravel_multi_index(tuple(places), self._shape), np.int64)
-        return points, weights.prod(axis=0), slopes
-
-    def _charges(self, values: Floats) -> Floats:
-        """By row, point and allowance, from the `values` by row and point of a running plant."""
-        values, charges = values.reshape(-1, *self._shape), np.zeros((len(values), *self._shape, 3))
-        for at in self._limited:
-            slopes = _slopes(np.moveaxis(values, 1 + at, -1), self._axes[at], self._daily[at])
-            charges[..., at] = np.moveaxis(slopes, -1, 1 + at)
-        return charges
+    def _read(self, table: ContinuationValue, lefts: Floats) -> Floats:
+        """By path, place and mode, for `lefts` by path, place and allowance."""
+        return values_at(self._machine, self.grid, table.factored(), np.ascontiguousarray(lefts))
 
     def step_back(self, stage: int, prices: Floats, continuation: Floats) -> Floats:
         unit, machine, rows = self.unit, self._machine, len(prices)
         days = unit.days(self.timeline.chosen(stage), prices)
         later = np.ascontiguousarray(continuation).reshape(rows, -1, unit.modes)
-        charges = self._charges(later[..., machine.off])
         stake = machine.high * np.abs(days.margins).sum(axis=1).max() + unit.dearest_run
-        for at in self._limited:  # where nothing is left
-            dear = _PROHIBITIVE * stake / (machine.high, 1, 1)[at]
-            np.moveaxis(charges[..., at], 1 + at, 0)[0] = dear
-        values = priced_back(
-            machine, days, charges.reshape(rows, -1, 3), later, unit.left(stage + 1)
-        )
-        return values.reshape(rows, -1) if stage else values[:, -1, unit.opening, None]
+        dear = _PROHIBITIVE * float(stake)
+        values = blocks_back(
+            machine, self.grid, days, (dear / machine.high, dear, dear), later, unit.left(stage + 1)
+        ).reshape(rows, -1)
+        if stage:
+            return values
+        opening = self._left(0, self.start(rows))[:, None]
+        return self._read(ContinuationValue.of(values), opening)[..., unit.opening]
 
     def step_forward(
         self, stage: int, prices: Floats, states: Floats, continuation: ContinuationValue
     ) -> Move:
-        unit, machine, rows = self.unit, self._machine, len(prices)
-        points, weights, _ = self._corners(self._left(stage, states))
-        running = continuation.blend.of(continuation.table[:, machine.off :: unit.modes].copy())
-        around = self._charges(running).reshape(rows, -1, 3)[np.arange(rows)[:, None], points]
-        days, charges = (
-            unit.days(self.timeline.chosen(stage), prices),
-            np.einsum("pc,pca->pa", weights, around, order="C"),
-        )
-        later, states = (continuation.factored(), points, weights), np.ascontiguousarray(states)
-        left = unit.left(stage + 1)
-        return Move(*priced_dispatch(machine, days, charges, later, states, self._limits, left))
+        unit, periods, states = self.unit, self.timeline.chosen(stage), np.ascontiguousarray(states)
+        days, limits = unit.days(periods, prices), tuple(self._limits.tolist())
+        later, left = continuation.factored(), unit.left(stage + 1)
+        *move, near = priced_dispatch(self._machine, self.grid, days, later, states, limits, left)
+        if near.any():
+            exact = DayGrid(unit, stage, self._limits)
+            for rows in exact.batches(np.flatnonzero(near)):
+                later_values = self._read(continuation.part(rows), exact.lefts(states[rows]))
+                found = exact.dispatch(days, rows, states[rows], later_values)
+                for whole, part in zip(move, found, strict=True):
+                    whole[rows] = part
+        return Move(unit.volumes(periods, days.margins, move[0]), *move[1:])
 
     def best_schedule(self, prices: Floats) -> tuple[float, Floats]:
         return self._known.best(prices)
 
     def best_in_hindsight(self, prices: Floats) -> Floats:
-        if len(prices) == 1:
+        if len(prices) == 1 or self._limited.tolist() == [0]:
             return self._known.upper_bounds(prices)
         days, levels = self.unit.days(slice(None), prices), np.zeros((len(prices), 1, 1))
         return self._upper_bounds([Tangent(days, levels, np.zeros((len(prices), 3)))])
@@ -135,47 +133,26 @@ class AllowanceProblem(Problem):
         return self._upper_bounds([self._tangent(known) for known in stages])
 
     def _tangent(self, known: Hindsight) -> Tangent:
-        """The charge's tangent plane at the policy's own allowances."""
+        """The charge as a plane through the policy's own allowances, with the slopes of chords."""
         unit, stage, states = self.unit, known.stage, known.states
         days, paths = unit.days(self.timeline.chosen(stage), known.prices), np.arange(len(states))
+        modes = states[:, MODE].astype(np.int64)
         levels, slopes = np.zeros((len(paths), unit.modes)), np.zeros((len(paths), 3))
         if stage:
-            points, weights, rises = self._corners(self._left(stage, states))
-            around = known.increments.reshape(len(paths), -1, unit.modes)[paths[:, None], points]
-            slopes = -np.einsum("apc,pc->pa", rises, around[..., self._machine.off])
+            # Without a run the value is zero, which says nothing of the states that have one.
+            table, least = ContinuationValue.of(known.increments), np.array([0.0, 1.0, 0.0])
+            left = np.maximum(self._left(stage, states), least)
+            for at in self._limited:
+                axis = self.grid.axes[at, : self.grid.counts[at]]
+                reach = np.maximum(np.interp(left[:, at], axis, np.gradient(axis)) / 2, axis[1])
+                ends = np.repeat(left[:, None], 2, axis=1)
+                ends[..., at] = (ends[..., at] + np.outer(reach, [-1, 1])).clip(least[at], axis[-1])
+                chord = self._read(table, ends)[paths, :, modes]
+                slopes[:, at] = -(np.diff(chord) / np.diff(ends[..., at]))[:, 0]
             owed = self._owed(stage, np.arange(unit.modes))
-            levels = np.einsum("pc,pcm->pm", weights, around) + slopes @ owed.T
-        own = levels[paths, states[:, MODE].astype(np.int64)] + (slopes * states[:, 1:]).sum(axis=1)
+            levels = self._read(table, left[:, None])[:, 0] + slopes @ owed.T
+        own = levels[paths, modes] + (slopes * states[:, 1:]).sum(axis=1)
         return Tangent(days, (levels + (known.increment - own)[:, None])[:, None], slopes)
 
     def _upper_bounds(self, tangents: list[Tangent]) -> Floats:
-        return least_over_charges(self._machine, self.unit.opening, tangents, self._limits)
-
-
-def _axis(left: float, daily: float, cells: int) -> Floats:
-    """Points that lie closer where little is left, since the value bends most there."""
-    if left == math.inf:
-        return np.zeros(1)
-    cells = int(np.clip(left // daily, 1, cells))
-    steps, first = np.arange(cells + 1.0), min(daily, left)
-    return np.asarray(
-        first * steps + (left - first * cells) * steps * (steps - 1) / (cells * (cells - 1) or 1)
-    )
-
-
-def _slopes(values: Floats, axis: Floats, daily: float) -> Floats:
-    """By point on the last axis: the slope over what a day uses below it, or above the first.
-
-    The slope of the whole cell would blur the value. It is corrected by the lesser curvature at the
-    cell's two ends, which keeps kinks from ringing (Osher and Shu's second-order ENO scheme).
-    """
-    widths = np.diff(axis)
-    chords = np.diff(values) / widths
-    if len(widths) > 1:
-        bends = np.diff(chords) / (widths[1:] + widths[:-1])
-        lower, upper = (
-            bends[..., np.r_[0, : len(widths) - 1]],
-            bends[..., np.r_[: len(widths) - 1, -1]],
-        )
-        chords += np.minimum(np.maximum(lower, upper), 0) * np.maximum(widths - daily, 0)
-    return np.maximum(chords[..., np.r_[0, : len(widths)]], 0)
+        return least_over_charges(self.unit, self._machine, tangents, self._limits)

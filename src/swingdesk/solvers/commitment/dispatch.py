@@ -13,16 +13,18 @@ from swingdesk.base.arrays import Flags, Floats, Ints
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.simd import LANES
 from swingdesk.contracts.plant.clauses import ON
-from swingdesk.solvers.commitment.energy_grid import Factored, Frame, gather, worth_at
+from swingdesk.solvers.commitment.energy_grid import Factored, Frame, gather, layer_of, worth_at
 from swingdesk.solvers.commitment.modes import (
     BARRED,
     ENERGY,
+    HOURS,
     MODE,
     STARTS,
     Day,
     Machine,
     can_close,
     committed,
+    forced_periods,
     in_hand,
     may,
     miss,
@@ -99,13 +101,13 @@ def _commit(
     ranked: tuple[Day, Ints],
     state: Floats,
     running: Flags,
-) -> float:
-    """Choose when to run, by the swept `work`. Returns the cost of the moves.
+) -> tuple[float, int]:
+    """Choose when to run, by the swept `work`. Returns the cost of the moves, and the last layer.
 
-    Fills `running` (periods,), and moves the mode and starts of `state` (3,) on. `ranked` is the
-    day and the order of its margins, best first.
+    Fills `running` (periods,), and moves `state` (4,) on, but for its energy. `ranked` is the day
+    and the order of its margins, best first.
     """
-    day, mode, layer, paid = ranked[0], int(state[MODE]), frame.layers - 1, 0.0
+    day, mode, layer, paid = ranked[0], int(state[MODE]), frame.starts * frame.hours - 1, 0.0
     lowest = highest = state[ENERGY]
     energy = state[ENERGY] + committed(machine, mode, frame.left)
     if mode > machine.off:
@@ -114,10 +116,13 @@ def _commit(
         _, energy = _stretch(machine, ranked, (0, wait), energy, work, row, frame)
     for t in range(layout.periods):
         was_on, left = mode >= machine.off, frame.left - t - 1
-        run = may(machine, day, t, mode, layer, True)
-        if run and may(machine, day, t, mode, layer, False):
+        (starts, hours), free = divmod(layer, frame.hours), may(machine, day, t, mode, 0, False)
+        free_at = t + (1 if was_on else machine.up)
+        needed = min(free_at - t, left + 1) if free and machine.hours < math.inf else 0
+        run = may(machine, day, t, mode, starts, True) and hours >= needed
+        if run and free:
             if_on, if_off = next_mode(machine, mode, True), next_mode(machine, mode, False)
-            spent, free_at = (0, t + 1) if was_on else (machine.spent, t + machine.up)
+            spent = needed + (0 if was_on else machine.spent * frame.hours)
             taken = energy + machine.low + committed(machine, if_on, left)
             row = on_row(layout, layer - spent, free_at)
             on, reached = _stretch(machine, ranked, (t, free_at), taken, work, row, frame)
@@ -132,8 +137,9 @@ def _commit(
         paid += move_cost(machine, day, t, mode, run)
         lowest, highest = lowest + run * machine.low, highest + run * day.high[t]
         running[t], mode = run, next_mode(machine, mode, run)
+        state[HOURS] += run
     state[MODE] = mode
-    return paid
+    return paid, layer
 
 
 @kernel
@@ -192,6 +198,27 @@ def _fill(
     return cash, weight * worth_at(near, 0, frame, total + owed)
 
 
+@inlined
+def _earliest(
+    machine: Machine, opening: int, used: tuple[int, int], periods: int, left: int
+) -> int:
+    """No earlier than in this period can a stage have `used` so many starts and running periods.
+
+    The stage has so many `periods` of those `left`. A result beyond them means never.
+    """
+    starts, hours = used
+    if machine.hours == math.inf:
+        return 0
+    was_on = opening >= machine.off
+    if machine.spent and hours and not (starts or was_on):
+        return left + 1
+    # Only the end of delivery can cut a run short.
+    if hours < starts * machine.up and left >= periods + machine.up:
+        return left + 1
+    pauses = max(starts - 1 + was_on, 0) * machine.down
+    return hours - (1 if machine.spent and not starts else machine.up) + pauses
+
+
 @kernel
 def dispatch(
     machine: Machine,
@@ -202,7 +229,7 @@ def dispatch(
     continuation: Factored,
     states: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The fields of a `Move`, from `states` (paths, 3).
+    """The fields of a `Move`, from `states` (paths, 4).
 
     `orders` (paths, periods) ranks the margins, best first. `spacing` is that of the sweep's own
     grid points.
@@ -214,19 +241,25 @@ def dispatch(
     widest = int((periods * machine.high + machine.up * machine.low) / spacing) + 3
     layout = layout_for(machine, spacing, periods, widest)
     deepest = min(machine.starts, -(-periods // (machine.up + machine.down))) + 1
-    work = np.full(deepest * layout.rows * layout.stride, BARRED)
+    longest = int(min(machine.hours, periods + machine.up)) + 1 if machine.hours < math.inf else 1
+    work = np.full(deepest * longest * layout.rows * layout.stride, BARRED)
     pitch = int(widest * spacing / after.spacing) + 2 * LANES + 4
-    near, laid = np.zeros(deepest * modes * pitch), 0
+    near, laid = np.zeros(deepest * longest * modes * pitch), 0
+    earliest = np.empty(deepest * longest, np.int64)
     anchor = machine.most if machine.most < math.inf else machine.least
     places, shares, penalties = np.empty(widest, np.int64), np.empty(widest), np.empty(widest)
     for path in range(paths):
         day = Day(days.margins[path], days.costs[path % len(days.costs)], *days[2:])
         state, ranked = moved[path], (day, orders[path])
-        starts = in_hand(machine, state)
+        starts, hours = in_hand(machine, state), 0
+        if machine.hours < math.inf:
+            owed = forced_periods(machine, int(state[MODE]), left)
+            hours = int(machine.hours - state[HOURS]) - owed
         energy = state[ENERGY] + committed(machine, int(state[MODE]), left)
         origin = anchor + spacing * math.floor((energy - anchor) / spacing)
         points = max(int(min(widest, (machine.most - origin) / spacing + 1.5)), 1)
-        own = Frame(origin, spacing, points, max(min(starts + 1, deepest), 1), 0.0, left)
+        layers = max(min(starts + 1, deepest), 1), min(hours + 1, longest)
+        own = Frame(origin, spacing, points, *layers, 0.0, left)
         if points < laid:  # the maximum has come nearer than on the last path
             for row in range(0, len(work), layout.stride):
                 work[row + points : row + laid + LANES] = BARRED
@@ -235,14 +268,18 @@ def dispatch(
         first = min(max(math.floor((origin - after.origin) / after.spacing), 0), after.points - 1)
         count = min(int((points - 1) * spacing / after.spacing) + 3, after.points - first)
         lowest = after.origin + first * after.spacing
-        seen = Frame(lowest, after.spacing, count, 1, after.penalty, after.left)
+        seen = Frame(lowest, after.spacing, count, 1, 1, after.penalty, after.left)
         for point in range(points):
             above = origin + point * spacing - lowest
             place = min(max(above / after.spacing, 0.0), count - 1.0)
             places[point], shares[point] = int(place), place - int(place)
             penalties[point] = after.penalty * min(above, 0.0)
-        for k in range(own.layers):
-            layer = min(max(starts - (own.layers - 1 - k), 0), after.layers - 1)
+        for k in range(own.starts * own.hours):
+            used = divmod(own.starts * own.hours - 1 - k, own.hours)
+            earliest[k] = _earliest(machine, int(state[MODE]), used, periods, left)
+            if earliest[k] > periods:
+                continue
+            layer = layer_of(after, max(starts - used[0], 0), hours - used[1])
             for mode in range(modes):
                 if not can_close(machine, int(state[MODE]), mode, periods):
                     continue
@@ -261,9 +298,8 @@ def dispatch(
                     rise = source[cell + np.uint64(1)] - source[cell]
                     target[point] = source[cell] + shares[point] * rise + penalties[point]
 
-        sweep(machine, layout, work, (own.layers, points, left), day, spans)
-        paid = _commit(machine, layout, work, own, ranked, state, running)
-        k = own.layers - 1 - machine.spent * int(state[STARTS] - states[path, STARTS])
+        sweep(machine, layout, work, own, day, spans, earliest)
+        paid, k = _commit(machine, layout, work, own, ranked, state, running)
         closing = near[(k * modes + int(state[MODE])) * pitch :]
         earned, later = _fill(machine, closing, seen, ranked, running, state, volumes[path])
         cash[path], worth[path] = earned - paid, earned - paid + later

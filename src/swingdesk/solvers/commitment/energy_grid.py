@@ -31,13 +31,16 @@ Factored = tuple[Ints, Floats, Floats]
 
 
 class Frame(NamedTuple):
-    """One stage's grid points, for the kernels. There is a layer for each count of starts left."""
+    """One stage's grid points, for the kernels."""
 
     origin: float
     """The energy of the first."""
     spacing: float
     points: int
-    layers: int
+    starts: int
+    hours: int
+    """Layer k × `hours` + h has k starts and h running periods in hand. Without a limit on one of
+    them, its count here is one."""
     penalty: float
     """For each MWh below the first point."""
     left: int
@@ -94,8 +97,9 @@ class EnergyGrid:
     def frame(self, stage: int) -> Frame:
         origin = self._anchor - (self.top - int(self._ends[0][stage])) * self.spacing
         penalty = self.penalty if self.machine.least > 0 else 0.0
-        points, layers = int(self.counts[stage]), self.unit.layers(stage)
-        return Frame(origin, self.spacing, points, layers, penalty, self.unit.left(stage))
+        points, unit = int(self.counts[stage]), self.unit
+        layers = unit.layers(stage), unit.hour_layers(stage)
+        return Frame(origin, self.spacing, points, *layers, penalty, unit.left(stage))
 
     def energies(self, stage: int) -> Floats:
         frame = self.frame(stage)
@@ -123,6 +127,12 @@ class EnergyGrid:
         short = np.maximum(self.machine.least - self.energies(self.unit.timeline.stages), 0)
         penalties = self.penalty * np.where(short > self.machine.slack, short, 0)
         return np.tile(-penalties, (rows, 1, self.unit.modes, 1))
+
+
+@inlined
+def layer_of(frame: Frame, starts: int, hours: int) -> int:
+    """For so many in hand. More than the frame has are of no use."""
+    return min(starts, frame.starts - 1) * frame.hours + min(hours, frame.hours - 1)
 
 
 @inlined

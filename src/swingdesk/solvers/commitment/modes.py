@@ -11,8 +11,9 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.contracts.plant.clauses import ON, START, STOP
 
-MODE, ENERGY, STARTS = range(3)
-"""The columns of a plant's states: its mode, the MWh produced and the starts made."""
+MODE, ENERGY, STARTS, HOURS = range(4)
+"""The columns of a plant's states: its mode, the MWh produced, the starts made and, where they are
+limited beside the energy, the periods run."""
 
 BARRED = -1e250
 """The value of what is not allowed. It is finite, so that a weight of zero removes it."""

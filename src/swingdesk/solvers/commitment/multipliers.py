@@ -18,7 +18,7 @@ from swingdesk.solvers.commitment.modes import (
     next_mode,
     within_limits,
 )
-from swingdesk.solvers.commitment.recursion import Charges, Tables, recur, runs
+from swingdesk.solvers.commitment.recursion import Amounts, Tables, recur, runs
 
 _GOLDEN = (5**0.5 - 1) / 2
 _SECTIONS = 24
@@ -29,7 +29,7 @@ def charged_schedule(
     machine: Machine,
     day: Day,
     mode: int,
-    charges: Charges,
+    charges: Amounts,
     tables: Tables,
     kept: bool,
     running: Flags,
@@ -64,7 +64,7 @@ def _over_energy(
     tables: Tables,
     tolerance: float,
     running: Flags,
-) -> tuple[Charges, float, float]:
+) -> tuple[Amounts, float, float]:
     """`least_upper_bound` for a given μ, which is `hourly`.
 
     Each schedule's cash is a line in λ. The bound is their maximum, and is least where two cross.
@@ -99,7 +99,7 @@ def _over_energy(
 @kernel
 def least_upper_bound(
     machine: Machine, day: Day, mode: int, tables: Tables, tolerance: float, running: Flags
-) -> tuple[Charges, float, float]:
+) -> tuple[Amounts, float, float]:
     """The charges, their refund and the bound. It is convex in μ, which a golden section finds."""
     best = _over_energy(machine, day, mode, 0.0, tables, tolerance, running)
     outer, far = 0.0, machine.high * np.abs(day.margins).max()

@@ -1,107 +1,89 @@
-"""The kernels of `allowances.py`: a day's recursion under a charge on each allowance.
+"""A day's schedule under a charge on each allowance: the step forward of `allowances.py`.
 
-A table's allowances count what the minimum up time still forces as used already. `charges` and
-allowances are for energy, starts and running periods, in that order.
+The charges are the continuation value's slopes. They are taken where the day is likely to end. If
+they differ where that schedule ends, they are taken there, and then between the two ends. The best
+of these schedules is kept.
 """
 
 import numpy as np
 
-from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.arrays import Flags, Floats
 from swingdesk.base.compiled import inlined, kernel
-from swingdesk.base.simd import LANES
-from swingdesk.solvers.commitment.energy_grid import Factored, gather
-from swingdesk.solvers.commitment.modes import MODE, Day, Machine, forced_periods
-from swingdesk.solvers.commitment.recursion import (
-    Charges,
-    Tables,
-    close,
-    follow,
-    mode_value,
-    recur,
-    tables_for,
-)
+from swingdesk.contracts.plant.clauses import ON
+from swingdesk.solvers.commitment.allowance_grid import AllowanceGrid, read_at, reader_for
+from swingdesk.solvers.commitment.energy_grid import Factored
+from swingdesk.solvers.commitment.modes import BARRED, MODE, Day, Machine, forced_periods
+from swingdesk.solvers.commitment.recursion import Amounts, Tables, close, follow, recur, tables_for
+
+_SETTLED = 0.02  # of the mean margin: charges that move by less would change little
 
 
 @inlined
-def _owed(machine: Machine, charges: Charges, mode: int, left: int) -> float:
-    """The charge on the forced rest of a run."""
-    return (charges[0] * machine.low + charges[2]) * forced_periods(machine, mode, left)
+def _left(machine: Machine, room: Amounts, used: Amounts, mode: int, periods: int) -> Amounts:
+    """As the grid counts it, in a mode with so many `periods` to go."""
+    owed = forced_periods(machine, mode, periods)
+    runs = room[1] - used[1] + (mode >= machine.off)
+    return room[0] - used[0] - owed * machine.low, runs, room[2] - used[2] - owed
 
 
 @inlined
-def _solve(
-    machine: Machine, day: Day, charges: Charges, left: int, closing: Floats, tables: Tables
-) -> None:
-    for mode in range(machine.off + 1, machine.off + machine.up):
-        closing[0, mode] -= _owed(machine, charges, mode, left)
+def _close(machine: Machine, charges: Amounts, left: int, closing: Floats, tables: Tables) -> None:
+    """A run that outlasts the day is charged for its forced rest, and not yet for its start."""
+    for mode in range(machine.off, machine.off + machine.up):
+        forced = forced_periods(machine, mode, left)
+        closing[0, mode] += charges[1] - (charges[0] * machine.low + charges[2]) * forced
     close(machine, closing, tables)
-    recur(machine, day, charges, tables)
-
-
-@kernel
-def priced_back(machine: Machine, days: Day, charges: Floats, later: Floats, left: int) -> Floats:
-    """The values before a stage from those `later`, both (rows, points, modes).
-
-    `charges` is (rows, points, 3), and `left` counts the periods after the stage.
-    """
-    (rows, points, modes), periods = later.shape, len(days.high)
-    values, closing, tables = (
-        np.empty_like(later),
-        np.empty((1, modes)),
-        tables_for(machine, periods, 1),
-    )
-    for row in range(rows):
-        day = Day(days.margins[row], days.costs[row % len(days.costs)], *days[2:])
-        for point in range(points):
-            own = charges[row, point, 0], charges[row, point, 1], charges[row, point, 2]
-            for mode in range(modes):
-                closing[0, mode] = later[row, point, mode]
-            _solve(machine, day, own, left, closing, tables)
-            for mode in range(modes):
-                value = mode_value(machine, day, tables, 0, 0, mode)
-                values[row, point, mode] = value + _owed(machine, own, mode, left + periods)
-    return values
 
 
 @kernel
 def priced_dispatch(
     machine: Machine,
+    grid: AllowanceGrid,
     days: Day,
-    charges: Floats,
-    later: tuple[Factored, Ints, Floats],
+    later: Factored,
     states: Floats,
-    limits: Floats,
+    limits: Amounts,
     left: int,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The fields of a `Move` from `states` (paths, 4): the mode, and what is used of the `limits`.
-
-    `charges` is (paths, 3). `later` is the continuation value, the points around each state and
-    their weights, both (paths, corners).
-    """
-    (paths, periods), modes = days.margins.shape, machine.up + machine.off
-    volumes, cash, worth = np.zeros((paths, periods)), np.empty(paths), np.empty(paths)
-    continuation, points, weights = later
-    moved, tables = states.copy(), tables_for(machine, periods, 1)
-    near, closing = np.empty(modes + 2 * LANES), np.empty((1, modes))
+) -> tuple[Floats, Floats, Floats, Floats, Flags]:
+    """The fields of a `Move` from `states` (paths, 4), with `left` periods after the stage; and the
+    paths that come within a run of one of the `limits`, where a charge is a poor guide."""
+    (paths, periods), reader = days.margins.shape, reader_for(grid, machine.up + machine.off)
+    volumes, cash, worth = np.zeros((paths, periods)), np.empty(paths), np.full(paths, -np.inf)
+    moved, near_limit, tried = states.copy(), np.empty(paths, np.bool_), np.empty(periods)
+    tables, run = tables_for(machine, periods, 1), max(machine.up, 2)
     for path in range(paths):
         day = Day(days.margins[path], days.costs[path % len(days.costs)], *days[2:])
-        own, opening = (
-            (charges[path, 0], charges[path, 1], charges[path, 2]),
-            int(states[path, MODE]),
-        )
-        closing[:] = 0.0
-        for corner in range(points.shape[1]):
-            gather(continuation, path, points[path, corner] * modes, modes, near, 0)
-            for mode in range(modes):
-                closing[0, mode] += weights[path, corner] * near[mode]
-        _solve(machine, day, own, left, closing, tables)
+        opening, settled, ran = int(states[path, MODE]), 0.0, 0.0
         room = limits[0] - states[path, 1], limits[1] - states[path, 2], limits[2] - states[path, 3]
-        cash[path], mode, used = follow(
-            machine, day, tables, own[0], (opening, 0, left), room, volumes[path]
-        )
-        worth[path] = cash[path] + closing[0, mode] + _owed(machine, own, opening, left + periods)
-        moved[path, MODE] = mode
-        for at in range(3):
-            moved[path, 1 + at] += used[at]
-            worth[path] -= own[at] * used[at]
-    return volumes, cash, moved, worth
+        ends = _left(machine, room, (0.0, 0.0, 0.0), opening, left + periods)
+        # Starts are whole, so one costs the slope halfway to the next.
+        charges = read_at(machine, grid, later, path, (ends[0], ends[1] - 0.5, ends[2]), reader)
+        for t in range(periods):
+            settled += _SETTLED * machine.high * abs(day.margins[t]) / periods
+            ran += (day.margins[t] - charges[0]) * day.high[t] > day.costs[t, ON] + charges[2]
+        by_start, ends = charges[1], (ends[0] - ran * machine.high, ends[1], ends[2] - ran)
+        charges = read_at(machine, grid, later, path, ends, reader)
+        for attempt in range(3):
+            _close(machine, (charges[0], by_start, charges[2]), left, reader.values, tables)
+            recur(machine, day, (charges[0], by_start if room[1] else -BARRED, charges[2]), tables)
+            state = opening, 0, left
+            earned, mode, used = follow(machine, day, tables, charges[0], state, room, tried)
+            before, ends = ends, _left(machine, room, used, mode, left)
+            slopes = read_at(machine, grid, later, path, ends, reader)
+            if not earned + reader.values[0, mode] <= worth[path]:
+                cash[path], worth[path] = earned, earned + reader.values[0, mode]
+                moved[path, MODE] = mode
+                for at in range(3):
+                    moved[path, 1 + at] = states[path, 1 + at] + used[at]
+                for t in range(periods):
+                    volumes[path, t] = tried[t]
+                scant = ends[0] < run * machine.high or ends[2] < run or 0 < used[1] == room[1]
+                near_limit[path] = scant and (used[2] > 0 or not left)
+            moves = abs(slopes[0] - charges[0]) * machine.high + abs(slopes[2] - charges[2])
+            if moves <= settled:
+                break
+            if attempt == 1:
+                between = (ends[0] + before[0]) / 2, ends[1], (ends[2] + before[2]) / 2
+                slopes = read_at(machine, grid, later, path, between, reader)
+            charges = slopes
+    return volumes, cash, moved, worth, near_limit

@@ -1,22 +1,22 @@
-"""A plant as a decision problem. A grid state is its starts in hand, its mode and its energy."""
+"""A plant as a decision problem. A grid state is its starts and running hours in hand, its mode
+and its energy."""
 
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from swingdesk.base.arrays import Floats
 from swingdesk.contracts.rules import Rules
 from swingdesk.models.process import Process
-from swingdesk.solvers.commitment.allowances import AllowanceProblem
-from swingdesk.solvers.commitment.blocks import blocks_back
+from swingdesk.solvers.commitment.allowances import AllowanceProblem, several_limits
 from swingdesk.solvers.commitment.dispatch import dispatch
 from swingdesk.solvers.commitment.energy_grid import EnergyGrid, read
 from swingdesk.solvers.commitment.known import BestSchedules
 from swingdesk.solvers.commitment.modes import Day
 from swingdesk.solvers.commitment.recursion import dispatch_freely, values_back
-from swingdesk.solvers.commitment.smooth import dispatch_smoothly
 from swingdesk.solvers.commitment.sweep import sweep_back
 from swingdesk.solvers.commitment.tangents import by_tangents
 from swingdesk.solvers.commitment.unit import Unit
@@ -24,28 +24,26 @@ from swingdesk.solvers.commitment.upper_bound import lattice_for, on_lattice
 from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem, UnacceptedError
 
 _FEW_RUNS, _MOST_GENERAL = 4, 2e5  # shortest runs at full output; modes over all periods
-_MOST_STATES = 1.5e6  # over all stages, with a layer for each number of starts
+_MOST_STATES, _MOST_WITH_HOURS = 1.5e6, 8e5  # over all stages: with layers for starts, and hours
 _CELLS, _ALL_CELLS = 4000, 20_000  # of a stage's table and of all, from which the points follow
 _FEWEST_POINTS = 32
 _COARSE = 2  # periods of full output between two points, from which a grid shows no single run
-_BLOCK = 4  # the fewest periods for which `blocks_back` is quicker than the sweep
-_MANY_RUNS = 12  # shortest runs at full output, from which tangents are as close as the lattice
-_LATTICE_NANOSECONDS = 2.5e8, 3e6  # for one path of the upper bound: usually, and if smooth
+_MANY_RUNS = 12  # shortest runs at full output, from which the value is smooth in a maximum
+_LATTICE_STATES = 4e8, 5e6  # of the upper bound, over all periods: usually, and if smooth
 
 
 def plant_problem(rules: Rules, process: Process, refinement: float) -> Problem:
     """Raises `UnacceptedError` for other rules, and where the general solver is better."""
-    unit = Unit.of(rules)
-    machine, problem = unit.machine, PlantProblem.of(unit.on_hours(), process, refinement)
-    both = problem.unit.machine.hours < np.inf
+    given = Unit.of(rules)
+    machine, unit = given.machine, given.on_hours()
     # With few runs the value jumps where one more fits, and an even grid blurs those jumps.
     few = machine.low > 0 and machine.most <= _FEW_RUNS * machine.up * machine.high
     few &= bool(np.ptp(unit.timeline.chosen_at))  # a single choice needs no grid
-    states = unit.periods * unit.modes * unit.layers(0) * (machine.hours + 1 if both else 1)
-    if (few or both) and states <= _MOST_GENERAL and not process.with_strike_moves:
+    states = unit.periods * unit.modes * unit.layers(0) * unit.hour_layers(0)
+    if few and states <= _MOST_GENERAL and not process.with_strike_moves:
         raise UnacceptedError(rules.stocks[0].key)
-    large = machine.spent and sum(map(problem.size, range(unit.timeline.stages))) > _MOST_STATES
-    return AllowanceProblem(unit, refinement) if both or (large and not machine.least) else problem
+    problem = PlantProblem.of(unit, process, refinement)
+    return AllowanceProblem(unit, refinement) if problem.is_better_priced else problem
 
 
 class PlantProblem(Problem):
@@ -59,6 +57,8 @@ class PlantProblem(Problem):
         self._known = BestSchedules(unit)
         if unit.limited:
             self.sampling = replace(self.sampling, most_fitting_paths=1000)
+        if unit.machine.hours < np.inf:
+            self.sampling = replace(several_limits(unit), upper_paths=16)
 
     @classmethod
     def of(cls, unit: Unit, process: Process, refinement: float) -> "PlantProblem":
@@ -76,7 +76,7 @@ class PlantProblem(Problem):
         return other
 
     def _points(self) -> float:
-        layers, modes = self.unit.layers(0), self.unit.modes
+        layers, modes = self.unit.layers(0) * self.unit.hour_layers(0), self.unit.modes
         if self._is_smooth:
             return max(min(_CELLS, _ALL_CELLS / self.timeline.stages) / modes, _FEWEST_POINTS)
         return float(np.clip(_CELLS / (modes * layers), max(100 / layers, _FEWEST_POINTS), 800))
@@ -86,20 +86,32 @@ class PlantProblem(Problem):
         """Whether the only limit is a maximum that allows many runs."""
         machine = self.unit.machine
         many = machine.most >= _MANY_RUNS * machine.up * machine.high
-        return many and not (machine.least or machine.spent)
+        return many and not (machine.least or machine.spent or machine.hours < np.inf)
 
-    def _is_coarse(self, periods: float) -> bool:
-        """Whether it is smooth, and a cell holds the full output of so many periods."""
-        return self._is_smooth and self.grid.spacing >= periods * self.unit.machine.high
+    @property
+    def is_better_priced(self) -> bool:
+        """Whether its grid is too large, or so coarse that charges on the limits do as well."""
+        machine, states = self.unit.machine, sum(map(self.size, range(self.timeline.stages)))
+        if machine.hours < np.inf:  # the tangents of this grid know no hours
+            return states > _MOST_WITH_HOURS or self._lattice is None
+        if machine.spent:
+            return states > _MOST_STATES and not machine.least
+        coarse = self.grid.spacing >= _COARSE * machine.high
+        return self.unit.limited and self._is_smooth and coarse
+
+    @cached_property
+    def _lattice(self) -> EnergyGrid | None:
+        return lattice_for(self.unit, _LATTICE_STATES[self._is_smooth] * self.refinement)
 
     def _shape(self, stage: int) -> tuple[int, ...]:
-        return self.unit.layers(stage), self.unit.modes, int(self.grid.counts[stage])
+        layers = self.unit.layers(stage) * self.unit.hour_layers(stage)
+        return layers, self.unit.modes, int(self.grid.counts[stage])
 
     def size(self, stage: int) -> int:
         return int(np.prod(self._shape(stage))) if stage else 1
 
     def start(self, paths: int) -> Floats:
-        return np.tile([float(self.unit.opening), 0.0, 0.0], (paths, 1))
+        return self.unit.opening_states(paths)
 
     def final_values(self, rows: int) -> Floats:
         return self.grid.final_values(rows).reshape(rows, -1)
@@ -114,8 +126,6 @@ class PlantProblem(Problem):
             free = np.zeros((len(later), 3))
             return values_back(unit.machine, days, free, later[..., 0], unit.layers(stage))
         frames = grid.frame(stage), grid.frame(stage + 1)
-        if self._is_coarse(max(unit.machine.up * unit.machine.low / unit.machine.high, _BLOCK)):
-            return blocks_back(unit.machine, frames, grid.swept(stage), days, later[:, 0])
         spans = grid.spans[self.timeline.chosen(stage)]
         return sweep_back(unit.machine, unit.machine, frames, grid.swept(stage), days, spans, later)
 
@@ -137,32 +147,12 @@ class PlantProblem(Problem):
         if not unit.limited:
             later, layers = self._tables(stage + 1, continuation.full())[..., 0], unit.layers(stage)
             return Move(*dispatch_freely(unit.machine, days, later, layers, states))
-        smooth = self._is_coarse(_COARSE)
-        outputs, *rest = (self._smoothly if smooth else self._swept)(
-            stage, days, states, continuation
+        spacing = min(self.grid.spacing, unit.machine.high * unit.per_hour)
+        after, orders = self.grid.frame(stage + 1), np.argsort(-days.margins, axis=1)
+        outputs, *rest = dispatch(
+            unit.machine, after, spacing, days, orders, continuation.factored(), states
         )
         return Move(unit.volumes(periods, days.margins, outputs), *rest)
-
-    def _swept(
-        self, stage: int, days: Day, states: Floats, continuation: ContinuationValue
-    ) -> tuple[Floats, ...]:
-        machine, after = self.unit.machine, self.grid.frame(stage + 1)
-        spacing = min(self.grid.spacing, machine.high * self.unit.per_hour)
-        orders = np.argsort(-days.margins, axis=1)
-        return dispatch(machine, after, spacing, days, orders, continuation.factored(), states)
-
-    def _smoothly(
-        self, stage: int, days: Day, states: Floats, continuation: ContinuationValue
-    ) -> tuple[Floats, ...]:
-        machine, after = self.unit.machine, self.grid.frame(stage + 1)
-        found = dispatch_smoothly(machine, after, days, continuation.factored(), states)
-        if len(rows := np.flatnonzero(found[-1])):
-            costs = days.costs[rows] if len(days.costs) > 1 else days.costs
-            days = days._replace(margins=days.margins[rows], costs=costs)
-            swept = self._swept(stage, days, states[rows], continuation.part(rows))
-            for whole, part in zip(found[:-1], swept, strict=True):
-                whole[rows] = part
-        return found[:-1]
 
     def best_schedule(self, prices: Floats) -> tuple[float, Floats]:
         return self._known.best(prices)
@@ -181,10 +171,9 @@ class PlantProblem(Problem):
 
         if not self.unit.limited:
             return self._exactly(map(spread, stages))
-        lattice = lattice_for(self.unit, _LATTICE_NANOSECONDS[self._is_smooth] * self.refinement)
-        if lattice is None:
+        if self._lattice is None:
             return by_tangents(self.grid, map(spread, stages))
-        return on_lattice(lattice, self.grid, map(spread, stages))
+        return on_lattice(self._lattice, self.grid, map(spread, stages))
 
     def _exactly(self, stages: Iterable[Hindsight]) -> Floats:
         """`best_penalised` without a grid."""

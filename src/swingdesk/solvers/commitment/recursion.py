@@ -35,8 +35,8 @@ from swingdesk.solvers.commitment.modes import (
     warm,
 )
 
-Charges = tuple[float, float, float]
-"""For each MWh, start and running period. Amounts used, and limits, come in the same order."""
+Amounts = tuple[float, float, float]
+"""Of energy, starts and running periods: what is used or allowed, or a charge for each."""
 
 
 class Tables(NamedTuple):
@@ -95,7 +95,7 @@ def _offer_start(machine: Machine, day: Day, tables: Tables, t: int, k: int) -> 
 
 
 @inlined
-def recur(machine: Machine, day: Day, charges: Charges, tables: Tables) -> None:
+def recur(machine: Machine, day: Day, charges: Amounts, tables: Tables) -> None:
     """Fill the `tables` from their closing rows, under further `charges`."""
     (totals, on, off, started, warmer), count = tables, len(day.high)
     for k in range(len(warmer) if warm(machine) else 0):
@@ -147,9 +147,9 @@ def follow(
     tables: Tables,
     charge: float,
     state: tuple[int, int, int],
-    room: Charges,
+    room: Amounts,
     volumes: Floats,
-) -> tuple[float, int, Charges]:
+) -> tuple[float, int, Amounts]:
     """Fill `volumes` (periods,) by the `tables`, made under this `charge` for each MWh.
 
     `state` is the opening mode, the starts in hand and the periods after the day. The plant stops,
@@ -218,7 +218,7 @@ def values_back(machine: Machine, days: Day, charges: Floats, later: Floats, lay
 def dispatch_freely(
     machine: Machine, days: Day, later: Floats, layers: int, states: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The fields of a `Move`, from `states` (rows, 3). The other arrays are as in `values_back`."""
+    """The fields of a `Move`, from `states` (rows, 4). The other arrays are as in `values_back`."""
     rows, count = days.margins.shape
     volumes, cash, worth = np.zeros((rows, count)), np.zeros(rows), np.empty(rows)
     after, tables = states.copy(), tables_for(machine, count, layers)

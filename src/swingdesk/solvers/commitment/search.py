@@ -25,7 +25,7 @@ from swingdesk.solvers.commitment.modes import (
     switching_cost,
 )
 from swingdesk.solvers.commitment.multipliers import charged_schedule, least_upper_bound
-from swingdesk.solvers.commitment.recursion import Charges, Tables, mode_value, tables_for
+from swingdesk.solvers.commitment.recursion import Amounts, Tables, mode_value, tables_for
 
 _TOLERANCE = 1e-11  # of the cash at stake
 _MOST_STEPS = 20_000  # of trying each on/off schedule, which is quickest for a day
@@ -57,7 +57,7 @@ def _explore(
     machine: Machine,
     day: Day,
     opening: int,
-    charges: Charges,
+    charges: Amounts,
     tables: Tables,
     floor: float,
     width: int,

@@ -5,6 +5,8 @@ output between the two powers, which is one of them or lands on a point. A start
 energy that it commits, and the periods that it forces by the output above the minimum. A forced run
 no longer has one gain, so each of the `up` runs under way keeps its own row.
 
+Starts and running periods in hand are layers. A start takes the periods that it forces at once.
+
 A row holds the values at all points. All rows lie in one flat array, `work`. Each is followed by
 cells set to `BARRED`, so that a move beyond the maximum energy is never the best.
 """
@@ -14,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swingdesk.base.arrays import Floats
+from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.simd import LANES, add, load, maximum, multiply_add, splat, store
 from swingdesk.contracts.plant.clauses import ON, START, STOP
-from swingdesk.solvers.commitment.energy_grid import Frame
+from swingdesk.solvers.commitment.energy_grid import Frame, layer_of
 from swingdesk.solvers.commitment.modes import BARRED, Day, Machine, warm
 
 
@@ -160,20 +162,25 @@ def sweep(
     machine: Machine,
     layout: RowLayout,
     work: Floats,
-    shape: tuple[int, int, int],
+    frame: Frame,
     day: Day,
     spans: Floats,
+    earliest: Ints,
 ) -> None:
     """Fill the rows of every period in `work`, from those of the modes in which the stage closes.
 
-    `shape` is layers, points and the periods to go. `spans` (periods,) are the points from the
-    minimum output to the maximum.
+    It works on the layers and points of `frame`. `spans` (periods,) are the points from the minimum
+    output to the maximum. Each layer is left out before its `earliest` period.
     """
-    layers, points, left = shape
+    points, counts_hours = frame.points, int(machine.hours < math.inf)
     for t in range(layout.periods - 1, -1, -1):
         cash, span = day.margins[t] * machine.low - day.costs[t, ON], _snapped(spans[t])
         extra = day.margins[t] * max(day.high[t] - machine.low, 0.0)
-        for k in range(layers):
+        forced = min(machine.up, frame.left - t)
+        for k in range(frame.starts * frame.hours):
+            if t < earliest[k]:
+                continue
+            starts, hours = divmod(k, frame.hours)
             row, lowest = (
                 _forced_row(machine, layout, k, t),
                 _forced_row(machine, layout, k, machine.up - 1),
@@ -185,11 +192,14 @@ def sweep(
                 _force(work, points, row, source, span, cash, extra)
             running, idle = on_row(layout, k, t), off_row(machine, layout, k, t)
             paused = _pause_row(machine, layout, work, points, day, (k, t + 1, machine.off - 1))
-            move = layout.low, span, cash if day.high[t] > 0 else BARRED, extra
-            stop = -day.costs[t, STOP]
-            best_move(work, points, running, running + layout.stride, move, paused, stop)
-            run = _forced_row(machine, layout, max(k - machine.spent, 0), t + machine.up)
-            shift, fee = layout.low * min(machine.up, left - t), BARRED * (k < machine.spent)
+            may_run = day.high[t] > 0 and hours >= counts_hours
+            move = layout.low, span, cash if may_run else BARRED, extra
+            kept = on_row(layout, k - counts_hours * may_run, t + 1)
+            best_move(work, points, running, kept, move, paused, -day.costs[t, STOP])
+            may_start = starts >= machine.spent and hours >= counts_hours * forced
+            taken = machine.spent * frame.hours + counts_hours * forced
+            run = _forced_row(machine, layout, k - taken * may_start, t + machine.up)
+            shift, fee = layout.low * forced, 0.0 if may_start else BARRED
             if warm(machine):
                 started = started_row(machine, layout, k, t)
                 best_move(work, points, started, run, (shift, 0.0, fee, 0.0), run, BARRED)
@@ -227,16 +237,20 @@ def sweep_back(
     """
     (before, after), (rows, periods) = frames, days.margins.shape
     layout = layout_for(counted, before.spacing, periods, points)
-    work = np.full(before.layers * layout.rows * layout.stride, BARRED)
-    values = np.empty((rows, before.layers, machine.up + machine.off, before.points))
+    layers = before.starts * before.hours
+    work = np.full(layers * layout.rows * layout.stride, BARRED)
+    values = np.empty((rows, layers, machine.up + machine.off, before.points))
+    swept = Frame(before.origin, before.spacing, points, *before[3:])
+    earliest = np.zeros(layers, np.int64)
     for row in range(rows):
-        for k in range(before.layers):
+        for k in range(layers):
+            closing = later[row, layer_of(after, k // before.hours, k % before.hours)]
             for mode in range(values.shape[2]):
-                closing = later[row, min(k, after.layers - 1), mode]
-                lay(work, closing_row(machine, layout, k, mode), points, closing, before, after)
+                first = closing_row(machine, layout, k, mode)
+                lay(work, first, points, closing[mode], before, after)
         day = Day(days.margins[row], days.costs[row % len(days.costs)], *days[2:])
-        sweep(machine, layout, work, (before.layers, points, before.left), day, spans)
-        for k in range(before.layers):
+        sweep(machine, layout, work, swept, day, spans, earliest)
+        for k in range(layers):
             for mode in range(values.shape[2]):
                 if mode < machine.off:
                     first = _pause_row(machine, layout, work, before.points, day, (k, 0, mode))

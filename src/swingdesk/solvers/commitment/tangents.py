@@ -16,7 +16,7 @@ from swingdesk.base.minimum import ConvexSearch
 from swingdesk.solvers.commitment.energy_grid import EnergyGrid, read
 from swingdesk.solvers.commitment.modes import ENERGY, MODE, STARTS, Day, Machine
 from swingdesk.solvers.commitment.recursion import values_back
-from swingdesk.solvers.commitment.unit import forced
+from swingdesk.solvers.commitment.unit import Unit, forced
 from swingdesk.solvers.problem import Hindsight
 
 _RUNS = (0.0, 0.5, 1.0)  # what a start in hand may stand for, in shortest runs at full output
@@ -56,17 +56,17 @@ def _tangents(grid: EnergyGrid, known: Hindsight, runs: Floats) -> list[Tangent]
     )
     in_hand = machine.starts - machine.spent * known.states[:, STARTS].astype(np.int64)
     # Without a start, energy is worth nothing, and hindsight could keep it free of charge.
-    own = known.increments[paths, np.clip(in_hand, 1, frame.layers - 1), modes]
+    own = known.increments[paths, np.clip(in_hand, 1, frame.starts - 1), modes]
     # A chord over one run, since the slope between two points wavers with the runs that fit.
     reach, centre = max(machine.high * machine.up / 2, frame.spacing), energies + owed[modes]
     lower, upper = centre - reach, np.minimum(centre + reach, machine.most)
     lower = np.minimum(np.maximum(lower, 0), upper - frame.spacing)
     slopes = (read(frame, own, upper) - read(frame, own, lower)) / (upper - lower)
 
-    layer, found = np.minimum(in_hand, frame.layers - 1), []
+    layer, found = np.minimum(in_hand, frame.starts - 1), []
     days = unit.days(unit.timeline.chosen(known.stage), known.prices)
     for run in runs:
-        further = np.arange(frame.layers) - layer[:, None]
+        further = np.arange(frame.starts) - layer[:, None]
         at = np.clip(energies[:, None] - run * further, 0, machine.most)[..., None]
         levels = read(frame, known.increments, at + owed)
         # The policy's own increment is closer than the table's, and leaves the gap less noise.
@@ -82,15 +82,14 @@ def by_tangents(grid: EnergyGrid, stages: Iterable[Hindsight]) -> Floats:
     machine = grid.machine
     runs = machine.high * machine.up * np.array(_RUNS if machine.spent else [0.0])
     by_run = zip(*(_tangents(grid, known, runs) for known in stages), strict=True)
-    found = np.array([_least_over_one_charge(grid, list(tangents)) for tangents in by_run])
+    found = np.array([_least_over_one_charge(grid.unit, machine, list(own)) for own in by_run])
     # The other paths choose a path's charge: its own choice would see the future.
     chosen = (found.sum(axis=1, keepdims=True) - found).argmin(axis=0)
     return np.asarray(found[chosen, np.arange(len(chosen))])
 
 
-def _least_over_one_charge(grid: EnergyGrid, tangents: list[Tangent]) -> Floats:
+def _least_over_one_charge(unit: Unit, machine: Machine, tangents: list[Tangent]) -> Floats:
     """By path, the lowest upper bound over the multipliers of energy, which can be negative."""
-    unit, machine = grid.unit, grid.machine
 
     def upper_bound(multipliers: Floats) -> Floats:
         best = _charged(machine, unit.opening, tangents, np.outer(multipliers, [1.0, 0, 0]))
@@ -117,10 +116,12 @@ def _least_over_one_charge(grid: EnergyGrid, tangents: list[Tangent]) -> Floats:
 
 
 def least_over_charges(
-    machine: Machine, opening: int, tangents: list[Tangent], limits: Floats
+    unit: Unit, machine: Machine, tangents: list[Tangent], limits: Floats
 ) -> Floats:
     """By path, the lowest upper bound under maxima of energy, starts and running periods."""
     limited = np.flatnonzero(np.isfinite(limits))
+    if limited.tolist() == [0]:
+        return _least_over_one_charge(unit, machine, tangents)
     margin = float(np.mean(np.abs(np.hstack([known.days.margins for known in tangents])))) or 1.0
     units = margin * np.array([1, machine.high * max(machine.up, 4), machine.high])[limited]
     money = float(units @ np.maximum(limits[limited], 1))
@@ -129,7 +130,7 @@ def least_over_charges(
         charges = np.zeros((len(trials), 3))
         charges[:, limited] = trials * units
         refunds = charges[:, limited] @ limits[limited]
-        return np.asarray(_charged(machine, opening, tangents, charges) + refunds) / money
+        return np.asarray(_charged(machine, unit.opening, tangents, charges) + refunds) / money
 
     searches = [ConvexSearch(np.full(len(limited), np.inf), _ACCURACY) for _ in tangents[0].slopes]
     going = set(range(len(searches)))

@@ -140,6 +140,15 @@ class Unit:
         """Tables have one layer for each number of starts in hand, up to what can be used."""
         return min(self.machine.starts, most_starts(self.machine, self.left(stage))) + 1
 
+    def hour_layers(self, stage: int) -> int:
+        """Each of those has one for each running period in hand, if these are limited too."""
+        if self.machine.hours == math.inf:
+            return 1
+        return min(int(self.machine.hours) - self.forced_periods, self.left(stage)) + 1
+
+    def opening_states(self, paths: int) -> Floats:
+        return np.tile([float(self.opening), 0.0, 0.0, 0.0], (paths, 1))
+
     def days(self, periods: slice, prices: Floats) -> Day:
         """For rows of `prices`, which can carry the strike's moves."""
         high, costs = self.high[periods], self.costs[None, periods]

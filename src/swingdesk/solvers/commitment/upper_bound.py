@@ -25,17 +25,9 @@ _MOST_STEPS = 60  # in a period's full output
 _UNDERCOUNT = 0.01  # of the full output: the most by which the minimum may be rounded down
 
 
-def sweep_effort(grid: EnergyGrid, stage: int) -> float:
-    """Rough nanoseconds for one row of `sweep_back`."""
-    unit, machine, points = grid.unit, grid.machine, grid.swept(stage)
-    periods, warm = unit.length(stage), machine.off - machine.down
-    moves = periods * (machine.up + 2 + (1 + warm / 4 + min(warm, periods) / 8) * (warm > 0))
-    each = 12 + points * (0.3 + 0.05 * (machine.high - machine.low) / grid.spacing)
-    return unit.layers(stage) * (moves * each + 2.0 * unit.modes * points)
-
-
-def lattice_for(unit: Unit, nanoseconds: float) -> EnergyGrid | None:
-    """The coarsest lattice that counts energy closely, if one path takes no longer than given."""
+def lattice_for(unit: Unit, most_states: float) -> EnergyGrid | None:
+    """The coarsest lattice that counts energy closely, unless it has too many states over all
+    periods."""
     machine = unit.machine
     smallest = min(machine.least or math.inf, machine.most)
     ends = np.append(machine.low, np.unique(unit.counted_high))
@@ -59,8 +51,11 @@ def lattice_for(unit: Unit, nanoseconds: float) -> EnergyGrid | None:
         most=step * math.ceil(machine.most / step - 1e-9) if machine.most < math.inf else math.inf,
     )
     grid = EnergyGrid(unit, counted, step, _PROHIBITIVE, whole=True)
-    effort = sum(sweep_effort(grid, stage) for stage in range(unit.timeline.stages))
-    return grid if effort <= nanoseconds else None
+    states = sum(
+        unit.length(stage) * unit.layers(stage) * unit.hour_layers(stage) * grid.swept(stage)
+        for stage in range(unit.timeline.stages)
+    )
+    return grid if unit.modes * states <= most_states else None
 
 
 @kernel
@@ -91,7 +86,7 @@ def on_lattice(lattice: EnergyGrid, grid: EnergyGrid, stages: Iterable[Hindsight
     for known in stages:
         paths = len(known.prices)
         if not values:
-            cells = unit.layers(0) * unit.modes * float(lattice.counts.max())
+            cells = unit.layers(0) * unit.hour_layers(0) * unit.modes * float(lattice.counts.max())
             require_memory(paths * cells, "The plant's upper bound", "Lower engine.upper_paths")
             values = [lattice.final_values(1)] * paths
         in_parallel(step_back, [(known, path) for path in range(paths)])

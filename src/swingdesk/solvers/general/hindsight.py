@@ -74,14 +74,9 @@ class Relaxation:
         return list(range(len(self.rules.stocks))) if self.by_program else self._others
 
     @property
-    def nanoseconds(self) -> float:
-        """Roughly, for one path."""
-        steps = self.rules.steps
-        if self.by_program:
-            return 2e4 * steps * (1 + len(self.rules.stocks))
-        nodes, rounds = np.prod(node_shape(self.rules)), 1 + 4 * len(self._limits)
-        wide = self.kept is not None and self.rules.stocks[self.kept].kept.any()
-        return float(rounds * (steps * nodes * (3e4 if wide else 2e3) + 2e5))
+    def states(self) -> int:
+        """The modes and counts of all steps, times the passes: about four for each priced limit."""
+        return self.rules.steps * int(np.prod(node_shape(self.rules))) * (1 + 4 * len(self._limits))
 
     @cached_property
     def _chain(self) -> Chain:

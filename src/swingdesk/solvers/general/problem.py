@@ -44,8 +44,8 @@ from swingdesk.solvers.problem import (
 # The moves that a grid may have, by its cells across a stage's range: the first matter most.
 _BUDGETS = ((1, 2.5e8), (4, 1e8), (10, 2e7), (np.inf, 3e6))
 _ARCS, _ARCS_A_STEP, _NUMBERS_AN_ARC = 3e6, 1e5, 30
-# The bands across a ramp, and the seconds that one path of the upper bound may then take.
-_BANDS = ((8, 0.02), (4, 0.1), (2, 5.0), (1, 5.0))
+# The bands across a ramp, and the states that the upper bound may then have.
+_BANDS = ((8, 700), (4, 3300), (2, 170_000), (1, 170_000))
 _MOST_BANDS = 32
 _MOST_MOVES = 2e10  # of the coarsest grid, beyond which a deal is refused
 _NANOSECONDS_A_MOVE = 0.4
@@ -78,13 +78,11 @@ class GeneralProblem(Problem):
         simple = len(rules.rates) == len(rules.flows) == 1 and not rules.settlements
         if simple and rules.modes and plain.main is not None and plain.kept is not None:
             ramp = ramp_of(space, plain.kept) if space.is_last_level(plain.kept) else None
-            for parts, seconds in (
-                _BANDS if ramp and not len(rules.stocks[plain.kept].limited) else ()
-            ):
+            for parts, most in _BANDS if ramp and not len(rules.stocks[plain.kept].limited) else ():
                 bands = Bands(rules, plain.kept, ramp or 0.0, space.base[0], parts)
                 if bands.count <= _MOST_BANDS:
                     banded = Relaxation(bands.relaxed(), plain.main)
-                    if not banded.by_program and banded.nanoseconds <= seconds * 1e9:
+                    if not banded.by_program and banded.states <= most:
                         return banded, bands
         return plain, None
 
