@@ -1,5 +1,7 @@
 import json
 import os
+import pickle
+from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +9,8 @@ import pytest
 from hypothesis import settings
 
 from swingdesk.cli.main import main
+from swingdesk.desk.book.pools import Pool
+from swingdesk.desk.book.worker import failure
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -43,3 +47,24 @@ def run(capsys):
         return Outcome(stopped.value.code, *capsys.readouterr())
 
     return command
+
+
+class _InlinePool(Pool):
+    room = 3
+
+    def _start(self, job):
+        future = Future()
+        try:
+            future.set_result(json.loads(json.dumps(pickle.loads(job)[1].answer())))
+        except Exception as error:
+            future.set_result(failure(error))
+        return future
+
+    def close(self):
+        pass
+
+
+@pytest.fixture
+def inline(monkeypatch):
+    """A book's jobs run in this process, which spares the start of a worker."""
+    monkeypatch.setattr("swingdesk.desk.book.run.LocalPool", lambda _: _InlinePool())

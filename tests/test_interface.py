@@ -63,7 +63,7 @@ def offered():
         yield from (f"json {key}" for key in json_keys(found, name))
 
 
-def test_nothing_that_was_released_is_gone(tmp_path, monkeypatch):
+def test_nothing_that_was_released_is_gone(tmp_path, monkeypatch, inline):
     monkeypatch.chdir(tmp_path)
     Path("deal.toml").write_text(DEAL)
     write_prices("curve.csv", 20)

@@ -50,9 +50,18 @@ SHRUNK = {
         for name in ("deal.toml", "next-morning.toml")
     },
     "power-strike": {"deal.toml": {"tick = 0.01": "tick = 0.25"}},
-    "book": {"book.csv": {"2027-01-01,2027-12-31": "2027-01-01,2027-06-30"}},
+    "book": {
+        "book.csv": {
+            "2027-12-31,call,88.5,240,36000,60000": "2027-01-10,call,88.5,240,960,1680",
+            "2027-03-31,call,101.25,120,4000,9000": "2027-01-10,call,101.25,120,360,960",
+            "2027-04-01,2027-09-30": "2027-01-11,2027-01-20",
+            "2027-10-01,2027-12-31,call,97,600,30000": "2027-01-21,2027-01-31,call,97,600,3000",
+        },
+        "deal.toml": {"end = 2027-12-31": "end = 2027-01-31"},
+    },
 }
 """By example and file: the text to replace after `init`, so that the examples take moments."""
+LAST_ROWS = {"made-up-history.csv": 24 * 40, "made-up-hours.csv": 24 * 60}
 
 
 def blocks(page, *languages):
@@ -76,12 +85,13 @@ def shrink(folder, example):
             assert old in text, f"the example {example} no longer has {old}"
             text = text.replace(old, new)
         (folder / name).write_text(text, encoding="utf-8")
-    deal, history = folder / "deal.toml", folder / "made-up-history.csv"
+    deal = folder / "deal.toml"
     terms = deal.read_text(encoding="utf-8").partition("[engine]")[0]
     deal.write_text(ENGINE + terms, encoding="utf-8")
-    if history.exists():
-        header, *rows = history.read_text().splitlines(keepends=True)
-        history.write_text("".join([header, *rows[-24 * 40 :]]))
+    for name, kept in LAST_ROWS.items():
+        if (history := folder / name).exists():
+            header, *rows = history.read_text().splitlines(keepends=True)
+            history.write_text("".join([header, *rows[-kept:]]))
 
 
 def series(name, start, end, step, level, column="price"):
@@ -137,12 +147,11 @@ def supply_files(example):
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    monkeypatch.setenv("SWINGDESK_THREADS", "1")  # so that a book starts one worker
 
 
 @pytest.mark.filterwarnings("ignore::swingdesk.InputWarning")  # of the short history and few paths
 @pages_with(*COMMANDS, "python")
-def test_the_examples_run(page, run):
+def test_the_examples_run(page, run, inline):
     def command(line):
         program, *words = shlex.split(line, comments=True)
         assert program == "swingdesk", f"no rule runs or skips: {line}"

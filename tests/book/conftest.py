@@ -1,12 +1,6 @@
-import json
-import pickle
-from concurrent.futures import Future
-
 import pytest
 
-from swingdesk.desk.book import release, run
-from swingdesk.desk.book.pools import Pool
-from swingdesk.desk.book.worker import failure
+from swingdesk.desk.book import release
 
 BASE = """
 format = 1
@@ -53,24 +47,3 @@ def table(tmp_path):
         return tmp_path / "book.csv"
 
     return written
-
-
-class _InlinePool(Pool):
-    room = 3
-
-    def _start(self, job):
-        future = Future()
-        try:
-            future.set_result(json.loads(json.dumps(pickle.loads(job)[1].answer())))
-        except Exception as error:
-            future.set_result(failure(error))
-        return future
-
-    def close(self):
-        pass
-
-
-@pytest.fixture
-def inline(monkeypatch):
-    """Jobs run in this process, which spares the seconds that a worker takes to start."""
-    monkeypatch.setattr(run, "LocalPool", lambda _: _InlinePool())

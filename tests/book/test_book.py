@@ -62,7 +62,7 @@ def test_a_folder_takes_every_kind_of_contract_and_a_deal_in_delivery(base, tmp_
         shutil.copy(REFERENCE / name, folder)
     running = base.read_text().replace("2026-12-18", "2027-01-08\ntaken = 30")
     (folder / "running.toml").write_text(running.replace('quotes = "quotes.csv"', "curve = 31"))
-    coarse = {"engine.refinement": 0.3}
+    coarse = {"engine": {"refinement": 0.2, "paths": 32, "fitting_paths": 200}}
     result = book(folder, overrides=coarse)
     assert result.failed.empty, result.failed["error"].tolist()
     assert len(result.deals) == 3
@@ -89,7 +89,7 @@ def test_files_curves_and_fits_are_made_once_and_change_no_number(table, tmp_pat
         ("2027-02-01", "2027-02-03"),
     ]
     rows = (f"{start},{end},strike.csv" for start, end in spans)
-    limits = {"swing.total": {"min": 100, "max": 900}}
+    limits = {"swing.total": {"min": 100, "max": 900}, "market.history_start": "2026-09-01"}
     result = book(table("delivery.start,delivery.end,swing.strike", *rows), base, overrides=limits)
     assert set(calls.values()) == {1}
     assert {"curve", "fit", "strike.csv", "made-up-history.csv"} <= set(calls)
@@ -290,7 +290,8 @@ def test_nothing_is_written_beside_the_inputs_and_a_store_is_not_needed(base, ta
 
 def test_the_example_runs(run, tmp_path):
     assert run("init", tmp_path, "--example", "book").status == 0
-    result = run("book", tmp_path / "book.csv", "--base", tmp_path / "deal.toml", "--json").json
+    words = "book", tmp_path / "book.csv", "--base", tmp_path / "deal.toml", "--json"
+    result = run(*words, "--set", "engine={ refinement = 0.2 }").json
     assert len(result["deals"]) == 5
     assert result["total"] == result["groups"][0]["value"]
     assert len(result["groups"][0]["deltas"]) == 12

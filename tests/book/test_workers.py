@@ -6,7 +6,8 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -21,25 +22,26 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::swingdesk.InputWarning"),
 ]
 
-# Loaded by every Python that the tests start. In a worker, some strikes misbehave.
+# Loaded by every Python that the tests start. In a worker, some strikes misbehave as they arrive,
+# before it has spent a second on importing the engines.
 SABOTAGE = """
-import os, pathlib, sys, time
+import os, pathlib, pickle, struct, sys, time
 from swingdesk.desk.book import release
 release.source_digest = lambda: "test"
 if any("import serve" in word for word in sys.orig_argv):
-    from swingdesk.desk.book.job import Job
-    answer, here = Job.answer, pathlib.Path(__file__).parent
-    def sabotaged(job):
+    loads, here = pickle.loads, pathlib.Path(__file__).parent
+    def sabotaged(content, **options):
         assert os.environ["SWINGDESK_THREADS"] == "1"
-        strike = job.deal.swing.strike
+        found = (k for k in (33, 34, 35, 36, 37, 66) if struct.pack(">cd", b"G", k) in content)
+        strike = next(found, 0)  # as pickle writes a float
         if strike == 66:
             os.kill(os.getpid(), 9)
-        if strike > 32 and not (here / str(strike)).exists():  # waits to be killed, once
+        if strike and not (here / str(strike)).exists():  # waits to be killed, once
             (here / "draft").write_text(str(os.getpid()))
             (here / "draft").rename(here / str(strike))
             time.sleep(600)
-        return answer(job)
-    Job.answer = sabotaged
+        return loads(content, **options)
+    pickle.loads = sabotaged
 """
 
 
@@ -48,7 +50,7 @@ def signs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sabotage")
     (folder / "sitecustomize.py").write_text(SABOTAGE)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PYTHONPATH", str(folder))
+        patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
         yield folder
 
 
@@ -68,20 +70,38 @@ def cluster(signs):
 
 
 @pytest.fixture
-def start(base, table, signs, tmp_path):
-    started = []
+def words(base, table, signs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
 
     def command(strikes, *flags):
         table("name,swing.strike", *(f"at {strike},{strike}" for strike in strikes))
-        words = ["book", "book.csv", "--base", "market/base.toml", "--json", *flags]
+        return ["book", "book.csv", "--base", "market/base.toml", "--json", *flags]
+
+    return command
+
+
+@pytest.fixture
+def start():
+    """A book in a process of its own, which can be sent a signal."""
+    started = []
+
+    def command(words):
         program = [sys.executable, "-c", "from swingdesk.cli.main import main; main()", *words]
-        started.append(subprocess.Popen(program, cwd=tmp_path, stdout=subprocess.PIPE))
+        started.append(subprocess.Popen(program, stdout=subprocess.PIPE))
         return started[-1]
 
     yield command
     for process in started:
         process.kill()
         process.communicate()
+
+
+@contextmanager
+def meanwhile(action):
+    with ThreadPoolExecutor(1) as thread:
+        done = thread.submit(action)
+        yield
+        done.result()
 
 
 def until(condition):
@@ -93,7 +113,7 @@ def until(condition):
 
 
 def stuck_on(signs, strike):
-    sign = signs / str(float(strike))
+    sign = signs / str(strike)
     until(sign.exists)
     return psutil.Process(int(sign.read_text()))
 
@@ -104,9 +124,9 @@ def gone(process):
     return True
 
 
-def finished(process, base, strikes):
+def finished(outcome, base, strikes):
     """The result, once it has proved to hold the numbers that `value` gives."""
-    result = json.loads(process.communicate(timeout=240)[0])
+    result = json.loads(outcome.out)
     own = [swingdesk.value(swingdesk.load(base, {"swing.strike": k})) for k in strikes]
     assert [deal["value"] for deal in result["deals"]] == [each.value for each in own]
     delta = sum(each.deltas["delta"].item() for each in own)
@@ -114,38 +134,41 @@ def finished(process, base, strikes):
     return result
 
 
-def test_a_killed_worker_loses_nothing_and_a_deadly_deal_fails_alone(start, signs, base):
-    process = start([28, 66, 33, 30], "--workers", "2")
-    stuck_on(signs, 33).kill()
-    (failed,) = finished(process, base, [28, 33, 30])["failed"]
-    assert (failed["name"], failed["cause"], process.returncode) == ("at 66", "other", 1)
+def test_a_killed_worker_loses_nothing_and_a_deadly_deal_fails_alone(run, words, signs, base):
+    with meanwhile(lambda: stuck_on(signs, 33).kill()):
+        outcome = run(*words([66, 33, 28, 30], "--workers", "2"))
+    (failed,) = finished(outcome, base, [33, 28, 30])["failed"]
+    assert (failed["name"], failed["cause"], outcome.status) == ("at 66", "other", 1)
     assert "died 3 times" in failed["error"]
 
 
 def test_workers_end_with_the_book_and_a_rerun_skips_what_was_finished(
-    start, signs, base, tmp_path
+    start, run, words, signs, base, tmp_path, request
 ):
     strikes = [28, 34, 35]
     for done, (strike, how) in enumerate([(34, signal.SIGINT), (35, signal.SIGKILL)], start=1):
-        process = start(strikes, "--workers", "1", "--store", "kept")
+        process = start(words(strikes, "--workers", "1", "--store", "kept"))
         worker = stuck_on(signs, strike)
         until(lambda done=done: len(list(tmp_path.glob("kept/*/*.json"))) == done)
         process.send_signal(how)
         assert process.wait(240) in (130, -signal.SIGKILL)
         until(lambda worker=worker: gone(worker))
-    result = finished(start(strikes, "--store", "kept"), base, strikes)
+    request.getfixturevalue("inline")
+    result = finished(run(*words(strikes, "--store", "kept")), base, strikes)
     assert [deal["reused"] for deal in result["deals"]] == [True, True, False]
 
 
-def test_dask_gives_the_same_numbers_through_a_kill_and_a_deadly_deal(start, signs, base, cluster):
-    process = start([28, 36, 66, 30], "--scheduler", cluster.scheduler_address)
-    stuck_on(signs, 36).parent().kill()  # the Dask worker itself
-    (failed,) = finished(process, base, [28, 36, 30])["failed"]
+def test_dask_gives_the_same_numbers_through_a_kill_and_a_deadly_deal(
+    run, words, signs, base, cluster
+):
+    with meanwhile(lambda: stuck_on(signs, 36).parent().kill()):  # the Dask worker itself
+        outcome = run(*words([36, 66, 28, 30], "--scheduler", cluster.scheduler_address))
+    (failed,) = finished(outcome, base, [36, 28, 30])["failed"]
     assert failed["name"] == "at 66"
 
 
-def test_an_interrupt_stops_the_work_on_dask(start, signs, cluster):
-    process = start([37], "--scheduler", cluster.scheduler_address)
+def test_an_interrupt_stops_the_work_on_dask(start, words, signs, cluster):
+    process = start(words([37], "--scheduler", cluster.scheduler_address))
     worker = stuck_on(signs, 37)
     process.send_signal(signal.SIGINT)
     assert process.wait(240) == 130

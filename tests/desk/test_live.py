@@ -336,9 +336,11 @@ def test_both_commands_read_a_price_file(run, tmp_path):
 
 def test_the_example_can_be_replayed_and_nominated(run, tmp_path):
     run("init", tmp_path)
-    replay = run("backtest", tmp_path / "backtest.toml", "--json").json
+    quick = "--set", "market.history_start=2026-07-01", "--set", "engine.fitting_paths=300"
+    quick += "--set", "engine.paths=32", "--set", "engine.refinement=0.3"
+    replay = run("backtest", tmp_path / "backtest.toml", "--json", *quick).json
     assert 0 < replay["realised"] <= replay["hindsight"]
-    words = "nominate", tmp_path / "backtest.toml", "--prices"
+    words = "nominate", tmp_path / "backtest.toml", *quick, "--prices"
     assert len(run(*words, tmp_path / "made-up-history.csv", "--json").json["volumes"]) == 24
     assert "decimal point" in run(*words, "150,5").err
 

@@ -110,7 +110,10 @@ def test_a_swing_takes_most_of_a_limited_plants_risk():
 
 def limited(days, first):
     delivery = calendar(days, start=dt.date(2027, 3, first))
-    deal = plant_deal(delivery, model=HOURLY, lead=10, energy={"max": 160 * delivery.periods})
+    small = {"paths": 32, "fitting_paths": 300, "refinement": 0.4}
+    deal = plant_deal(
+        delivery, None, HOURLY, small, lead=10, energy={"max": 160 * delivery.periods}
+    )
     return swingdesk.risk(deal.replace(risk=FEW | {"paths": 1000}))
 
 

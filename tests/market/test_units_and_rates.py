@@ -67,7 +67,7 @@ def test_every_input_is_converted_and_only_once():
     assert swingdesk.nominate(other, 190).schedule["price"].item() == pytest.approx(19)
 
 
-def test_a_book_keeps_units_apart(tmp_path):
+def test_a_book_keeps_units_apart(tmp_path, inline):
     (tmp_path / "base.toml").write_text("""
         format = 1
         valuation_date = 2027-01-25

@@ -66,7 +66,7 @@ def written(run, case):
     return Path(f"{case}.html").read_text(encoding="utf-8")
 
 
-def test_every_report_is_written_and_draws_its_charts_offline(run, folder):
+def test_every_report_is_written_and_draws_its_charts_offline(run, folder, inline):
     first, *others = (written(run, case) for case in CASES)
     if CHROMIUM is None:
         pytest.skip("the reports were written, but there is no chromium on PATH to draw them")

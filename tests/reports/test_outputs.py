@@ -127,7 +127,7 @@ def test_a_bad_output_is_refused_before_the_work(run, folder, no_work, words, cl
 
 
 def test_a_book_lists_its_failed_deals_and_spares_every_file_that_a_row_names(
-    run, folder, monkeypatch
+    run, folder, monkeypatch, inline
 ):
     Path("book.csv").write_text(
         "name,position,market.curve\n=1+1,-2,curve.csv\nlost,1,absent.csv\n"

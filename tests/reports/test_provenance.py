@@ -65,7 +65,7 @@ def test_real_prices_and_past_volumes_count_too():
     assert fingerprint(running.replace(taken=1)) != fingerprint(running.replace(taken=2))
 
 
-def test_a_portfolio_and_a_book_record_their_seeds_and_positions(folder):
+def test_a_portfolio_and_a_book_record_their_seeds_and_positions(folder, inline):
     one, two = (swingdesk.load("deal.toml", {"engine.seed": seed}) for seed in (1, 2))
     long, short = swingdesk.risk(one, two).provenance, swingdesk.risk(one, short=[two]).provenance
     assert (short.seed, short.overrides["deal 2: engine.seed"]) == ([1, 2], "2")
