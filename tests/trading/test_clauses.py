@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from quoted import DELIVERY, QUICK, STORAGE, SWING, histories, quoted_deal, rehedged
+from quoted import DELIVERY, ONE, QUICK, STORAGE, SWING, histories, quoted_deal, rehedged
 
 import swingdesk
 from swingdesk.desk.trading.costs import END, RealCosts
@@ -172,3 +172,33 @@ def test_the_policy_is_solved_again_once_its_months_index_is_fixed():
     keys = {"swing": swing, "engine": QUICK, "trading": {"solve_days": 99}}
     days = rehedged(quoted_deal(*histories(1), **keys)).days
     assert days["solved"][["2027-02-01", "2027-03-01"]].all()
+
+
+def hub_morning(day, **keys):
+    """Half of March at its own month-ahead index, with the settlements known on that day."""
+    rows, spots = histories(1)
+    swing = FIXED | {"index": {"follows": "month-ahead"}}
+    keys = {"swing": swing, "delivery": MARCH | {"end": "2027-03-15"}, "valuation_date": day} | keys
+    return quoted_deal(rows[rows["date"] <= day], spots, ONE | {"volatility": 0}, **keys)
+
+
+def test_a_book_keeps_the_market_that_an_index_follows(inline):
+    deal = hub_morning("2027-02-17")
+    assert swingdesk.book([deal], store=False).total == swingdesk.value(deal).value
+
+
+def test_a_change_in_value_takes_the_new_fixings_from_the_new_settlements():
+    old, new = hub_morning("2027-02-05"), hub_morning("2027-02-17")
+    found = swingdesk.explain(old, new)
+    assert [found.old, found.new] == pytest.approx([swingdesk.value(d).value for d in (old, new)])
+    assert found.causes["terms"] == 0
+
+
+def test_other_holidays_are_a_change_of_terms():
+    easter = DELIVERY | {"start": "2027-03-24", "end": "2027-03-31"}
+    swing = {"strike": 20, "volume": {"max": 1}, "nominations": "working-days"}
+    keys = {"valuation_date": "2027-03-23", "delivery": easter, "swing": swing, "model": ONE}
+    old, new = (swingdesk.Deal(market={"curve": 20, "holidays": h}, **keys) for h in ("none", "DE"))
+    change = swingdesk.value(new).value - swingdesk.value(old).value
+    assert swingdesk.explain(old, new).causes["terms"] == pytest.approx(change)
+    assert change < 0

@@ -16,6 +16,12 @@ from swingdesk.models.process import Process
 from swingdesk.models.tree.model import Tree
 
 
+def follows_the_market(deal: Deal) -> bool:
+    """Whether the strike needs more of the market than the curve of the delivery."""
+    index = deal.swing and deal.swing.index
+    return bool(index and any(terms.follows for _, terms in index.components().values()))
+
+
 def next_month_prices(deal: Deal, last: dt.date) -> "pd.Series[float] | None":
     """From a `quote_history`: each trading day's price of the month after it, up to `last`."""
     if deal._market.quote_history is None:

@@ -14,6 +14,7 @@ from swingdesk.desk.book.keys import Tables
 from swingdesk.desk.book.memo import Memo
 from swingdesk.desk.book.reading import Reader
 from swingdesk.desk.deal import Deal
+from swingdesk.desk.month_forwards import follows_the_market
 from swingdesk.desk.provenance import files_in
 from swingdesk.desk.unit_checks import check_level_risk
 from swingdesk.market.live_quotes import live_quotes
@@ -29,7 +30,7 @@ class SharedMarkets:
         self._wholes, self._curves, self._fits, self._lows = Memo(), Memo(), Memo(), Memo()
 
     def fitted(self, deal: Deal, tables: Tables) -> Deal:
-        """The rest of a deal with its curve and fit, and without the data that they came from."""
+        """The rest of a deal with its curve and fit, but no data that it has no more use for."""
         deal, market = deal._rest, tables.get("market", {})
         clock = deal.delivery.period, deal.delivery.timezone, deal.delivery.day_starts
         span = deal.delivery.start, deal.delivery.end
@@ -61,7 +62,8 @@ class SharedMarkets:
         check_level_risk(deal)  # a worker sees only the fitted model
         bare = Market(rate=deal.market.rate, holidays=deal.market.holidays, peak=deal.market.peak)
         vars(deal)["_fit"] = fit
-        return deal._moved(market=bare, model=fit.model, risk=None)
+        kept = deal.market if follows_the_market(deal) else bare
+        return deal._moved(market=kept, model=fit.model, risk=None)
 
     def _curve(self, deal: Deal, key: Hashable, span: Hashable) -> Curve:
         delivery = deal.delivery

@@ -15,8 +15,8 @@ from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError
 from swingdesk.base.progress import track
 from swingdesk.contracts.replay import earned
-from swingdesk.contracts.swing.indexation import Index
 from swingdesk.desk.deal import CONTRACTS, Deal
+from swingdesk.desk.month_forwards import next_month_prices
 from swingdesk.desk.position import policy_of, resolve
 from swingdesk.desk.trading.policies import quick_policy
 from swingdesk.desk.valuation import Valuation
@@ -89,9 +89,7 @@ def causes_of(old: Deal, new: Deal, notes: list[str]) -> tuple[dict[str, float],
     before, after = old._rest, new._rest
     steps = [Revaluation(_with(old, before._curve, before, engine=new.engine), 0)]
     today = old.replace(valuation_date=new.valuation_date, taken=new.taken, engine=new.engine)
-    if old.swing and old.swing.index and new.swing and new.swing.index:
-        index = _with_fixings(old.swing.index, new.swing.index)
-        today = today.replace(swing=old.swing.model_copy(update={"index": index}))
+    today, same = _with_fixings(today, new), _with_fixings(new, new)
     rest = today._rest
     gone = before.delivery.periods - rest.delivery.periods
     if gone < 0:
@@ -102,14 +100,20 @@ def causes_of(old: Deal, new: Deal, notes: list[str]) -> tuple[dict[str, float],
         if new.delivery == old.delivery
         else today.replace(market=new.market)._rest._curve
     )
-    unchanged = all(getattr(today, key) == getattr(new, key) for key in _TERMS)
-    rated = today.market.model_copy(update={"rate": new.market.rate})
+    unchanged = all(getattr(today, key) == getattr(same, key) for key in _TERMS)
+    conventions = {key: getattr(old.market, key) for key in ("peak", "holidays")}
+    rated = new.market.model_copy(update=conventions)
+    quoted = rated.model_copy(update={"rate": old.market.rate})
+    unchanged &= all(getattr(new.market, key) == was for key, was in conventions.items())
     later = (
         (elapsed or not _same_past(before, rest), _with(today, stale, before)),
-        (not np.array_equal(stale.prices, fresh.prices), _with(today, fresh, before)),
-        (before._fit.model != after._fit.model, _with(today, fresh, after)),
+        (
+            not np.array_equal(stale.prices, fresh.prices),
+            _with(today, fresh, before, market=quoted),
+        ),
+        (before._fit.model != after._fit.model, _with(today, fresh, after, market=quoted)),
         (today._discounts != new._discounts, _with(today, fresh, after, market=rated)),
-        (not unchanged or old.market.peak != new.market.peak, after),
+        (not unchanged, after),
     )
     for differs, deal in track(later, "Explaining", len(later)):
         steps.append(Revaluation(deal, elapsed) if differs else steps[-1])
@@ -139,16 +143,20 @@ def causes_of(old: Deal, new: Deal, notes: list[str]) -> tuple[dict[str, float],
     return row, _by_product(rest, fresh, moves, deltas)
 
 
-def _with_fixings(old: Index, new: Index) -> Index:
-    """The old terms, with the prices that have been fixed since."""
-    later = {name: terms for name, (_, terms) in new.components().items()}
-    parts = []
-    for name, (_, terms) in old.components().items():
-        source = later.get(name, terms)
+def _with_fixings(deal: Deal, new: Deal) -> Deal:
+    """The deal on its own terms, with the prices that are fixed in the `new` one."""
+    if not (deal.swing and deal.swing.index and new.swing and new.swing.index):
+        return deal
+    index, later, parts = deal.swing.index, new.swing.index.components(), []
+    for name, (_, terms) in index.components().items():
+        source = later[name][1] if name in later else terms
         source = source if source.follows == terms.follows else terms
         known = {"history": source.history, "published": source.published}
+        if terms.follows and source.history is None:
+            known["history"] = next_month_prices(new, new.valuation_date)
         parts.append(terms.model_copy(update=known))
-    return old.model_copy(update={"basket": tuple(parts)} if old.basket else dict(parts[0]))
+    index = index.model_copy(update={"basket": tuple(parts)} if index.basket else dict(parts[0]))
+    return deal.replace(swing=deal.swing.model_copy(update={"index": index}))
 
 
 def _same_past(one: Deal, other: Deal) -> bool:
