@@ -1,6 +1,5 @@
 """Days, weeks, months, quarters and contract years, as windows over which a sum is limited."""
 
-import datetime as dt
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Literal
@@ -11,7 +10,7 @@ import pandas as pd
 from swingdesk.base.arrays import Dates, Floats
 from swingdesk.base.errors import InputError, number, warn
 from swingdesk.contracts.rules import Stock, Window
-from swingdesk.delivery.alignment import TimeSeries
+from swingdesk.delivery.alignment import TimeSeries, row_days
 from swingdesk.delivery.calendar import Delivery
 
 Every = Literal["day", "week", "month", "quarter", "year"]
@@ -104,10 +103,7 @@ def by_window(
     delivery: Delivery,
 ) -> list[float]:
     """From a table with one row in each window, or with ranges of dates that cover them."""
-    index = pd.DatetimeIndex(given.index)
-    if index.tz is not None:
-        index = delivery.local(index).tz_localize(None) - min(delivery.opening, dt.timedelta())
-    days, limits = index.to_numpy().astype("datetime64[D]"), []
+    days, limits = row_days(given, delivery), []
     own = _numbers(days, every, delivery)
     for window, label in zip(numbers, labels, strict=True):
         rows = given.to_numpy()[own == window]

@@ -13,7 +13,7 @@ from typing import Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from swingdesk.base.arrays import Flags, Floats, Ints
+from swingdesk.base.arrays import Dates, Flags, Floats, Ints
 from swingdesk.base.errors import InputError
 from swingdesk.delivery.calendar import DAY, HOUR, Delivery
 from swingdesk.delivery.zones import zone
@@ -60,6 +60,14 @@ def epoch_seconds(index: pd.DatetimeIndex) -> Ints:
     """Seconds since 1970: in UTC, or on the index's own clock if it has no zone."""
     plain = index if index.tz is None else index.tz_convert(None)
     return plain.to_numpy().astype("datetime64[s]").astype(np.int64)
+
+
+def row_days(series: TimeSeries, delivery: Delivery) -> Dates:
+    """Each row's date. Times with a zone are read on the delivery's clock."""
+    index = pd.DatetimeIndex(series.index)
+    if index.tz is not None:
+        index = delivery.local(index).tz_localize(None) - min(delivery.opening, dt.timedelta())
+    return index.to_numpy().astype("datetime64[D]")
 
 
 def by_period(

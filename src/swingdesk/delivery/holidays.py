@@ -13,6 +13,7 @@ from swingdesk.delivery.zones import country_of
 
 NERC = "NERC"
 NO_HOLIDAYS = "none"
+LONGEST_GAP = 5  # days without a published price: a weekend with holidays around it
 # All of Britain shares too few holidays: not Easter Monday, nor the one in August.
 _USUAL = {"US": NERC, "GB": "GB-ENG"}
 

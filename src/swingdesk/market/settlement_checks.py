@@ -86,10 +86,10 @@ def _interpolated(prices: Floats) -> Flags:
     given = prices[~np.isnan(prices)]
     digits = next((n for n in range(9) if np.allclose(given, given.round(n), 0, 1e-11)), 9)
     tick = 1.01 * 10.0**-digits
-    bent = np.abs(after - before) > 2 * tick
+    curved = np.abs(after - before) > 2 * tick
     # Moves of a few ticks are often equal by chance, and so are those of one or two contracts.
     moved = (np.abs(before) > 10 * tick) & (np.abs(after) > 10 * tick)
-    found[1:-1] = ~bent.any(axis=1) & (moved.sum(axis=1) >= 3)
+    found[1:-1] = ~curved.any(axis=1) & (moved.sum(axis=1) >= 3)
     return found
 
 
@@ -104,16 +104,16 @@ def _check_rolls(known: Settlements) -> None:
     # The steps from month to month are the curve's shape, which a day's news changes little.
     steps = np.diff(known.prices[:, months], axis=1)
     before, after = steps[:-1], steps[1:]
-    slipped = np.zeros(len(after), dtype=np.bool_)
+    misrolled = np.zeros(len(after), dtype=np.bool_)
     for earlier, later in ((slice(1, None), slice(-1)), (slice(-1), slice(1, None))):
         along = np.abs(after[:, later] - before[:, earlier])
         level = np.abs(after[:, later] - before[:, later])
         both = ~np.isnan(along + level)
         closer = 4 * np.sum(along, axis=1, where=both) < np.sum(level, axis=1, where=both)
-        slipped |= closer & (both.sum(axis=1) >= 3)
-    if not slipped.any():
+        misrolled |= closer & (both.sum(axis=1) >= 3)
+    if not misrolled.any():
         return
-    days = known.days[1:][slipped]
+    days = known.days[1:][misrolled]
     message = (
         f"market.quote_history: the positions seem to roll on other days than their contracts are "
         f"taken to expire, going by the curve's shape on {_listed(days)}. Give `expiries`, with "

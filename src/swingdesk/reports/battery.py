@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from swingdesk.delivery.timeline import DAYS_PER_YEAR
 from swingdesk.desk.deal import Deal
 from swingdesk.reports.figures import Figure
 from swingdesk.reports.page import Fact, Units
-
-_DAYS_PER_YEAR = 365
 
 
 def cycle_fact(name: str, cycles: float, deal: Deal) -> Fact:
@@ -23,7 +22,7 @@ def battery_facts(deal: Deal, value: float, schedule: pd.DataFrame, units: Units
     yield Fact("Expected discharge", Figure(cycles * deal.battery.energy, decimals=0), "MWh")
     yield cycle_fact("Expected cycles", cycles, deal)
     if isinstance(power := deal.battery.power, float) and power:
-        yearly = value / power * _DAYS_PER_YEAR / len(deal.delivery.days)
+        yearly = value / power * DAYS_PER_YEAR / len(deal.delivery.days)
         yield Fact("Value per MW and year", Figure(yearly, decimals=0), units.money)
 
 

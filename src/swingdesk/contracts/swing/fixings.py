@@ -9,10 +9,10 @@ import pandas as pd
 from swingdesk.base.arrays import Dates, Floats, Ints
 from swingdesk.base.errors import InputError
 from swingdesk.contracts.swing.indexation import Component
-from swingdesk.delivery.alignment import TimeSeries, by_period, is_daily
+from swingdesk.delivery.alignment import TimeSeries, by_period, row_days
 from swingdesk.delivery.calendar import Delivery
+from swingdesk.delivery.holidays import LONGEST_GAP
 
-_LONGEST_GAP = 5  # days without a published index: a weekend with holidays around it
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _LAST_DAYS = 10 * _DAY  # of a month, in which the next one's future expires
 
@@ -85,18 +85,11 @@ def fixings(
     return Fixings(of_period, resets, known, days[used & ~gone], weights[:, used & ~gone])
 
 
-def _dates(series: "pd.Series[float]", delivery: Delivery) -> Dates:
-    stamps = pd.DatetimeIndex(series.index)
-    if not is_daily(series) and stamps.tz is not None:
-        stamps = delivery.local(stamps).tz_localize(None) - min(delivery.opening, dt.timedelta())
-    return stamps.to_numpy().astype("datetime64[D]")
-
-
 def _traded_yet(index: Component, delivery: Delivery, today: dt.date) -> bool:
     """False if this month has so far had only a few days, and a history has no price for them."""
-    if not isinstance(index.history, pd.Series) or today.day > _LONGEST_GAP:
+    if not isinstance(index.history, pd.Series) or today.day > LONGEST_GAP:
         return True
-    dates, now = _dates(index.history, delivery), np.datetime64(today)
+    dates, now = row_days(index.history, delivery), np.datetime64(today)
     return bool(((dates < now) & (dates >= now.astype("datetime64[M]"))).any())
 
 
@@ -115,7 +108,7 @@ def published_indices(
             )
         found[fixed] = np.nan if given is None else given
         return found
-    dates = _dates(given, delivery)
+    dates = row_days(given, delivery)
     own = dates.astype("datetime64[M]")
     if ((dates + _LAST_DAYS).astype("datetime64[M]") > own).all():
         raise InputError(
@@ -144,7 +137,7 @@ def _past_mean(index: Component, days: Dates, delivery: Delivery, key: str) -> f
     if not isinstance(index.history, pd.Series):
         remedy = f"Give a table of its dates and values{f', or {other}' if index.follows else ''}."
         raise InputError(f"{key}.history: {need}. {remedy}")
-    dates, values = _dates(index.history, delivery), index.history.to_numpy()
+    dates, values = row_days(index.history, delivery), index.history.to_numpy()
     inside = (dates >= days[0]) & (dates <= days[-1])
     if (dates == dates.astype("datetime64[M]")).all() and not index.follows:
         complete = inside.any()
@@ -153,13 +146,13 @@ def _past_mean(index: Component, days: Dates, delivery: Delivery, key: str) -> f
         opening = days[0].astype("datetime64[M]") if index.follows else dates[0]
         earlier = dates[(dates < days[0]) & (dates >= opening)][-1:]
         edges = np.concatenate([[days[0] - _DAY], dates[inside], [days[-1] + _DAY]])
-        complete = np.diff(edges).max() <= (_LONGEST_GAP + 1) * _DAY
+        complete = np.diff(edges).max() <= (LONGEST_GAP + 1) * _DAY
         if not inside.any():  # a month that opens with days on which nothing is published
-            complete = earlier.size and days[-1] - earlier[0] <= _LONGEST_GAP * _DAY
+            complete = earlier.size and days[-1] - earlier[0] <= LONGEST_GAP * _DAY
             inside = np.isin(dates, earlier)
     if not complete:
         raise InputError(
-            f"{key}.history: {need}, but the table misses more than {_LONGEST_GAP} of those "
+            f"{key}.history: {need}, but the table misses more than {LONGEST_GAP} of those "
             f"days running. Add them, or give {other}."
         )
     return float(values[inside].mean())

@@ -16,11 +16,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path, PurePath
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from swingdesk.base.errors import InputError
-from swingdesk.delivery.calendar import Delivery
 from swingdesk.desk.book.release import release
+
+if TYPE_CHECKING:  # else pandas would load into every Dask worker, which only passes jobs on
+    from swingdesk.delivery.calendar import Delivery
 
 Answer = dict[str, Any]
 
@@ -45,14 +47,18 @@ def packed(job: object) -> bytes:
 
 class _PortablePickler(pickle.Pickler):
     def reducer_override(self, obj: object) -> Any:
+        from swingdesk.delivery.calendar import Delivery
+
         if isinstance(obj, Delivery):
             return _shared_delivery, (tuple(obj.model_dump().items()),)
         return (_local_path, (obj.as_posix(),)) if isinstance(obj, PurePath) else NotImplemented
 
 
 @lru_cache(16)
-def _shared_delivery(fields: tuple[tuple[str, Any], ...]) -> Delivery:
+def _shared_delivery(fields: tuple[tuple[str, Any], ...]) -> "Delivery":
     """One object for all deals of a delivery, so that its calendar is worked out once."""
+    from swingdesk.delivery.calendar import Delivery
+
     return Delivery(**dict(fields))
 
 

@@ -39,8 +39,8 @@ class _Path:
     def on(self, day: int) -> "pd.Series[float]":
         """Real up to so many days after the valuation date, and expected from then on."""
         day = min(day, len(self.days) - 1)
-        strayed = self.real[day] / self.real[0] * self.forward[0] / self.forward[day]
-        prices = np.where(self.days <= self.days[day], self.real, self.forward * strayed)
+        ratio = self.real[day] / self.real[0] * self.forward[0] / self.forward[day]
+        prices = np.where(self.days <= self.days[day], self.real, self.forward * ratio)
         return pd.Series(prices, pd.DatetimeIndex(self.days))
 
 

@@ -8,9 +8,10 @@ from scipy.special import bdtrc
 
 from swingdesk.base.arrays import Flags
 from swingdesk.contracts.replay import earned
+from swingdesk.delivery.holidays import LONGEST_GAP
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.trading.costs import END, RealCosts
-from swingdesk.desk.trading.market import LONGEST_GAP, Spots, real_days, terms_of
+from swingdesk.desk.trading.market import Spots, real_days, terms_of
 from swingdesk.desk.trading.rehedge import Rehedging
 from swingdesk.desk.trading.simulated import can_trade_spot, is_revealed_by_day, unquoted_notes
 from swingdesk.hedging.terms import Risk

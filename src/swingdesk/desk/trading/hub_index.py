@@ -5,14 +5,15 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from swingdesk.base.arrays import Dates, Floats, Ints
+from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.errors import InputError
 from swingdesk.contracts.swing.fixings import fixings, published_indices
 from swingdesk.contracts.swing.indexation import Component
+from swingdesk.delivery.alignment import row_days
+from swingdesk.delivery.holidays import LONGEST_GAP
 from swingdesk.delivery.products import product_on
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.month_forwards import month_forwards, next_month_prices
-from swingdesk.desk.trading.market import LONGEST_GAP
 from swingdesk.hedging.trading.days import expiries_of
 
 
@@ -29,9 +30,8 @@ class HubIndex:
         self._months, self._of_period = fixed.resets, fixed.of_period
         self._opening, self._forwards = deal._curve.prices, month_forwards(deal, fixed, key)
         self._hours = delivery.hours / np.bincount(fixed.of_period, delivery.hours)[fixed.of_period]
-        rows = pd.Series([], pd.DatetimeIndex([]), float) if history is None else history
-        self._dates: Dates = rows.index.tz_localize(None).to_numpy().astype("datetime64[D]")  # type: ignore[attr-defined]
-        self._prices = rows.to_numpy()
+        rows = pd.Series(np.empty(0), pd.DatetimeIndex([])) if history is None else history
+        self._dates, self._prices = row_days(rows, delivery), rows.to_numpy()
         months = [
             product_on(month.astype("datetime64[D]").item(), "month") for month in fixed.resets
         ]

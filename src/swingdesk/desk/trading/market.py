@@ -10,7 +10,7 @@ from swingdesk.base.arrays import Dates, Flags, Floats
 from swingdesk.base.errors import InputError
 from swingdesk.delivery.alignment import TimeSeries, by_period, is_daily, is_monthly
 from swingdesk.delivery.calendar import Delivery
-from swingdesk.delivery.holidays import weekday
+from swingdesk.delivery.holidays import LONGEST_GAP, weekday
 from swingdesk.delivery.products import Product, products_over
 from swingdesk.delivery.timeline import Timeline
 from swingdesk.desk.deal import Deal
@@ -19,7 +19,6 @@ from swingdesk.hedging.trading.terms import Trading
 from swingdesk.market.history import price_grid
 from swingdesk.market.settlements import Settlements
 
-LONGEST_GAP = 5  # days without a price: a weekend with holidays around it
 _WEEK = 7
 
 

@@ -10,9 +10,9 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.progress import track
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import resolve
-from swingdesk.desk.trading.beyond import LaterFutures, ModelledFutures
 from swingdesk.desk.trading.costs import RealCosts
-from swingdesk.desk.trading.later import LaterDeals
+from swingdesk.desk.trading.later_deals import LaterDeals
+from swingdesk.desk.trading.later_futures import LaterFutures, ModelledFutures
 from swingdesk.desk.trading.market import terms_of
 from swingdesk.engines.policy import Policy
 from swingdesk.engines.solve import solve
@@ -103,10 +103,12 @@ class Policies:
     def _is_due(self, mark: Mark, first: Mark) -> bool:
         """Whether the policy that began with the mark `first` is to be replaced."""
         age, priced = mark.day - first.day, self.priced[mark.day]
-        misses, curve = (np.abs(each[priced:]).sum() for each in (mark.misses, mark.reading.curve))
+        residuals, curve = (
+            np.abs(each[priced:]).sum() for each in (mark.residuals, mark.reading.curve)
+        )
         # The model fixes an index on calendar days, but the real one stops with its future.
         has_fixed = priced > 0 and any(s[priced - 1] for s in first.strikes.open_shares.values())
-        misfit = misses > _MISFIT * curve and age > 1
+        misfit = residuals > _MISFIT * curve and age > 1
         return bool(age >= terms_of(self._deal).solve_days or misfit or has_fixed)
 
     def evenings(self) -> Iterator[Evening]:

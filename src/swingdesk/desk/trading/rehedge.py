@@ -13,8 +13,8 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import serial_blas
 from swingdesk.contracts.replay import earned, replay
 from swingdesk.desk.deal import Deal
-from swingdesk.desk.trading.beyond import LaterHedge
 from swingdesk.desk.trading.costs import RealCosts
+from swingdesk.desk.trading.later_futures import LaterHedge
 from swingdesk.desk.trading.market import terms_of
 from swingdesk.desk.trading.policies import Evening, Policies
 from swingdesk.hedging.terms import Risk
@@ -86,7 +86,7 @@ class Rehedging:
                     held = _Held(evening, outside, -later.exposures, self._profit(evening))
                     if mark.horizon > day:
                         row["value_at_risk"] = self._risk.of(self._moves(held)) - jump
-                rest = mark.continuation + deltas[mark.chosen :] @ mark.misses[mark.chosen :]
+                rest = mark.continuation + deltas[mark.chosen :] @ mark.residuals[mark.chosen :]
                 row["value"] = float(rest + self._waiting(evening) @ curve - jump)
                 row["hedge"] = hedge.profit(curve)[0] + later.profit(day)
                 row |= {"costs": self._paid, "chosen": mark.chosen}
@@ -116,7 +116,7 @@ class Rehedging:
         mark, curve = evening.mark, evening.mark.reading.curve
         cash = earned(self._rules, evening.volumes, curve) if mark.chosen else 0.0
         hedge = self._hedge.profit(curve)[0] + self._later.profit(mark.day) - self._paid
-        return float(cash + mark.continuation + mark.deltas @ mark.misses + hedge)
+        return float(cash + mark.continuation + mark.deltas @ mark.residuals + hedge)
 
     def _trade(self, evening: Evening) -> None:
         hedge, day = self._hedge, evening.mark.day
@@ -150,11 +150,11 @@ class Rehedging:
         """The part of the change in profit that the move of the model's factors does not give."""
         old, new, futures = held.evening.mark, evening.mark, self._policies.futures
         ahead = slice(new.chosen, None)
-        misses = (new.deltas * new.misses - old.deltas * old.misses)[ahead].sum()
+        residuals = (new.deltas * new.residuals - old.deltas * old.residuals)[ahead].sum()
         hedge = held.outside @ (new.reading.residual - old.reading.residual)
         later = held.later @ np.nan_to_num(futures.prices(new.day) - futures.prices(old.day))
         modelled = np.sum(self._later_moves(held, new.day, new.reading.factors))
-        return float(misses + hedge + later - modelled)
+        return float(residuals + hedge + later - modelled)
 
     def _table(self, marks: pd.DataFrame, sold: pd.DataFrame, volumes: Floats) -> pd.DataFrame:
         priced, record = self._priced, replay(self._rules, volumes)

@@ -1,9 +1,9 @@
 """One policy on real days: its decisions, and each evening's value and deltas.
 
 The policy is solved once for some days. Real prices and strikes differ a little from those that
-its model gives at the day's factors, and those misses count to first order:
+its model gives at the day's factors, and those residuals count to first order:
 
-    value = the policy's continuation value + Σ delta × (the price's miss − the strike's)
+    value = the policy's continuation value + Σ delta × (the price's residual − the strike's)
 
 Deltas are means over paths that set out from the day's factors and state. All days' paths run side
 by side, on the same random numbers for the same calendar day, so that a hedge moves only with the
@@ -44,7 +44,7 @@ class Mark:
     day: int
     reading: Reading
     strikes: Strikes
-    misses: Floats
+    residuals: Floats
     """The real price less the real strike, beyond the model's."""
     chosen: int
     """The number of periods whose volumes are fixed."""
@@ -56,7 +56,7 @@ class Mark:
     """Of the periods that are not fixed, at a constant strike."""
     net_deltas: Floats = field(default_factory=lambda: np.empty(0))
     """Less what an index that follows the market takes back."""
-    gains: Floats = field(default_factory=lambda: np.zeros(_PATHS))
+    gains: Floats = field(default_factory=lambda: np.empty(0))
     """By path: what those periods have earned and are worth at the horizon."""
     curves: Floats = field(default_factory=lambda: np.empty(0))
     """By path and period: the change in the curve by then."""
@@ -87,6 +87,7 @@ class Marker:
         rules = policy.problem.rules
         self._strikes = rules.flow.strike[rules.delivers]
         self._driver, self._factors = Driver(policy, 1), policy.process.start(1)
+        self._paths = 2 if policy.process.certain else _PATHS  # one antithetic pair, or many
         self._running: list[_Paths] = []
 
     def _whole(self, periods: slice) -> slice:
@@ -104,37 +105,40 @@ class Marker:
             factors = process.with_sums(stage, self._factors, factors)
             modelled = modelled if process.collar is None else process.collar.uncapped[ahead]
             modelled = modelled + process.uncapped_moves(stage, factors, ahead)[0]
-        misses, later = reading.residual.copy(), slice(whole.stop, None)
-        limits = (np.broadcast_to(limit, len(misses))[later] for limit in strikes.limits)
-        misses[later] -= strikes.paid[later] - np.clip(modelled, *limits)
+        residuals, later = reading.residual.copy(), slice(whole.stop, None)
+        limits = (np.broadcast_to(limit, len(residuals))[later] for limit in strikes.limits)
+        residuals[later] -= strikes.paid[later] - np.clip(modelled, *limits)
         prices = reading.curve[whole] - (strikes.paid[whole] - self._strikes[chosen])
         self._factors, (volumes, continuation) = factors, self._step(factors, prices[None])
         mark = Mark(
-            self._first_day + stage, reading, strikes, misses, whole.stop, continuation, horizon
+            self._first_day + stage, reading, strikes, residuals, whole.stop, continuation, horizon
         )
         if horizon is not None:
-            self._set_out(mark, stage)
+            self._start_paths(mark, stage)
         return volumes, mark
 
-    def _set_out(self, mark: Mark, stage: int) -> None:
+    def _start_paths(self, mark: Mark, stage: int) -> None:
         market, driver, factors = self._market, self._driver, mark.reading.factors
         later = slice(market.timeline.priced(stage).stop, len(market.curve))
         sensitivities, forwards = np.ones((2, len(market.curve)))
         sensitivities[later] = market.sensitivities(stage, factors, later)[0]
         forwards[later] = market.forwards(stage, factors, later)[0]
-        mark.deltas, mark.net_deltas = np.zeros((2, len(mark.misses)))
-        mark.curves = np.zeros((_PATHS, len(mark.misses)))
-        starts = np.repeat(self._factors, _PATHS, axis=0)
+        mark.deltas, mark.net_deltas = np.zeros((2, len(mark.residuals)))
+        mark.gains = np.zeros(self._paths)
+        mark.curves = np.zeros((self._paths, len(mark.residuals)))
+        starts = np.repeat(self._factors, self._paths, axis=0)
         mark.factors = starts[:, : market.dimension]
         self._running.append(_Paths(mark, starts, sensitivities, forwards))
-        driver.states = np.vstack([driver.states, np.repeat(driver.states[:1], _PATHS, axis=0)])
+        driver.states = np.vstack(
+            [driver.states, np.repeat(driver.states[:1], self._paths, axis=0)]
+        )
 
     def _step(self, real_factors: Floats, real_prices: Floats) -> tuple[Floats, float]:
         """The real path is the first row. Returns its volumes and its continuation value."""
         process, stage = self._process, self._stage
         rng = generator(self._seed, "deltas by day", self._first_day + stage)
-        half, state = rng.standard_normal((_PATHS // 2, process.shocks)), rng.bit_generator.state
-        normals = np.vstack([half, -half])
+        half = rng.standard_normal((self._paths // 2, process.shocks))
+        normals, state = np.vstack([half, -half]), rng.bit_generator.state
         for paths in self._running:
             rng.bit_generator.state = state
             paths.factors = process.advance(stage, paths.factors, normals, rng)
@@ -144,7 +148,7 @@ class Marker:
         move = self._driver.step(factors, (factors, prices)).move
         self._add_deltas(stage, factors[1:], move.volumes[1:])
         for at, paths in enumerate(self._running):
-            rows = slice(1 + at * _PATHS, 1 + (at + 1) * _PATHS)
+            rows = slice(1 + at * self._paths, 1 + (at + 1) * self._paths)
             self._add_moves(paths, stage, move.cash[rows], move.worth[rows])
         self._stage = stage + 1
         return move.volumes[0], self._discount * float(move.worth[0] - move.cash[0])
@@ -157,7 +161,7 @@ class Marker:
         whole, followed = self._whole(chosen), self._running[0].mark.strikes.open_shares
 
         def means(sensitivities: Floats | float) -> Floats:
-            stakes = (volumes * sensitivities).reshape(len(self._running), _PATHS, -1)
+            stakes = (volumes * sensitivities).reshape(len(self._running), self._paths, -1)
             return np.asarray(stakes.mean(axis=1) * self._exposure[chosen])
 
         gross = means(market.sensitivities(stage, factors[:, : market.dimension], chosen))

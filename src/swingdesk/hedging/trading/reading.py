@@ -19,7 +19,7 @@ _PATHS = 512
 _RIDGE = 1e-3  # of the prices' variance: real quotes are noisier than a model's
 _REACH = 1.25  # times the sample's range, beyond which a regression is not trusted
 
-Beyond = Callable[[int, Floats], Floats | None]
+LaterFuture = Callable[[int, Floats], Floats | None]
 """From a stage and rows of factors: a later future's price on each, and then its real one."""
 
 
@@ -39,8 +39,8 @@ class Reading:
 class FactorReader:
     """Reads one stage a call. The periods of `process` are the deal's last."""
 
-    def __init__(self, process: Process, listing: Listing, seed: int, beyond: Beyond) -> None:
-        self._process, self._listing, self._beyond = process, listing, beyond
+    def __init__(self, process: Process, listing: Listing, seed: int, later: LaterFuture) -> None:
+        self._process, self._listing, self._later = process, listing, later
         self._samples = enumerate(process.walk(_PATHS, generator(seed, "reading")))
         self._residual = np.zeros(len(listing.means))
         self._offset = len(self._residual) - len(process.curve)
@@ -59,7 +59,7 @@ class FactorReader:
         if is_fresh:
             futures = process.forwards(stage, sample, later) @ listing.means[ahead:, live]
             self._seen = np.vstack([futures, quotes[live]])
-            if not live.any() and (prices := self._beyond(stage, sample)) is not None:
+            if not live.any() and (prices := self._later(stage, sample)) is not None:
                 self._seen = prices[:, None]
         if priced.stop > priced.start:  # the day's mean alone: real days have shapes of their own
             real = (curve - self._residual)[self._offset + priced.start : ahead]
@@ -72,7 +72,7 @@ class FactorReader:
         curve, modelled, first = curve.copy(), curve.copy(), self._offset + priced.start
         modelled[first:] = process.forwards(stage, factors, slice(priced.start, later.stop))[0]
         curve[ahead:] = (modelled + self._residual)[ahead:]
-        misses = (quotes - curve @ listing.means) * listing.strip.totals
-        change = is_fresh * misses[live] @ listing.power(live)
+        errors = (quotes - curve @ listing.means) * listing.strip.totals
+        change = is_fresh * errors[live] @ listing.power(live)
         self._residual = self._residual + change
         return Reading(stage, factors, curve + change, self._residual, modelled)

@@ -24,7 +24,7 @@ _RIDGE = 1.0  # in paths
 
 
 @dataclass(frozen=True, eq=False)
-class _Seen:
+class _Observation:
     """What is known on one trading day. Arrays are by path."""
 
     day: int
@@ -36,12 +36,12 @@ class _Seen:
 class _Recorder:
     def __init__(self, process: Process, days: dict[int, int], exercises: list[PolicyRun]) -> None:
         self.process, self._days, self._exercises = process, days, exercises
-        self.seen: list[_Seen] = []
+        self.seen: list[_Observation] = []
 
     def step(self, stage: int, factors: Floats) -> None:
         if stage in self._days:
             states = np.hstack([exercise.states for exercise in self._exercises])
-            self.seen.append(_Seen(self._days[stage], stage, factors.copy(), states))
+            self.seen.append(_Observation(self._days[stage], stage, factors.copy(), states))
 
 
 def rebalanced_profits(
@@ -87,7 +87,7 @@ def _groups(volumes: Floats, day_of: Ints) -> tuple[Ints, Floats]:
     return firsts, (group.ravel() == np.arange(len(firsts))[:, None]).astype(float)
 
 
-def _expected(targets: Floats, seen: _Seen, sample: Sample) -> Floats:
+def _expected(targets: Floats, seen: _Observation, sample: Sample) -> Floats:
     """On the judged paths, from `targets` on the fitting ones."""
     fitting = sample.fitting
     basis = Basis.over(sample.market.process, seen.stage, seen.factors[fitting])

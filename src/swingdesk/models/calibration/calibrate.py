@@ -1,4 +1,4 @@
-"""A fitted model, bent so that it reprices the quoted options."""
+"""A fitted model, with its volatilities scaled so that it reprices the quoted options."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from swingdesk.base.errors import InputError, warn, withheld
 from swingdesk.market.option_board import Board
 from swingdesk.market.options.black import Option
 from swingdesk.market.quotes import some_of
-from swingdesk.models.calibration.bending import KINDS, Bending
+from swingdesk.models.calibration.multipliers import KINDS, Multipliers
 from swingdesk.models.calibration.pricing import model_volatility, process_for
 from swingdesk.models.factor import SLOW_BELOW, typical
 from swingdesk.models.factor_model import FactorModel
@@ -94,10 +94,10 @@ def _calibrated(model: Model, board: Board, by_calendar: bool = False) -> tuple[
     quoted = np.array([row.volatility for row in rows])
     if (np.abs(volatilities_under(model, options, board) - quoted) < _CLOSE / 2).all():
         return model, ["The model already reprices the options, so it is unchanged."]
-    bending = Bending(model, options, board.delivery, board.valuation_date)
-    found = _search(bending, options, quoted, board, by_calendar)
+    multipliers = Multipliers(model, options, board.delivery, board.valuation_date)
+    found = _search(multipliers, options, quoted, board, by_calendar)
     _warn_of_misses([str(row.quote) for row in rows], quoted, found.volatilities)
-    scales = bending.scales(found.logs)
+    scales = multipliers.scales(found.logs)
     furthest = int(np.abs(np.log(scales.to_numpy())).argmax())
     if not 1 / _SUSPECT_SCALE <= (scale := scales.iloc[furthest]) <= _SUSPECT_SCALE:
         warn(
@@ -105,7 +105,7 @@ def _calibrated(model: Model, board: Board, by_calendar: bool = False) -> tuple[
             f"for {scales.index[furthest]:%b-%y}. Check that both are of one market."
         )
     met = int((np.abs(found.volatilities - quoted) <= TOLERANCE).sum())
-    how = _HOW[bending.kinds_in(found.logs) - 1]
+    how = _HOW[multipliers.kinds_in(found.logs) - 1]
     notes = [
         f"{how}, to meet {met} of {len(rows)} at-the-money quotes. The scale runs from "
         f"{scales.min():.2f} to {scales.max():.2f}."
@@ -122,20 +122,20 @@ class _Found:
 
 
 def _search(
-    bending: Bending, options: list[Option], quoted: Floats, board: Board, by_calendar: bool
+    multipliers: Multipliers, options: list[Option], quoted: Floats, board: Board, by_calendar: bool
 ) -> _Found:
     """Meet all the quotes. If they conflict, give up the one that is furthest off, and so on."""
     used, gaps = np.ones(len(options), np.bool_), np.zeros(len(options))
     rounds = 0
     while True:
         # `gaps` are what the exact volatilities add to the first-order ones.
-        logs, misses = _simplest(bending, quoted - gaps, used, by_calendar)
+        logs, misses = _simplest(multipliers, quoted - gaps, used, by_calendar)
         if rounds and np.abs(misses).max() > TOLERANCE and used.sum() > 1:
             used[np.abs(misses).argmax()] = False
             continue
-        model = bending.model(logs)
+        model = multipliers.model(logs)
         exact = volatilities_under(model, options, board)
-        gaps, earlier = np.nan_to_num(exact - bending.volatilities(logs)), gaps
+        gaps, earlier = np.nan_to_num(exact - multipliers.volatilities(logs)), gaps
         rounds += 1
         if rounds > _ROUNDS // 3:  # at very high volatilities a whole correction overshoots
             gaps = (gaps + earlier) / 2
@@ -144,13 +144,13 @@ def _search(
 
 
 def _simplest(
-    bending: Bending, targets: Floats, used: Flags, by_calendar: bool
+    multipliers: Multipliers, targets: Floats, used: Flags, by_calendar: bool
 ) -> tuple[Floats, Floats]:
     """The logarithms and their misses. A further kind of multiplier must halve the misses."""
     best = np.zeros(0), np.full(len(targets), np.inf)
     for kinds in range(1 + by_calendar, KINDS + 1):
-        logs = bending.solve(targets, used, kinds, _STIFFNESS if by_calendar else 1.0)
-        misses = np.where(used, bending.volatilities(logs) - targets, 0.0)
+        logs = multipliers.solve(targets, used, kinds, _STIFFNESS if by_calendar else 1.0)
+        misses = np.where(used, multipliers.volatilities(logs) - targets, 0.0)
         if np.abs(misses).max() < np.abs(best[1]).max() / 2:
             best = logs, misses
         if np.abs(best[1]).max() <= _CLOSE:

@@ -17,7 +17,7 @@ from swingdesk.models.model import Fit
 
 
 @dataclass(frozen=True, eq=False)
-class _Further(Past):
+class _BacktestPast(Past):
     """The volumes of a backtest, after any that the deal had taken before it."""
 
     earlier: Past | None = None
@@ -54,7 +54,9 @@ class LaterDeals:
         vars(later)["_curve"] = Curve(curve[first:].copy())
         vars(later)["_discounts"] = deal._discounts  # no later rates are known
         given = volumes if len(volumes) else None
-        later._past = _Further(deal._whole, rest, first, float(volumes.sum()), given, deal._past)
+        later._past = _BacktestPast(
+            deal._whole, rest, first, float(volumes.sum()), given, deal._past
+        )
         due = (today - self.fitted_on[-1]).days >= terms_of(deal).refit_days
         with withheld():  # they would repeat those of the valuation date
             try:

@@ -1,4 +1,4 @@
-"""Multipliers that bend a factor model's volatilities to quoted ones.
+"""Multipliers that scale a factor model's volatilities to quoted ones.
 
 There are three kinds, and each is used only if the ones before it cannot meet the quotes:
 
@@ -35,7 +35,7 @@ _MISS_WEIGHT = 500.0  # of a miss in volatility, against a step in a logarithm
 _FADE_MONTHS = 12.0  # over which the scale returns to 1 where nothing is quoted
 
 
-class Bending:
+class Multipliers:
     def __init__(
         self, model: FactorModel, options: Sequence[Option], delivery: Delivery, today: dt.date
     ) -> None:
@@ -158,8 +158,8 @@ class Bending:
         for at, factor in enumerate(factors):
             if (part := slow if factor.is_slow else fast).any():
                 own = on_dates(factor.volatility, days, f"model.factors[{at + 1}].volatility")
-                bent = own * np.exp(np.append(part, 0))[_span_of(edges, days)]
-                factors[at] = factor.replace(volatility=_table(days, bent))
+                scaled = own * np.exp(np.append(part, 0))[_span_of(edges, days)]
+                factors[at] = factor.replace(volatility=_table(days, scaled))
         return model.with_factors(factors, slow_scale=slow_scale)
 
 
