@@ -47,7 +47,7 @@ def compare(path):
     (a, b), (c, d) = ((each["bounds"]["lower"], each["bounds"]["upper"]) for each in (old, new))
     print(
         f"{path.stem}: {seconds[1]:.1f} s against {seconds[0]:.1f} s, "
-        f"{seconds[0] / seconds[1]:.1f} times as fast, {megabytes:,.0f} MB. Bounds "
+        f"{seconds[0] / seconds[1]:.1f} times as fast, {megabytes:,.0f} MB a process. Bounds "
         f"{(d - c) / new['value']:.3%} wide against {(b - a) / old['value']:.3%}, which they "
         f"{'overlap' if max(a, c) <= min(b, d) else 'DO NOT overlap'}.",
         flush=True,

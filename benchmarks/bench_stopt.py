@@ -4,15 +4,20 @@ Quality is how far below the proven upper bound a policy's expected profit lies.
 every policy on the same fresh paths, and takes the noise out with one close value function.
 Each library tries settings from cheap to dear. For each quality, the cheapest are compared twice:
 
-- on the time to fit the policy;
-- on the time to a lower bound, which also has to measure the policy on fresh paths. Each library
-  does that without the judge, on a sample whose time is scaled to the standard error wanted.
+- on the time to fit the policy, from the deal's terms in memory: grids, paths and regressions;
+- on the time to a lower bound, which is that fit plus a run of the policy on enough fresh paths
+  for one standard error. Each library does that without the judge. A first sample, which neither
+  pays for, says how many paths are enough. swingdesk then runs them. StOpt's would take minutes,
+  so its first sample's time is scaled up.
+
+Imports, compiling and the upper bound are timed on neither side.
 """
 
 import os
 
 os.environ |= dict.fromkeys(("SWINGDESK_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
+import math
 import sys
 import time
 from dataclasses import replace
@@ -33,7 +38,7 @@ QUALITIES = (0.005, 0.003, 0.002)  # shares of the value
 STANDARD_ERROR = 0.0005  # of a lower bound, as a share of the value
 JUDGING_PATHS, BRANCHES = 384, 4
 # Fitting paths and refinement.
-OURS = [(48, 0.1), (64, 0.1), (128, 0.1)]
+OURS = [(48, 0.1), (128, 0.1), (208, 0.1), (304, 0.3)]
 # The fields of `stopt_storage.Settings`.
 THEIRS = [
     (3000, 10_000, (3, 1, 1), 3),
@@ -55,8 +60,13 @@ class Ours:
         move = self.policy.decide(day, self._continuations[day], factors, prices, states)
         return move.states, move.cash
 
-    def sample(self):
-        return earnings(self.policy, 768, BRANCHES, 1, "valuing")[0]
+    def lower_bound(self, error):
+        """The policy's mean profit, and the seconds that it takes to this standard error."""
+        first = earnings(self.policy, 768, BRANCHES, 1, "pilot")[0]
+        paths = max(math.ceil(first.samples * (first.standard_error / error) ** 2), 96)
+        started = time.process_time()
+        earnings(self.policy, paths, BRANCHES, 1, "valuing")
+        return first, time.process_time() - started
 
 
 class Theirs:
@@ -76,7 +86,12 @@ class Theirs:
         changes, cash = self.policy.decide(day, factors, prices[:, 0], states[:, 0])
         return states + changes[:, None], cash
 
-    def sample(self, pairs=1500):
+    def lower_bound(self, error):
+        started = time.process_time()
+        first = self._sample()
+        return first, (time.process_time() - started) * (first.standard_error / error) ** 2
+
+    def _sample(self, pairs=1500):
         """Mirrored paths, less a hedge: by month, each shock times the price, with and without the
         level held. All of those have a mean of zero."""
         process, rng = self._process, generator(1, "valuing")
@@ -142,15 +157,13 @@ def cheapest(judge, kind, deal, trials):
     for settings in trials:
         rival = kind(deal, *settings)
         short = judge.shortfall(rival)
-        started = time.process_time()
-        own = rival.sample()
-        scale = (own.standard_error / (STANDARD_ERROR * judge.value)) ** 2
-        whole = rival.seconds + scale * (time.process_time() - started)
+        own, sampling = rival.lower_bound(STANDARD_ERROR * judge.value)
+        whole = rival.seconds + sampling
         expected = judge.value * (1 + judge.gap - short.mean)
         assert abs(own.mean - expected) < 4 * own.standard_error + 0.002 * expected, "misjudged"
         print(
             f"  {rival.label:50}{short.mean:7.3%} ± {short.standard_error:.3%}"
-            f"{rival.seconds:8.2f}{whole:10.1f}  {rival.remark}",
+            f"{rival.seconds:8.2f}{whole:10.2f}  {rival.remark}",
             flush=True,
         )
         for quality in QUALITIES:

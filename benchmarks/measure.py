@@ -1,5 +1,6 @@
 """What the benchmarks share: the reference deals, and how time and memory are taken."""
 
+import compileall
 import io
 import os
 import subprocess
@@ -43,4 +44,6 @@ def first_release():
         archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "src"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
+    for source in (folder / "src", ROOT / "src"):  # as installed, so that neither side has to
+        compileall.compile_dir(source, quiet=1)
     return os.environ | {"PYTHONPATH": str(folder / "src")}

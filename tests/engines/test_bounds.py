@@ -1,15 +1,22 @@
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from deals import QUICK, by_quadrature, daily, one_factor, random_swing, swing_deal
+from scipy.stats import kstest
 
 import swingdesk
 from swingdesk.base import replay
 from swingdesk.desk.position import resolve
+from swingdesk.engines.basis import Basis
 from swingdesk.engines.bounds import Trial
 from swingdesk.engines.branches import branch, control_corrections
 from swingdesk.engines.lattice.policy import LatticePolicy
 from swingdesk.engines.settings import Engine
+from swingdesk.solvers.merge.problem import VolumeProblem
+from swingdesk.solvers.problem import recursed, unpenalised
 
 SMALL = {"days": 6, "lead": 2, "total": {"min": 2, "max": 4}, "model": one_factor(60, 2)}
 
@@ -153,3 +160,47 @@ def test_a_job_beyond_the_memory_limit_is_refused_with_the_setting_to_lower(monk
     monkeypatch.setenv("SWINGDESK_MEMORY_GB", "0.05")
     with pytest.raises(swingdesk.InputError, match=r"need about [\d.]+ GB.*engine.fitting_paths"):
         swingdesk.value(swing_deal(engine={"kind": "lsmc", "fitting_paths": 5_000_000}))
+
+
+@pytest.mark.parametrize("shocks", [1, 3])
+def test_the_branch_that_a_path_takes_has_the_steps_own_law(shocks):
+    factors = [{"mean_reversion": 0, "volatility": 365**0.5}] * shocks
+    model = {"kind": "multi-factor", "distribution": "normal", "factors": factors, "correlation": 0}
+    _, process = resolve(swing_deal(model=model))
+    rng = np.random.default_rng(0)
+    samples = branch(process, 1, process.start(20_000), 8, rng)
+    taken = samples.factors[samples.one_each(rng)]
+    for column in (*taken.T, taken.sum(axis=1) / shocks**0.5):
+        assert kstest(column, "norm").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("spreads", [False, True])
+@pytest.mark.parametrize("distribution", ["normal", "lognormal"])
+def test_a_linear_process_has_the_basis_of_any_other(distribution, spreads):
+    factors = [{"mean_reversion": k, "volatility": 0.5} for k in (90, 4, 0)]
+    model = {"kind": "multi-factor", "distribution": distribution, "factors": factors}
+    _, process = resolve(swing_deal(days=6, model=model | {"correlation": 0.2}))
+    general = copy(process)
+    general.linear = False
+    for stage, sample in enumerate(process.walk(300, np.random.default_rng(0))):
+        quick, plain = (
+            Basis.over(own, stage, sample, spreads=spreads) for own in (process, general)
+        )
+        assert quick(sample) == pytest.approx(plain(sample), abs=1e-8)
+
+
+def test_a_coarse_volume_grid_does_not_blow_the_upper_bound_up():
+    deal = swing_deal(days=120, total={"min": 60, "max": 90})
+    most = pd.Series(1 + np.random.default_rng(0).random(120), deal.delivery.index)
+    problem, process = resolve(deal.replace(swing=deal.swing.replace(volume={"max": most})))
+    coarse = VolumeProblem(problem.rules, problem.totals, refinement=0.02)
+    prices = process.simulate(4, np.random.default_rng(0))
+    free = [
+        replace(known, increments=np.zeros((4, coarse.size(known.stage))))
+        for known in unpenalised(process.timeline, prices)
+    ]
+    exact = problem.best_in_hindsight(prices)
+    excess = coarse.best_penalised(free) - exact
+    on_its_own_grid = recursed(coarse, coarse._step_back_above, free) - exact
+    assert (excess > -1e-9).all()
+    assert excess.sum() < on_its_own_grid.sum() / 10

@@ -11,6 +11,7 @@ from swingdesk import InputError, InputWarning
 from swingdesk.files import text as text_files
 from swingdesk.files import workbook as workbooks
 from swingdesk.files.entry import FileEntry
+from swingdesk.files.grid import tidied, tidy
 from swingdesk.files.table import read_table
 from swingdesk.files.text import read_text
 
@@ -237,3 +238,8 @@ def test_any_jumble_is_read_or_refused_but_never_crashes(tmp_path_factory, rows)
     path.write_text("\n".join(map(";".join, rows)), encoding="utf-8")
     with contextlib.suppress(InputError):
         assert swingdesk.prices(path, timezone="Europe/Berlin").to_dict()["periods"] > 0
+
+
+@given(st.lists(st.text(' \t\n\x1c\x85\xa0="a1', max_size=4), max_size=3))
+def test_a_column_is_tidied_as_its_cells_are(cells):
+    assert tidied(cells) == [tidy(cell) for cell in cells]

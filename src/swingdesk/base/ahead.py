@@ -7,6 +7,7 @@ jobs run here when their results are asked for. The results are the same either 
 """
 
 import ctypes
+import gc
 import os
 import pickle
 import signal
@@ -75,6 +76,7 @@ class Ahead(Generic[Result]):
 
     def _fork(self, count: int) -> None:
         output, parent = tempfile.TemporaryFile(), os.getpid()  # noqa: SIM115
+        gc.freeze()  # a collection would write to every object, and so copy all their pages
         with warnings.catch_warnings():  # our other threads are idle, and hold no lock
             warnings.simplefilter("ignore", DeprecationWarning)
             process = os.fork()

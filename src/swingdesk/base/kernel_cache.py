@@ -13,6 +13,7 @@ import sys
 import time
 from contextlib import suppress
 from functools import cache, cached_property
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,17 @@ _DRAFT_SECONDS = 3600  # an older draft was left by a process that was killed
 def start_runtime() -> None:
     """What compiled code needs. numba would set up its whole compiler, which takes 0.3 s more."""
     rtsys.initialize(cpu_target.target_context)
+
+
+class _Reader(pickle.Unpickler):
+    """numba would import the module of each function that a kernel calls, and SciPy with them, for
+    the sake of its globals. Machine code never reads those, so any module will do."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if (module, name) != ("numba.core.environment", "_rebuild_env"):
+            return found
+        return lambda home, *rest: found(home if home in sys.modules else __name__, *rest)
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -68,7 +80,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
                 if checksum == hashlib.sha256(code).digest():
                     if b"_numba_hashsecret" in code:  # only the compiler defines these symbols
                         context.refresh()
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(code))
+                    return compiler.CompileResult._rebuild(context, *_Reader(BytesIO(code)).load())
         leave_to_parent()
         _announce_compiling()
         return None

@@ -108,7 +108,6 @@ class Shared:
     ) -> None:
         """Write the files, and print JSON, `text` or the page. `paths` are named in errors."""
         from swingdesk.reports.saving import json_of, page_of, write
-        from swingdesk.reports.terminal import show
 
         with naming(*paths):
             found = json_of(result, options or {}) if self.json else None
@@ -129,6 +128,8 @@ class Shared:
             elif text:
                 print(printable(text), end="")
             elif page is not None:
+                from swingdesk.reports.terminal import show
+
                 show(page)
                 if written:
                     print(printable(f"Wrote {' and '.join(written)}."))

@@ -49,5 +49,4 @@ def _start_engines() -> None:
     from swingdesk.base.kernel_cache import start_runtime
 
     import_module("swingdesk.reports.value")
-    import_module("swingdesk.reports.terminal")
     start_runtime()

@@ -137,7 +137,7 @@ class Trial:
             for branches in (FEW_BRANCHES, MORE_BRANCHES)
         )
         tries = [(few, _SHARES[0]), (more, _SHARES[1])]
-        if self.policy.problem.sampling.noisy_charges:
+        if (self.policy.problem.sampling.upper_branches or 0) >= MORE_BRANCHES:
             tries = [(more, _SHARES[0] + _SHARES[1])]
         for gap, share in tries:
             yield gap(), share

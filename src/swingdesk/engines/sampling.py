@@ -14,7 +14,9 @@ FITTING = "fitting"
 
 
 def generator(seed: int, purpose: str, *place: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64([seed, crc32(purpose.encode()), *place]))
+    key = [seed, crc32(purpose.encode()), *place]
+    # As an array it gives the same stream, in half the time.
+    return np.random.Generator(np.random.SFC64(np.array(key, np.uint32) if seed < 2**32 else key))
 
 
 def opening_factors(process: Process, paths: int, purpose: str) -> Floats:

@@ -84,9 +84,8 @@ class Sizes:
         start = self.process.start(1)
         if self.process.jump_controls(0, start, start) is not None:  # few paths meet a jump
             finer *= 1.7
-        sampling, affordable = self.problem.sampling, _FITTING_STATES / self._states
-        usual = np.clip(affordable, sampling.fewest_fitting_paths, sampling.most_fitting_paths)
-        return _rounded(finer * usual)
+        sampling, usual = self.problem.sampling, max(_FITTING_STATES / self._states, 380)
+        return _rounded(finer * min(sampling.fitting_room * usual, sampling.most_fitting_paths))
 
     @property
     def branches(self) -> int:

@@ -18,7 +18,7 @@ from swingdesk.files.date_order import settle_order
 from swingdesk.files.dates import DATE, ORDERS, readings
 from swingdesk.files.file_entry import FileEntry
 from swingdesk.files.formulas import Uncalculated
-from swingdesk.files.grid import spread, tidy
+from swingdesk.files.grid import spread, tidied, tidy
 from swingdesk.files.layout import TableBlock
 from swingdesk.files.notes import announce, option, quoted
 from swingdesk.files.stamps import Stamps, read_stamps
@@ -265,4 +265,4 @@ class Table:
 
 
 def _column(rows: Iterable[Sequence[str]], at: int) -> list[str]:
-    return [tidy(row[at]) if at < len(row) else "" for row in rows]
+    return tidied([row[at] if at < len(row) else "" for row in rows])

@@ -21,6 +21,7 @@ from swingdesk.files.workbook import cell_text, read_sheets
 _PLAIN_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys(
     (0x200B, 0x200E, 0x200F)
 )
+_UNTIDY = ("  ", " \0", "\0 ", '="', *"\t\n\v\f\r\x1c\x1d\x1e\x1f")
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -44,6 +45,13 @@ def tidy(cell: str) -> str:
     if plain.startswith('="') and plain.endswith('"'):  # how exports stop Excel converting text
         plain = plain[2:-1]
     return cell if plain == cell else plain
+
+
+def tidied(cells: list[str]) -> list[str]:
+    """`tidy` of each. Mostly none needs it, which their joined text shows at once."""
+    joined = f"\0{chr(0).join(cells)}\0"
+    plain = joined.isascii() and all(mark not in joined for mark in _UNTIDY)
+    return cells if plain else list(map(tidy, cells))
 
 
 def spread(items: Sequence[Sequence[str]], count: int) -> list[Sequence[str]]:
@@ -104,6 +112,10 @@ def _split(path: Path, text: str, encoding: str) -> CellGrid:
     form = f"{encoding} text, separated by {SEPARATORS.get(separator, separator)}"
     if separator == " ":
         return _grid(_by_spaces(lines), range(1, len(lines) + 1), form, None, separator)
+    plain = text[:1] != " " and all(mark not in text for mark in ('"', f"{separator} ", "\n "))
+    if plain and max(map(len, lines)) < csv.field_size_limit():  # thrice as quick
+        cells = [tuple(line.split(separator)) for line in lines]
+        return _grid(cells, range(1, len(lines) + 1), form, None, separator)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows, starts = [], [1]
     try:

@@ -106,19 +106,19 @@ class Sampling:
 
     accuracy: float = 0.005
     """The width of the bounds to aim for, as a share of the value, unless the deal gives one."""
-    fewest_fitting_paths: int = 380
+    fitting_room: float = 1.0
+    """Multiplies the paths that a large deal's regression can usually afford."""
     most_fitting_paths: int = 4000
     """For a regression at that accuracy. More would gain less than the grid loses."""
     room: float = 1.0
     """Multiplies the usual limits on the samples, where those cannot reach `accuracy`."""
     branches: int = 4
     """Of a step with several shocks. Fewer do where the tables' error outweighs their noise."""
-    noisy_charges: bool = False
-    """Whether few branches leave the upper bound so high that it should start with many."""
     upper_paths: int | None = None
     """Fixes the upper bound's sample, where a pilot would miss the few paths that make the gap."""
     upper_branches: int | None = None
-    """Of that sample, if they are not `branches`."""
+    """Of that sample, if they are not `branches`. From 16 on, the upper bound also skips its
+    try with few branches."""
     delta_room: float = 1.0
     """Multiplies the usual sample for the deltas."""
     fewest_rows: int = 16

@@ -38,9 +38,9 @@ class StorageProblem(Problem):
         self.terms = terms = Facility.of(rules)
         self._refinement = refinement
         if np.diff(self.timeline.chosen_offsets).max() < _MANY_PERIODS:
-            self.sampling = Sampling(accuracy=0.002, noisy_charges=True)
+            self.sampling = Sampling(accuracy=0.002, fitting_room=0.8, upper_branches=16)
         else:  # a branch is dear, and a day's spreads vary in more ways than branches can cover
-            self.sampling = Sampling(accuracy=0.002, fewest_fitting_paths=300, branches=2)
+            self.sampling = Sampling(accuracy=0.002, fitting_room=0.6, branches=2)
         self._finer: StorageProblem | None = None
         """The problem that this one is a coarser copy of."""
         self._lay_out(grid := InventoryGrid(terms, viable(terms), refinement))

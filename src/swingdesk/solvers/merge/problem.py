@@ -52,19 +52,32 @@ class _StagePart:
 
 
 class VolumeProblem(SmoothProblem):
-    sampling = Sampling(accuracy=0.0014, fewest_fitting_paths=300)
+    sampling = Sampling(accuracy=0.0014, fitting_room=0.79)
 
     def __init__(self, rules: Rules, totals: Totals, refinement: float = 1.0) -> None:
         super().__init__(rules)
         totals.require_feasible()
         self.totals, self.refinement = totals, refinement
+        self._finer: VolumeProblem | None = None
+        """The problem that this one is a coarser copy of."""
 
     def for_sampling(self, accuracy: float) -> "VolumeProblem":
-        if len(self.totals.tiers) > 1 or max(self._sizes) <= _FEW_POINTS:
+        if self._finer or len(self.totals.tiers) > 1 or max(self._sizes) <= _FEW_POINTS:
             return self
         share = min(_SAMPLED_DENSITY * (self.sampling.accuracy / accuracy) ** 0.5, 1.0)
-        coarse = _CoarseProblem(self, share)
+        coarse = VolumeProblem(self.rules, self.totals, share * self.refinement)
+        coarse._finer, coarse.notes = self, self.notes
         return coarse if sum(coarse._sizes) < sum(self._sizes) / 2 else self
+
+    @cached_property
+    def _bounding(self) -> "VolumeProblem | None":
+        """The problem on whose grid the upper bound goes back, if not this one. Values between the
+        points are rounded up, which on a grid coarser than usual adds up over the stages."""
+        finer = self._finer or self
+        single = all(len(window.opening) == 1 for window in finer.windows)
+        if finer.refinement < 1 and single and not all(window.exact for window in finer.windows):
+            return VolumeProblem(self.rules, self.totals)
+        return self._finer
 
     @cached_property
     def _plan(self) -> tuple[list[WindowGrid], Floats]:
@@ -146,6 +159,8 @@ class VolumeProblem(SmoothProblem):
 
     def best_penalised(self, stages: Iterable[Hindsight]) -> Floats:
         """Without a grid for every total, a charge is its tangent at the policy's state."""
+        if (fine := self._bounding) is not None:
+            return recursed(fine, fine._step_back_above, (self._on(fine, each) for each in stages))
         if all(window.complete for window in self.windows):
             return recursed(self, self._step_back_above, stages)
         margins, charges = np.empty(0), np.empty(0)
@@ -165,6 +180,10 @@ class VolumeProblem(SmoothProblem):
                     charges -= slope * (taken + self.totals.low[span].sum())
         best: Floats = np.array([self._best(margins[path])[0] for path in range(len(margins))])
         return best - charges
+
+    def _on(self, other: "VolumeProblem", known: Hindsight) -> Hindsight:
+        own, fine = self._points[known.stage], other._points[known.stage]
+        return replace(known, increments=interpolated(known.increments, own, fine))
 
     def _margins(self, part: _StagePart, prices: Floats) -> Floats:
         return np.ascontiguousarray(self.totals.margins(prices[:, part.columns], part.periods))
@@ -300,25 +319,6 @@ class VolumeProblem(SmoothProblem):
         following = np.zeros_like(states)
         following[:, _GRID], following[:, _WEIGHT] = window.place_in_next(opened + taken)
         return window.penalties(opened, taken), following
-
-
-class _CoarseProblem(VolumeProblem):
-    """A single tier on fewer points. Its upper bound goes back over the fine grid, on which the
-    charges are interpolated: rounding a coarse grid's values up would add up over the stages."""
-
-    def __init__(self, fine: VolumeProblem, share: float) -> None:
-        super().__init__(fine.rules, fine.totals, share * fine.refinement)
-        self._fine, self.notes = fine, fine.notes
-
-    def for_sampling(self, accuracy: float) -> VolumeProblem:
-        return self
-
-    def _refined(self, known: Hindsight) -> Hindsight:
-        coarse, fine = self._points[known.stage], self._fine._points[known.stage]
-        return replace(known, increments=interpolated(known.increments, coarse, fine))
-
-    def best_penalised(self, stages: Iterable[Hindsight]) -> Floats:
-        return self._fine.best_penalised(map(self._refined, stages))
 
 
 def _closed(part: _StagePart, continuation: Floats) -> Floats:
