@@ -74,6 +74,43 @@ def test_the_solver_traps_the_optimum_of_a_separate_program(seed):
     assert problem.best_in_hindsight(known)[0] >= problem.best_schedule(known[0])[0] - 1e-6
 
 
+def inner_limits(rng):
+    """On the first two open days of each year, and in some years on its last."""
+    limits = []
+    for start in year_starts(3).date:
+        for days, least, most in ((0, 1), 2.1, 6.4), ((300, 364), 1.2, 3.1):
+            first, last = (start + dt.timedelta(day) for day in days)
+            own = {"min": least - rng.uniform(0, 1), "max": most - rng.uniform(0, 1)}
+            own |= {"penalty_below": 2.2, "penalty_above": 1.7}
+            own = {
+                key: round(x, 2) for key, x in own.items() if rng.random() < 0.65 or "max" in key
+            }
+            if last <= delivery_of(3).end and (days[0] == 0 or start.year % 4):
+                limits.append(own | {"start": first, "end": last})
+    return [
+        {k: x for k, x in own.items() if k != "penalty_below" or "min" in own} for own in limits
+    ]
+
+
+@pytest.mark.parametrize(("seed", "refinement"), [(0, 0.35), (1, 0.35), (2, 0.35), (3, 0.08)])
+def test_limits_within_the_year_agree_with_a_separate_program(seed, refinement):
+    rng, delivery = np.random.default_rng(200 + seed), delivery_of(3)
+    keys = random_agreement(rng, 3) | {"limits": inner_limits(rng)}
+    swing = swingdesk.Swing(**keys)
+    problem = problem_of(swing, delivery, RATE, refinement=refinement)
+    assert type(problem) is BankProblem
+    tree = random_tree(rng, problem.timeline, 3, forks=2)
+    best, found = optimum(swing, delivery, tree), solve_on_tree(problem, tree)
+    assert_allowed(terms_of(swing, delivery, RATE), found.volumes)
+    print(best, found.earned - best, found.value - best, found.upper - best)
+    assert found.earned - 1e-6 <= best <= found.upper + 1e-6
+    if refinement > 0.3:
+        assert best - 1.5 <= found.earned <= found.upper <= best + 6
+    known = np.hstack([tree.by_leaf(each) for each in tree.prices])[:2]
+    schedule = problem.best_schedule(known[0])[0]
+    assert schedule - 1e-6 <= problem.best_in_hindsight(known)[0] <= schedule + 6 / refinement
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_the_upper_bound_holds_on_the_coarsest_grids(seed):
     rng, delivery = np.random.default_rng(100 + seed), delivery_of(4)
@@ -221,9 +258,9 @@ def test_strike_and_bid_refuse_by_name_what_they_cannot_hold():
 
 
 def test_a_clause_that_no_grid_can_hold_beside_the_banks_is_refused_by_name():
-    keys = {"take_or_pay": BOTH | {"min": 200}, "monthly": {"max": 29}, "volume": {"max": 1}}
+    keys = {"take_or_pay": BOTH | {"min": 200}, "weekly": {"max": 6}, "volume": {"max": 1}}
     keys["take_or_pay"] |= {"min": by_year(200, 2), "carry_forward": None}
-    with pytest.raises(InputError, match=r"^swing\.monthly: with the banks .* Remove or restate"):
+    with pytest.raises(InputError, match=r"^swing\.weekly: with the banks .* Remove or restate"):
         swingdesk.value(agreement([29, 31], 0.3, **keys))
     assert swingdesk.value(agreement([29, 31], **keys)).years["volume"].iloc[1] == pytest.approx(3)
 

@@ -1,4 +1,5 @@
-"""The rules that this solver accepts: take-or-pay with banks, and limits by period and by year.
+"""The rules that this solver accepts: take-or-pay with banks, under limits by period, by year and
+by one kind of subperiod.
 
 Volumes count from each period's minimum, and a year's volume from its first period still to come.
 """
@@ -10,11 +11,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
-from swingdesk.base.linear import InfeasibleError
-from swingdesk.contracts.rules import Rules, Window
+from swingdesk.contracts.rules import Rules
 from swingdesk.contracts.steps import rearranged
 from swingdesk.contracts.swing.banks import EARNED, ENTRY, LAPSED, ORDER, RECOVERED, SHORTFALL, USE
 from swingdesk.contracts.swing.take_or_pay import CARRY_FORWARD, MAKE_UP, TAKE_OR_PAY
+from swingdesk.solvers.banks.subperiods import (
+    Subperiod,
+    firm_range,
+    penalty_rows,
+    subperiods_of,
+    windows_of,
+)
 from swingdesk.solvers.merge.totals import Totals
 from swingdesk.solvers.problem import UnacceptedError
 
@@ -34,7 +41,7 @@ class Year(NamedTuple):
     price: float
     """Of a unit of shortfall, discounted."""
     penalties: Floats
-    """A row for each penalised window: its low, its high, and the price below and above."""
+    """As `penalty_rows`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +92,7 @@ class Agreement:
     periods: list[slice]
     """By year."""
     years: list[Year]
+    subperiods: list[list[Subperiod]]
     banks: tuple[BankTerms, BankTerms]
     """Make-up, then carry-forward."""
     choices: list[int]
@@ -100,20 +108,21 @@ class Agreement:
         periods = [slice(first, stop) for first, stop in zip([0, *stops], stops, strict=False)]
         table = np.flatnonzero(~rules.delivers).reshape(len(periods), -1)
         steps = dict(zip(keys, table.T, strict=True))
-        plain, limits = _deliveries(rules), []
-        for stock in plain.stocks:
-            own = [w for w in stock.windows or () if np.isfinite([w.low, w.high]).any()]
-            if any(window.periods not in periods for window in own):
-                raise UnacceptedError(stock.key)
-            limits += own
-        totals = Totals.of(plain, most_tiers=len(plain.stocks))
+        plain = _deliveries(rules)
+        for stock in plain.stocks:  # each must be a plain sum of the volume
+            Totals.of(replace(plain, stocks=(stock,)), most_tiers=1)
+        totals = Totals.of(replace(plain, stocks=()), most_tiers=0)
+        limits = [window.beyond(totals.low) for window in windows_of(plain, periods)]
+        widths, tolerance = totals.high - totals.low, totals.tolerance
+        subperiods = [subperiods_of(span, limits, widths, tolerance) for span in periods]
         make_up, carry = (_bank(rules, key, steps) for key in (MAKE_UP, CARRY_FORWARD))
         counted = next(stock for stock in rules.stocks if stock.key == TAKE_OR_PAY)
         costs = rules.flows[1 + keys.index(SHORTFALL)].strike[steps[SHORTFALL]]
         years = []
         for year, span in enumerate(periods):
-            windows = [window.beyond(totals.low) for window in limits if window.periods == span]
-            least, most = _firm_range(totals, span, windows)
+            windows = [window for window in limits if window.periods == span]
+            least, most = np.sum([(own.least, own.most) for own in subperiods[year]], axis=0)
+            least, most = firm_range(least, most, windows, tolerance)
             base = totals.low[span].sum() + (0 if year else counted.opening * counted.kept[0])
             minimum = _threshold(rules, SHORTFALL, steps[SHORTFALL][year]) - base
             recover, earn = (
@@ -124,18 +133,25 @@ class Agreement:
             )
             if min(recover, earn) < minimum:  # a year could then both lack gas and have it to spare
                 raise UnacceptedError(f"{MAKE_UP if recover < minimum else CARRY_FORWARD}.above")
-            priced = [(w.low, w.high, w.below, w.above) for w in windows if w.penalised_limits]
             caps, price = (
                 (make_up.caps[year], carry.caps[year]),
                 rules.exposure[span.stop - 1] * costs[year],
             )
             numbers = map(float, (least, most, minimum, recover, earn, *caps, price))
-            years.append(Year._make([*numbers, np.array(priced, float).reshape(-1, 4)]))
-        return cls(totals, periods, years, (make_up, carry), [ORDER.index(key) for key in keys])
+            years.append(Year._make([*numbers, penalty_rows(windows)]))
+        choices = [ORDER.index(key) for key in keys]
+        return cls(totals, periods, years, subperiods, (make_up, carry), choices)
 
     @cached_property
     def widths(self) -> Floats:
         return self.totals.high - self.totals.low
+
+    @cached_property
+    def inner_limits(self) -> list[float]:
+        """Those of the subperiods, in the years that have several."""
+        inner = (own for year in self.subperiods if len(year) > 1 for own in year)
+        limits = (x for own in inner for x in (own.least, own.most, *own.penalties[:, :2].flat))
+        return [float(limit) for limit in limits if np.isfinite(limit)]
 
     @cached_property
     def capacity(self) -> float:
@@ -154,15 +170,6 @@ def _deliveries(rules: Rules) -> Rules:
     rates = tuple(rate for rate in rules.rates if rate.flow not in ORDER)
     rest = replace(rules, flows=(flow,), stocks=stocks, rates=rates)
     return replace(rearranged(rest, lambda array, _: array[rules.delivers]), settlements=())
-
-
-def _firm_range(totals: Totals, span: slice, windows: list[Window]) -> tuple[float, float]:
-    ranges = [(0.0, (totals.high - totals.low)[span].sum()), *(w.firm_range for w in windows)]
-    least, most = max(low for low, _ in ranges), min(high for _, high in ranges)
-    if least > most + totals.tolerance:
-        raise InfeasibleError
-    most = max(most, 0.0)
-    return min(least, most), most
 
 
 def _threshold(rules: Rules, flow: str, step: int) -> float:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
-from swingdesk.contracts.rules import penalty
 from swingdesk.solvers.banks.bank_grid import BankGrid, places_of
 from swingdesk.solvers.banks.grids import YearGrid
+from swingdesk.solvers.banks.subperiods import paid
 
 BARRED = -1e200
 """What an impossible amount earns. It is finite, so that it can be weighted."""
@@ -31,7 +31,7 @@ class Covers(NamedTuple):
     """Of the last two."""
 
 
-def _at(points: Floats, values: Floats, places: Floats) -> Floats:
+def between(points: Floats, values: Floats, places: Floats) -> Floats:
     """Straight between the points, along the first axis, and flat beyond them."""
     position = np.interp(places, points, np.arange(len(points)))
     lower = position.astype(np.int64)
@@ -74,15 +74,14 @@ class Coverer:
             table = table[:, :, :1] + table[:, :1, :] - table[:, :1, :1]
         points = np.concatenate([volumes, year.penalties[:, :2].ravel()])
         points = np.unique(np.append(points.clip(year.least, year.most), [year.least, year.most]))
-        table = _at(volumes, table, points)
-        for limits in year.penalties:
-            table -= penalty(points, *limits)[:, None, None]
+        table = between(volumes, table, points)
+        table -= paid(year.penalties, points)[:, None, None]
         short = self._cover((year.minimum - points[::-1]) / unit, table[::-1], self._reach)
         short -= year.price * unit * np.arange(len(short))[:, None, None]
         # A year that is not short loses no right by taking more than it claims.
         points = np.append(min(year.minimum, year.least) - unit, points)
         table = np.maximum.accumulate(table[::-1])[::-1][np.append(0, np.arange(len(table)))]
-        idle = _at(points, table, np.array([year.minimum]))
+        idle = between(points, table, np.array([year.minimum]))
         idle += self._twist(idle) if year.minimum <= year.most + _NEAR * unit else BARRED
         spare = self._cover((points - year.earn_above) / unit, table, self._reach)
         level = self._cover((points - year.recover_above) / unit, table, 1)
@@ -98,12 +97,12 @@ class Coverer:
         last = max(int(np.ceil(high - _NEAR)), first)
         cells = np.arange(first, max(last, first + 1))
         borders = np.clip(np.append(cells, cells[-1] + 1), low, high)
-        heights, lengths = _at(units, values, borders), np.diff(borders)[:, None, None]
+        heights, lengths = between(units, values, borders), np.diff(borders)[:, None, None]
         slopes = np.diff(heights, axis=0) / np.where(lengths > _NEAR, lengths, np.inf)
         lines = heights[:-1] + slopes * (cells - borders[:-1])[:, None, None]
         places = np.unique(np.append(borders[:-1], units[(units > low) & (units < high)]))
         own = borders[:-1].searchsorted(places, "right") - 1
-        above = _at(units, values, places) - slopes[own] * (places - cells[own])[:, None, None]
+        above = between(units, values, places) - slopes[own] * (places - cells[own])[:, None, None]
         lines = np.maximum(lines, np.maximum.reduceat(above, own.searchsorted(cells - first)))
         # Half the range of the slope, times the mean distance from the whole number.
         spread = sum(self._depths[bank] * _largest(self._steps(slopes, bank)) for bank in (0, 1))

@@ -10,17 +10,26 @@ from swingdesk.base.blend import blended
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.base.simd import LANES, load, load_single, multiply_add, splat, store
 from swingdesk.solvers.banks.agreement import Year
-from swingdesk.solvers.banks.grids import Banks, Volumes
+from swingdesk.solvers.banks.grids import Banks
 from swingdesk.solvers.banks.reading import (
     KINKS,
     line_up,
     list_cells,
-    place_of,
     room_for_surroundings,
     surround,
 )
-from swingdesk.solvers.banks.settlement import Outcome, list_choices, room_for_outcome, settle
+from swingdesk.solvers.banks.settlement import (
+    Outcome,
+    list_choices,
+    penalty_at,
+    room_for_outcome,
+    settle,
+)
+from swingdesk.solvers.banks.volumes import Limits, Volumes, allowed
 from swingdesk.solvers.problem import ContinuationValue
+
+NOTHING, SUBPERIOD, YEAR = range(3)
+"""What ends with a run of periods."""
 
 
 class Reader(NamedTuple):
@@ -69,81 +78,100 @@ def _read(reader: Reader, row: int, out: Outcome, count: int, lanes: Floats) -> 
 
 
 @inlined
+def _listed(tried: Floats, count: int, volume: float, near: float) -> int:
+    """Adds a volume if it lies between the first two. Returns the new count."""
+    tried[count] = volume
+    return count + (tried[0] + near < volume < tried[1] - near)
+
+
+@inlined
 def _list_volumes(
-    grid: Volumes, widths: Floats, start: float, kinks: Floats, order: Ints, tried: Floats
-) -> int:
+    year: Year, grid: Volumes, limits: Limits, penalties: Floats, widths: Floats, opening: float,
+    start: float, kinks: Floats, order: Ints, tried: Floats,
+) -> int:  # fmt: skip
     """The year's volumes after the span that can be best: the ends, then the kinks between them."""
-    tried[0] = low = max(start, grid.points[0])
-    count, high = 2, start
-    for period in order:
-        high += widths[period]
-        tried[count] = high
-        count += low < high < grid.points[-1]
-    count -= count > 2 and tried[count - 1] == high
-    tried[1] = high = min(high, grid.points[-1])
-    if high <= low:
+    low, high = allowed(limits, opening)
+    tried[0], tried[1] = max(start, low), min(start + widths.sum(), high)
+    if tried[1] <= tried[0]:
         return 1
-    near = 1e-7 * grid.spacing
-    for place in range(place_of(grid, low) + 1, place_of(grid, high) + 1):
-        tried[count] = grid.points[place]
-        count += low + near < tried[count] < high - near
-    for kink in kinks:
-        for before in (0.0, grid.ahead):
-            tried[count] = kink - before
-            count += low + near < tried[count] < high - near
+    count, volume, near = 2, start, 1e-7 * grid.spacing
+    for period in order:
+        volume += widths[period]
+        count = _listed(tried, count, volume, near)
+    first = np.ceil((tried[0] - grid.origin) / grid.spacing)
+    for place in range(int((tried[1] - tried[0]) / grid.spacing) + 1):
+        count = _listed(tried, count, grid.origin + (first + place) * grid.spacing, near)
+    for side in range(2):
+        later = limits.ahead + limits.later_most if side else limits.later_least
+        for kink in kinks:
+            count = _listed(tried, count, kink - later, near)
+        for at in range(2 * len(year.penalties)):
+            count = _listed(tried, count, year.penalties[at // 2, at % 2] - later, near)
+        for at in range(2 * len(penalties)):
+            kink = opening + penalties[at // 2, at % 2]
+            count = _listed(tried, count, kink - side * limits.ahead, near)
     return count
 
 
 @kernel
 def decide(
-    year: Year, now: Banks, later: Banks, grid: Volumes, widths: Floats, margins: Floats,
-    reader: Reader, states: Floats, depth: int, closes: bool,
+    year: Year, now: Banks, later: Banks, grid: Volumes, limits: Limits, penalties: Floats,
+    widths: Floats, margins: Floats, reader: Reader, states: Floats, depth: int, ends: int,
 ) -> tuple[Floats, Floats, Floats, Floats]:  # fmt: skip
-    """By row: the volumes above the minimum (periods), the settlement's amounts (6) and its cash,
-    and the continuation value.
+    """By row: the volumes above the minimum (periods), the settlement's amounts (6), the cash of
+    that and of any penalties, and the continuation value.
 
-    `margins` are (rows, periods). `states` (rows, 1 + 2 × `depth`) hold the year's volume, the
-    make-up and the carry-forward, and are updated.
+    `limits` and `penalties` are the subperiod's after these periods. `grid` is the continuation's,
+    unless the year ends. `margins` are (rows, periods). `states` (rows, 2 + 2 × `depth`) hold the
+    year's volume, the make-up, the carry-forward and the subperiod's opening, and are updated.
     """
-    rows, periods = margins.shape
+    (rows, periods), closes = margins.shape, ends == YEAR
     volumes, amounts = np.zeros((rows, periods)), np.zeros((rows if closes else 0, 6))
     cash, values, lanes = np.zeros(rows), np.zeros(rows), np.empty(LANES)
     out, order = room_for_outcome(now, later), np.arange(periods)
-    around = room_for_surroundings(out)
-    tried = np.empty(periods + 2 * KINKS + 8 + int(widths.sum() / grid.spacing))
+    around, kinks = room_for_surroundings(out), KINKS + 2 * (len(year.penalties) + len(penalties))
+    tried = np.empty(periods + 2 * kinks + 8 + int(widths.sum() / grid.spacing))
     for row in range(rows):
         for at in range(1, periods):  # the best margin first; neighbouring rows are much alike
             while at and margins[row, order[at]] > margins[row, order[at - 1]]:
                 order[at], order[at - 1], at = order[at - 1], order[at], at - 1
         start, make_up, carry = states[row, 0], states[row, 1:], states[row, 1 + depth :]
         pairs = surround(year, now, later.make_up.useful[-1], make_up, carry, out, around)
-        best, end, choice = -np.inf, start, 0.0
-        for at in range(_list_volumes(grid, widths, start, around.kinks, order, tried)):
+        best, end, choice, opening = -np.inf, start, 0.0, states[row, -1]
+        for at in range(
+            _list_volumes(
+                year, grid, limits, penalties, widths, opening, start, around.kinks, order, tried
+            )
+        ):
             volume, gain = tried[at], 0.0
             left = volume - start
             for period in order:
                 gain += margins[row, period] * min(left, widths[period])
                 left = max(left - widths[period], 0.0)
+            due = penalty_at(penalties, volume - opening) if ends else 0.0
+            opens = volume if ends else opening
             if closes:
                 ways = list_choices(year, now, later, volume, make_up, carry, out)
             else:  # interpolation cuts under a kink, so the higher of the two ways is the better
-                line_up(grid, around, pairs, volume, volume, 0)
-                ways = 1 + line_up(grid, around, pairs, volume, volume + grid.ahead, 1)
+                line_up(grid, around, pairs, opens, volume, 0)
+                ways = 1 + line_up(grid, around, pairs, opens, volume, 1)
             for way in range(ways):
                 paid, own = 0.0, 0.0
                 if closes:
                     own = out.choices[way]
                     paid, count = settle(year, now, later, volume, make_up, carry, own, out)
                 else:
-                    count = list_cells(grid, around, pairs, volume, way, out)
+                    count = list_cells(grid, around, pairs, opens, volume, way, out)
                 value = _read(reader, row, out, count, lanes)
-                if gain + paid + value > best:
-                    best, end, choice = gain + paid + value, volume, own
-                    cash[row], values[row] = paid, value
+                if gain + paid - due + value > best:
+                    best, end, choice = gain + paid - due + value, volume, own
+                    cash[row], values[row] = paid - due, value
         left, states[row, 0] = end - start, end
         for period in order:
             volumes[row, period] = min(left, widths[period])
             left -= volumes[row, period]
+        if ends:
+            states[row, -1] = 0.0 if closes else end
         if closes:
             settle(year, now, later, end, make_up, carry, choice, out)
             states[row, 0] = 0.0

@@ -1,7 +1,4 @@
-"""The grids of the tables: the year's volume, and both banks as the year begins.
-
-A table's columns run over the volumes, and within each over the pairs of bank states.
-"""
+"""The grids of the tables: the year's volume, and both banks as the year begins."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -14,19 +11,19 @@ import numpy as np
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.solvers.banks.agreement import Agreement
 from swingdesk.solvers.banks.bank_grid import BankGrid, bank_grid, places_of
+from swingdesk.solvers.banks.volumes import VolumeGrid
 from swingdesk.solvers.merge.volume_grid import common_unit
 
-# From fine to coarse: the cells of the volume and of a bank across the largest year's volume.
+# From fine to coarse, the cells across the largest year's volume: of that volume, of a bank, and of
+# the volume with which a subperiod opens.
 _CELLS = (
-    *((1400, 60), (1400, 45), (1400, 32), (1000, 32), (660, 32), (330, 32), (330, 22), (330, 16)),
-    *((330, 11), (330, 8), (330, 6), (160, 6), (160, 4), (80, 4), (80, 3), (40, 2), (20, 1)),
-)
+    (1400, 60, 1400), (1400, 45, 700), (1400, 32, 330), (1000, 32, 330), (660, 32, 330),
+    (330, 32, 160), (330, 22, 80), (330, 16, 55), (330, 11, 40), (330, 8, 33), (330, 6, 28),
+    (160, 6, 24), (160, 4, 20), (80, 4, 16), (80, 3, 12), (40, 2, 8), (20, 1, 4),
+)  # fmt: skip
 _ACCURATE = 4  # up to this place in the list, a table's own value is within about 0.1%
-_WIDENING = (
-    2.0,
-    3.5,
-)  # of each bank's cells, for each further year that the balance would take to use
-_END_CELL = 0.3  # of the spacing: a shorter one would make a cubic through it swing
+# Of each bank's cells, for each further year that the balance would take to use.
+_WIDENING = 2.0, 3.5
 
 
 class Banks(NamedTuple):
@@ -36,24 +33,14 @@ class Banks(NamedTuple):
     """By state of each: its column among those of one volume."""
 
 
-class Volumes(NamedTuple):
-    """The year's volumes in one table."""
-
-    points: Floats
-    """Even, but for the two ends."""
-    spacing: float
-    pairs: int
-    """The columns of each volume."""
-    ahead: float
-    """What the year's later periods can take."""
-
-
 @dataclass(frozen=True, eq=False)
 class YearGrid:
     agreement: Agreement
     year: int
     spacing: float
     """Between volumes."""
+    stride: int
+    """The spacings between a subperiod's openings."""
     axes: tuple[Floats, Floats]
     """The points of each bank."""
 
@@ -86,32 +73,15 @@ class YearGrid:
         return Banks(make_up, carry, columns)
 
     @cached_property
-    def ahead(self) -> Floats:
-        """By the number of the year's periods that are done: what the others can take."""
-        widths = self.agreement.widths[self.agreement.periods[self.year]]
-        return np.append(widths[::-1].cumsum()[::-1], 0.0)
-
-    @cached_property
-    def _ranges(self) -> tuple[Floats, Floats, Ints, Ints]:
-        """By periods done: the least and the most volume, and the first and the count of the
-        points between. Those lie at whole spacings from the take-or-pay minimum."""
-        terms, spacing = self.agreement.years[self.year], self.spacing
-        high = np.minimum(self.ahead[0] - self.ahead, terms.most)
-        low = np.clip(terms.least - self.ahead, 0, high)
-        first = np.ceil((low - terms.minimum) / spacing + _END_CELL).astype(np.int64)
-        last = np.floor((high - terms.minimum) / spacing - _END_CELL).astype(np.int64)
-        return (
-            low,
-            np.where(high - low > 1e-9 * spacing, high, low),
-            first,
-            (last - first + 1).clip(0),
-        )
-
-    @cached_property
-    def sizes(self) -> Ints:
-        """By periods done: the columns of a table."""
-        low, high, _, count = self._ranges
-        return np.asarray((count + 1 + (high > low)) * self.pair_count)
+    def volumes(self) -> list[VolumeGrid]:
+        """By subperiod. The last one's openings are closer, since the value bends sharply there."""
+        count = len(self.agreement.subperiods[self.year])
+        strides = [*[self.stride] * (count - 1), -(-self.stride // 2)]
+        spacing, pairs = self.spacing, self.pair_count
+        return [
+            VolumeGrid(self.agreement, self.year, at, spacing, spacing * stride, pairs)
+            for at, stride in enumerate(strides)
+        ]
 
     @cached_property
     def pair_states(self) -> tuple[Floats, Floats]:
@@ -121,14 +91,6 @@ class YearGrid:
         else:
             make_up, carry = (grid.points[places_of(grid)] for grid in self._grids)
         return make_up[self.pairs[:, 0]], carry[self.pairs[:, 1]]
-
-    def volumes(self, done: int) -> Volumes:
-        low, high, first, count = (each[done] for each in self._ranges)
-        between = self.agreement.years[self.year].minimum + self.spacing * (
-            first + np.arange(count)
-        )
-        points = np.concatenate([[low], between, [high] if high > low else []])
-        return Volumes(points, self.spacing, self.pair_count, float(self.ahead[done]))
 
     def subdivided(self, cell: float) -> "YearGrid":
         """With bank cells no longer than this, where the year's own kinks move with the balance."""
@@ -148,16 +110,17 @@ def affordable_grids(agreement: Agreement, columns: float) -> tuple[list[YearGri
     There is one for each year, and a last one that holds nothing.
     """
     count, capacity = len(agreement.years), agreement.capacity
-    for level, (volume_cells, bank_cells) in enumerate(_CELLS):  # noqa: B007
+    for level, (volume_cells, bank_cells, opening_cells) in enumerate(_CELLS):  # noqa: B007
         spacing, exact = _spacing(agreement, capacity / volume_cells)
         cell = max(capacity / bank_cells, spacing)
-        grids = []
+        stride, grids = max(round(capacity / opening_cells / spacing), 1), []
         for year in range(count + 1):
             make_up, carry = (_axis(agreement, bank, year, cell, spacing) for bank in (0, 1))
-            grids.append(YearGrid(agreement, year, spacing, (make_up, carry)))
-        if np.concatenate([grid.sizes for grid in grids[:-1]]).mean() <= columns:
+            grids.append(YearGrid(agreement, year, spacing, stride, (make_up, carry)))
+        sizes = [own.sizes for grid in grids[:-1] for own in grid.volumes]
+        if np.concatenate(sizes).mean() <= columns:
             break
-    return grids, level <= _ACCURATE + exact
+    return grids, level <= _ACCURATE + exact and (stride == 1 or len(sizes) == count)
 
 
 def _spacing(agreement: Agreement, finest: float) -> tuple[float, bool]:
@@ -167,6 +130,7 @@ def _spacing(agreement: Agreement, finest: float) -> tuple[float, bool]:
         levels = [0, year.least, year.most, year.recover_above, year.earn_above]
         levels += [limit for limit in year.penalties[:, :2].ravel() if np.isfinite(limit)]
         kinks += [year.make_up_max, year.carry_max, *np.subtract(levels, year.minimum)]
+    kinks += agreement.inner_limits
     widths, counts = np.unique(agreement.widths[agreement.widths > 0], return_counts=True)
     if not len(widths):
         return finest, True

@@ -9,14 +9,17 @@ jump with the volume: a holder who knows tomorrow's price would step to the chea
 
 The results are straight between even volumes. If the widths are whole spacings, that is exact.
 Otherwise a period adds one kink to each cell, and both its ends are lifted until they cover it.
+
+A subperiod is run for a few openings, between which the charges are weighted in the same way. As it
+ends, each closing volume takes its best opening. Its limits are rounded outwards to whole spacings.
 """
 
 import numpy as np
 
-from swingdesk.base.arrays import Floats
+from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import in_shares, kernel
 from swingdesk.solvers.banks.agreement import Year
-from swingdesk.solvers.banks.grids import Banks, Volumes, YearGrid
+from swingdesk.solvers.banks.grids import Banks, YearGrid
 from swingdesk.solvers.banks.reading import (
     line_up_smoothly,
     list_cells,
@@ -24,97 +27,168 @@ from swingdesk.solvers.banks.reading import (
     surround,
 )
 from swingdesk.solvers.banks.settlement import room_for_outcome
+from swingdesk.solvers.banks.subperiods import paid
+from swingdesk.solvers.banks.volumes import Volumes
 from swingdesk.solvers.merge.volume_grid import common_unit
 
 _FEWEST_CELLS, _MOST_CELLS = 200, 1500  # across a year's volume
 _FADE = 0.08  # of the year's volume: about as far as a kink is felt
+_FINER = 2  # times the layers of a table, in the last subperiod of several
+_NEAR = 1e-7  # of the spacing
+
+
+def _spacing(widths: Floats, limits: list[float]) -> float:
+    """One that divides the `widths`, and rounds the subperiods' `limits` by little."""
+    capacity = float(widths.sum()) or 1.0
+    finest, amounts = capacity / max(_MOST_CELLS, 1.5 * len(widths)), np.unique(widths)
+    unit = common_unit([*amounts, *limits], finest)
+    if unit is None and (unit := common_unit(amounts, finest)) and limits:
+        unit /= unit // finest
+    unit = unit or finest
+    return float(unit / np.ceil(_FEWEST_CELLS * unit / capacity))
 
 
 class YearInHindsight:
     def __init__(self, tables: YearGrid, own: YearGrid, paths: int) -> None:
         """For the bank states of `own`. Increments come on the grid of the `tables`."""
         agreement = tables.agreement
-        self._tables, self._own, self._done = tables, own, 0
-        self._year, self._widths = (
-            agreement.years[own.year],
-            agreement.widths[agreement.periods[own.year]],
-        )
+        self._tables, self._own, self._year = tables, own, agreement.years[own.year]
         self._useful = float(agreement.banks[0].useful(own.year + 1)[-1])
-        capacity = float(self._widths.sum()) or 1.0
-        finest = capacity / max(_MOST_CELLS, 1.5 * len(self._widths))
-        unit = common_unit(np.unique(self._widths), finest) or finest
-        self._spacing = unit / np.ceil(_FEWEST_CELLS * unit / capacity)
-        reach = np.minimum(np.append(0, self._widths.cumsum()), self._year.most)
-        self._counts = np.ceil(reach / self._spacing - 1e-7).astype(np.int64) + 1
-        """By periods done: the volumes that matter."""
-        self.volumes = self._spacing * np.arange(self._counts[-1])
-        shape = own.pair_count, len(self.volumes), paths
-        self.earned = np.zeros(shape)
-        """By pair of bank states, volume and path."""
+        widths = agreement.widths[agreement.periods[own.year]]
+        self._spacing = _spacing(widths, agreement.inner_limits)
+        self._first = 0
+        """In spacings: the least volume after the subperiods that have ended."""
+        self.earned = np.zeros((own.pair_count, 1, paths))
+        """In those, by pair of bank states, volume and path."""
+        self._open(0)
+
+    @property
+    def volumes(self) -> Floats:
+        return self._spacing * (self._first + np.arange(self.earned.shape[1]))
+
+    def _down(self, volume: float) -> int:
+        return int(np.floor(volume / self._spacing + _NEAR))
+
+    def _up(self, volume: float) -> int:
+        return -self._down(-volume)
+
+    def _open(self, number: int) -> None:
+        self._grid, self._done = self._tables.volumes[number], 0
+        (pairs, count, paths), grid = self.earned.shape, self._grid
+        finer = _FINER if grid is self._tables.volumes[-1] else 1
+        stride = max(round(grid.stride / finer / self._spacing), 1)
+        self._openings = np.unique([*range(0, count, stride), count - 1])
+        reach = np.minimum(np.append(0, grid.widths.cumsum()), grid.subperiod.most)
+        self._counts = [self._up(most) + 1 for most in np.minimum(reach, self._year.most)]
+        """By periods done: the subperiod's own volumes that matter."""
+        self._running = np.zeros((pairs, len(self._openings), self._counts[-1], paths))
+        """What it earns, by pair, opening, own volume and path."""
 
     def charge(self, increments: Floats) -> None:
         """By path and column of the table."""
-        volumes, table = (
-            self.volumes[: self._counts[self._done]],
-            np.ascontiguousarray(increments.T, float),
-        )
-        grids, (make_up, carry) = (
-            (self._tables.banks, self._tables.volumes(self._done)),
-            self._own.pair_states,
-        )
+        taken = self._spacing * np.arange(self._counts[self._done])
+        table, openings = np.ascontiguousarray(increments.T, float), self.volumes[self._openings]
+        grids = self._tables.banks, self._grid.after(self._done)
+        make_up, carry = self._own.pair_states
 
         def solve(pairs: slice) -> None:
             _charge(
-                self._year,
-                self._useful,
-                *grids,
-                table,
-                make_up[pairs],
-                carry[pairs],
-                volumes,
-                self.earned[pairs],
-            )
+                self._year, self._useful, *grids, table, make_up[pairs], carry[pairs], openings,
+                taken, self._running[pairs],
+            )  # fmt: skip
 
-        in_shares(solve, len(self.earned), len(self.earned) * len(volumes) * (40 + len(increments)))
+        states = len(make_up) * len(openings) * len(taken)
+        in_shares(solve, len(make_up), states * (40 + len(increments)))
 
     def advance(self, margins: Floats) -> None:
-        """Through the next periods. `margins` are by path and period."""
+        """Through the next periods of one subperiod. `margins` are by path and period."""
         for margin in margins.T:
-            if self._widths[self._done]:
+            if self._grid.widths[self._done]:
                 self._advance(margin * self._spacing)
             self._done += 1
 
     def _advance(self, gains: Floats) -> None:
-        (before, after), paths = self._counts[self._done : self._done + 2].tolist(), len(gains)
-        cells, flat = (
-            self._widths[self._done] / self._spacing,
-            self.earned.reshape(len(self.earned), -1),
-        )
+        (before, after), paths = self._counts[self._done : self._done + 2], len(gains)
+        cells = self._grid.widths[self._done] / self._spacing
+        flat = self._running.reshape(-1, self._counts[-1] * paths)
         tiled = np.tile(gains, after + 1)
 
-        def solve(pairs: slice) -> None:
-            _advance(flat[pairs], paths, before * paths, after * paths, cells, tiled)
+        def solve(rows: slice) -> None:
+            _advance(flat[rows], paths, before * paths, after * paths, cells, tiled)
 
         in_shares(solve, len(flat), len(flat) * len(tiled) * (1 + cells) / 2)
+
+    def close(self) -> None:
+        """Ends a subperiod, and opens the year's next one."""
+        own, spacing, later = self._grid.subperiod, self._spacing, self._grid.number + 1
+        ends = self._grid.after(self._done).points
+        first, last = self._down(ends.min()), self._up(ends.max())
+        least, widened = self._down(own.least), own.penalties.copy()
+        widened[:, 0] = spacing * np.floor(widened[:, 0] / spacing + _NEAR)
+        widened[:, 1] = spacing * np.ceil(widened[:, 1] / spacing - _NEAR)
+        taken = spacing * np.arange(least, self._counts[-1])
+        running = self._running[:, :, least:] - paid(widened, taken)[:, None]
+        earned = np.full((len(running), last + 1 - first, running.shape[3]), -np.inf)
+        _best_openings(self.earned, self._openings, running, self._first + least - first, earned)
+        self.earned, self._first = earned, first
+        if later < len(self._tables.volumes):
+            self._open(later)
 
 
 @kernel
 def _charge(
     year: Year, useful: float, banks: Banks, grid: Volumes, increments: Floats, make_up: Floats,
-    carry: Floats, volumes: Floats, earned: Floats,
+    carry: Floats, openings: Floats, taken: Floats, earned: Floats,
 ) -> None:  # fmt: skip
-    """`increments` are (columns, paths), and `earned` (pairs, volumes, paths). `make_up` and
-    `carry` are those pairs' states."""
-    out = room_for_outcome(banks, banks)
+    """`increments` are (columns, paths), and `earned` (pairs, openings, taken, paths). `make_up`
+    and `carry` are those pairs' states."""
+    out, fade = room_for_outcome(banks, banks), _FADE * year.most + grid.spacing
     around = room_for_surroundings(out)
     for pair in range(len(earned)):
         count = surround(year, banks, useful, make_up[pair], carry[pair], out, around)
-        for at in range(len(volumes)):
-            line_up_smoothly(grid, around, count, volumes[at], _FADE * year.most + grid.spacing)
-            for cell in range(list_cells(grid, around, count, volumes[at], 0, out)):
-                column, weight = out.columns[cell], out.weights[cell]
-                for path in range(earned.shape[2]):
-                    earned[pair, at, path] -= weight * increments[np.uint64(column), path]
+        for layer in range(len(openings)):
+            for at in range(len(taken)):
+                opening, volume = openings[layer], openings[layer] + taken[at]
+                line_up_smoothly(grid, around, count, opening, volume, fade)
+                for cell in range(list_cells(grid, around, count, opening, volume, 0, out)):
+                    column, weight = np.uint64(out.columns[cell]), out.weights[cell]
+                    for path in range(earned.shape[3]):
+                        earned[pair, layer, at, path] -= weight * increments[column, path]
+
+
+@kernel
+def _best_openings(
+    before: Floats, openings: Ints, running: Floats, offset: int, after: Floats
+) -> None:
+    """Raises `after` (pairs, volumes, paths) to `before` plus `running` (pairs, openings, taken,
+    paths). The places of an opening and of a volume taken add up to that in `after`, less `offset`.
+
+    Between two `openings` the sum is bilinear. Within a cell that exceeds the chords of its corners
+    by at most a quarter of its mixed difference, by which they are lifted.
+    """
+    taken, paths = running.shape[2:]
+    slopes, lifts = np.empty((taken, paths)), np.empty((taken, paths))
+    for pair in range(len(before)):
+        for layer in range(max(len(openings) - 1, 1)):
+            following = min(layer + 1, len(openings) - 1)
+            cells, low = openings[following] - openings[layer], running[pair, layer]
+            for at in range(taken):
+                for path in range(paths):
+                    rise = running[pair, following, at, path] - low[at, path]
+                    slopes[at, path], lifts[at, path] = rise / max(cells, 1), 0.0
+            for at in range(taken - 1):
+                for path in range(paths):
+                    lifts[at + 1, path] = max(slopes[at + 1, path] - slopes[at, path], 0.0) / 4
+                    lifts[at, path] = max(lifts[at, path], lifts[at + 1, path])
+            for cell in range(cells + 1):
+                place = openings[layer] + cell
+                first = place + offset
+                for at in range(max(-first, 0), min(taken, after.shape[1] - first)):
+                    target = np.uint64(first + at)
+                    for path in range(paths):
+                        own = low[at, path] + cell * slopes[at, path] + lifts[at, path]
+                        own += before[pair, place, path]
+                        after[pair, target, path] = max(after[pair, target, path], own)
 
 
 @kernel

@@ -13,6 +13,7 @@ import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import inlined, kernel
+from swingdesk.solvers.banks.volumes import Volumes
 
 _START, _COUNT, _SOURCE, _TAPS = range(4)
 _VOLUME = 4
@@ -48,44 +49,53 @@ def _stencil(
     return first, taps
 
 
+@inlined
+def _list_move(runs: Runs, count: int, point: int, source: int, taps: int, near: float) -> int:
+    """Adds the move whose numbers are in the row `count`, to the last run if it goes on from that.
+    Returns the new count of runs."""
+    places, numbers, last = runs.places, runs.numbers, count - 1
+    same = count > runs.first_moves and places[last, _TAPS] == taps
+    if same:
+        length = places[last, _COUNT]
+        same = places[last, _START] + length == point and places[last, _SOURCE] + length == source
+        same &= abs(numbers[count, _VOLUME] - numbers[last, _VOLUME]) <= near
+        for tap in range(4):
+            same &= abs(numbers[count, tap] - numbers[last, tap]) <= 1e-10
+    if same:
+        places[last, _COUNT] += 1
+        return count
+    places[count, _START], places[count, _COUNT] = point, 1
+    places[count, _SOURCE], places[count, _TAPS] = source, taps
+    return count + 1
+
+
 @kernel
-def runs_of(before: Floats, after: Floats, width: float, spacing: float) -> Runs:
-    """The moves from the volumes `before` a period to those `after` it."""
-    near, kinds = 1e-7 * spacing, 4 + int(width / spacing)
-    places = np.empty((kinds * len(before), 4), np.int64)
-    numbers, count, first_moves = np.empty((len(places), 5)), 0, 0
+def runs_of(earlier: Volumes, later: Volumes, width: float) -> Runs:
+    """The moves over one period, each within its layer."""
+    near, kinds = 1e-7 * later.spacing, 4 + int(width / later.spacing)
+    most, count = kinds * len(earlier.points), 0
+    runs = Runs(np.empty((most, 4), np.int64), np.empty((most, 5)), 0)
     for kind in range(kinds):  # the smallest move, the largest, then each point between
-        place = 0
-        for point in range(len(before)):
-            low = min(max(before[point], after[0]), after[-1])
-            high = min(before[point] + width, after[-1])
-            target = high if kind == 1 else low
-            while place + 1 < len(after) and after[place + 1] <= target + near:
-                place += 1
-            own = place + max(kind - 1, 0)
-            if kind > 1 and (own >= len(after) or after[own] >= high - near):
-                continue
-            target = after[own] if kind > 1 else target
-            source, taps = _stencil(after, own, target, near, numbers[count])
-            numbers[count, _VOLUME] = target - before[point]
-            same = count > 0 and places[count - 1, _TAPS] == taps
-            if same:
-                length = places[count - 1, _COUNT]
-                same = places[count - 1, _START] + length == point
-                same &= places[count - 1, _SOURCE] + length == source
-                same &= abs(numbers[count, _VOLUME] - numbers[count - 1, _VOLUME]) <= near
-                same &= (kind > 0 and count > first_moves) or kind == 0
-                for tap in range(4):
-                    same &= abs(numbers[count, tap] - numbers[count - 1, tap]) <= 1e-10
-            if same:
-                places[count - 1, _COUNT] += 1
-            else:
-                places[count, _START], places[count, _COUNT] = point, 1
-                places[count, _SOURCE], places[count, _TAPS] = source, taps
-                count += 1
+        for layer in range(len(later.openings)):
+            first, place = later.starts[layer], 0
+            after = later.points[first : later.starts[layer + 1]]
+            for point in range(earlier.starts[layer], earlier.starts[layer + 1]):
+                before = earlier.points[point]
+                low = min(max(before, after[0]), after[-1])
+                high = max(min(before + width, after[-1]), low)
+                target = high if kind == 1 else low
+                while place + 1 < len(after) and after[place + 1] <= target + near:
+                    place += 1
+                own = place + max(kind - 1, 0)
+                if kind > 1 and (own >= len(after) or after[own] >= high - near):
+                    continue
+                target = after[own] if kind > 1 else target
+                source, taps = _stencil(after, own, target, near, runs.numbers[count])
+                runs.numbers[count, _VOLUME] = target - before
+                count = _list_move(runs, count, point, first + source, taps, near)
         if kind == 0:
-            first_moves = count
-    return Runs(places[:count].copy(), numbers[:count].copy(), first_moves)
+            runs = Runs(runs.places, runs.numbers, count)
+    return Runs(runs.places[:count].copy(), runs.numbers[:count].copy(), runs.first_moves)
 
 
 @kernel

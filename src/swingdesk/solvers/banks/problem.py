@@ -1,14 +1,14 @@
 """Take-or-pay with banks as a decision problem. A state is the year's volume and both banks.
 
 Within a year the banks are constants, so each pair of their states is a problem in the volume
-alone (`periods`), which ends in that pair's `settlement`. The value is smooth in the banks, so
+alone (`periods`, `volumes`), which ends in a `settlement`. The value is smooth in the banks, so
 their grids are coarse. The policy follows the true balances (`forward`), and the upper bound holds
 for any real amounts (`hindsight`, `year_ends`), so neither depends on the grids for being valid.
 """
 
 from collections.abc import Iterable, Iterator
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import chain
 from typing import Self
@@ -20,36 +20,36 @@ from swingdesk.base.compiled import in_parallel, in_shares
 from swingdesk.contracts.rules import Rules
 from swingdesk.solvers.banks import periods
 from swingdesk.solvers.banks.agreement import Agreement
-from swingdesk.solvers.banks.covers import Covers
-from swingdesk.solvers.banks.forward import decide, reader_of
-from swingdesk.solvers.banks.grids import YearGrid, affordable_grids
+from swingdesk.solvers.banks.covers import Covers, between
+from swingdesk.solvers.banks.forward import NOTHING, SUBPERIOD, YEAR, decide, reader_of
+from swingdesk.solvers.banks.grids import affordable_grids
 from swingdesk.solvers.banks.hindsight import YearInHindsight
 from swingdesk.solvers.banks.settlement import closing_values
+from swingdesk.solvers.banks.subperiods import best_by_volume, paid
+from swingdesk.solvers.banks.volumes import VolumeGrid
 from swingdesk.solvers.banks.year_ends import YearEnds
 from swingdesk.solvers.known_prices import KnownPrices
 from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem, Sampling
 
 # The columns of a table, on average: where its own value is the answer, and where it only steers.
 _FINE_COLUMNS, _COARSE_COLUMNS = 15_000, 2900
-# The nanoseconds that a path's settlements may take for each year: in the bound, and in hindsight.
+# The work of a path's settlements for each year: in the bound, and in hindsight.
 _IN_THE_BOUND, _IN_HINDSIGHT = 8e6, 1e6
-
-
 # In the upper bound: the cells of a bank across a year's volume, and the most pairs of states.
 _CHARGED_CELLS, _CHARGED_PAIRS = 35, 130
 
 
 @dataclass(frozen=True, eq=False)
 class _Part:
-    """The part of a stage that lies in one year. It can be empty."""
+    """The part of a stage that lies in one subperiod. It can be empty."""
 
-    year: int
+    grid: VolumeGrid
     periods: slice
     columns: slice
     """The same periods, counted within the stage."""
     done: slice
-    """And counted within the year."""
-    closes: bool
+    """And counted within the subperiod."""
+    ends: int
 
 
 class BankProblem(Problem):
@@ -69,7 +69,8 @@ class BankProblem(Problem):
     def _lay_out(self, columns: float) -> None:
         self.grids, accurate = affordable_grids(self.agreement, columns * self._refinement**2)
         self.rough = not accurate
-        vars(self).pop("_year_ends", None)
+        for name in ("_parts", "_year_ends"):
+            vars(self).pop(name, None)
 
     def for_sampling(self, accuracy: float) -> Self:
         coarse = copy(self)
@@ -79,28 +80,34 @@ class BankProblem(Problem):
     @cached_property
     def _parts(self) -> list[list[_Part]]:
         """By stage; none once the last year is settled."""
-        parts = []
+        grids = [own for grid in self.grids[:-1] for own in grid.volumes]
+        parts, at = [], 0
         for chosen in map(self.timeline.chosen, range(self.timeline.stages)):
             own = []
-            for year, span in enumerate(self.agreement.periods):
+            while at < len(grids) and (not own or own[-1].periods.stop < chosen.stop):
+                span, year = grids[at].subperiod.periods, self.agreement.periods[grids[at].year]
                 first, stop = max(chosen.start, span.start), min(chosen.stop, span.stop)
-                if first < stop or span.start <= chosen.start < span.stop:
-                    whole, columns, done = (
-                        slice(first - x, stop - x) for x in (0, chosen.start, span.start)
-                    )
-                    own.append(_Part(year, whole, columns, done, stop == span.stop))
+                whole, columns, done = (
+                    slice(first - x, stop - x) for x in (0, chosen.start, span.start)
+                )
+                ends = YEAR if stop == year.stop else SUBPERIOD if stop == span.stop else NOTHING
+                own.append(_Part(grids[at], whole, columns, done, ends))
+                at += ends != NOTHING
             parts.append(own)
         return [*parts, []]
 
     def size(self, stage: int) -> int:
         parts = self._parts[stage]
-        return int(self.grids[parts[0].year].sizes[parts[0].done.start]) if parts else 1
+        return int(parts[0].grid.sizes[parts[0].done.start]) if parts else 1
 
     def start(self, paths: int) -> Floats:
-        states = np.zeros((paths, 1 + 2 * self._depth))
+        states = np.zeros((paths, 2 + 2 * self._depth))
         for first, bank in zip((1, 1 + self._depth), self.agreement.banks, strict=True):
             states[:, first : first + len(bank.most(0))] = bank.most(0)
         return states
+
+    def _following(self, grid: VolumeGrid) -> VolumeGrid:
+        return self.grids[grid.year].volumes[grid.number + 1]
 
     def _margins(self, part: _Part, prices: Floats) -> Floats:
         margins = self.agreement.totals.margins(prices[:, part.columns], part.periods)
@@ -112,18 +119,33 @@ class BankProblem(Problem):
         return continuation
 
     def _back(self, part: _Part, prices: Floats, later: Floats) -> Floats:
-        grid, margins = self.grids[part.year], self._margins(part, prices).T.copy()
-        if part.closes:
-            year, after = self.agreement.years[part.year], self.grids[part.year + 1].banks
-            table = np.ascontiguousarray(later.T, float)
-            volumes, states = grid.volumes(part.done.stop).points, grid.pair_states
-            later = closing_values(year, grid.banks, after, volumes, *states, table).T
+        grid, margins = part.grid, self._margins(part, prices).T.copy()
+        if part.ends:
+            later = self._closing_values(part, later)
         for at in reversed(range(len(margins))):
             period = part.periods.start + at
             width, least = self.agreement.widths[period], self.agreement.totals.low[period]
             if width or least:
                 later = _roll_back(grid, part.done.start + at, width, least, margins[at], later)
         return later
+
+    def _closing_values(self, part: _Part, later: Floats) -> Floats:
+        """As a subperiod ends, from the table with which the next one opens."""
+        year, table = part.grid.year, _table(part.grid, part.done.stop)
+        if part.ends == YEAR:
+            now, after = self.grids[year : year + 2]
+            values = closing_values(
+                self.agreement.years[year], now.banks, after.banks, table.points,
+                *now.pair_states, np.ascontiguousarray(later.T, float),
+            ).T  # fmt: skip
+        else:
+            openings = self._following(part.grid).openings
+            by_opening = later.reshape(len(later), len(openings), -1).swapaxes(0, 1)
+            values = between(openings, by_opening, table.points).swapaxes(0, 1)
+            values = values.reshape(len(later), -1)
+        taken = table.points - table.openings.repeat(np.diff(table.starts))
+        due = paid(part.grid.subperiod.penalties, taken).repeat(table.pairs)
+        return np.subtract(values, due, dtype=later.dtype, order="C")
 
     def step_forward(
         self, stage: int, prices: Floats, states: Floats, continuation: ContinuationValue
@@ -137,18 +159,20 @@ class BankProblem(Problem):
         for part in parts[:0:-1]:
             ahead.insert(0, ContinuationValue.of(self._back(part, prices, ahead[0].full())))
         for part, own in zip(parts, ahead, strict=True):
-            (grid, after), margins = (
-                self.grids[part.year : part.year + 2],
-                self._margins(part, prices),
+            grid, margins = part.grid, self._margins(part, prices)
+            (now, after), table = (
+                self.grids[grid.year : grid.year + 2],
+                _table(grid, part.done.stop),
             )
-            extra, amounts, paid, later = decide(
-                agreement.years[part.year], grid.banks, after.banks, grid.volumes(part.done.stop),
-                agreement.widths[part.periods], margins, reader_of(own), states, self._depth,
-                part.closes,
+            read = _table(self._following(grid), 0) if part.ends == SUBPERIOD else table
+            extra, amounts, closing, later = decide(
+                agreement.years[grid.year], now.banks, after.banks, read, table.limits,
+                grid.subperiod.penalties, grid.widths[part.done], margins, reader_of(own), states,
+                self._depth, part.ends,
             )  # fmt: skip
             volumes[:, part.columns] = extra + agreement.totals.low[part.periods]
-            cash += paid + np.einsum("ij,ij->i", margins, volumes[:, part.columns])
-            settled += [amounts[:, agreement.choices]] if part.closes else []
+            cash += closing + np.einsum("ij,ij->i", margins, volumes[:, part.columns])
+            settled += [amounts[:, agreement.choices]] if part.ends == YEAR else []
         return Move(volumes, cash, states, cash + later, np.hstack(settled))
 
     def best_schedule(self, prices: Floats) -> tuple[float, Floats]:
@@ -172,15 +196,13 @@ class BankProblem(Problem):
             return np.array([self._known.upper_bound(prices[0])])
         agreement, zero = self.agreement, np.zeros(1)
         # Without charges, what the periods earn is the same for every state of the banks.
-        plain = [YearGrid(agreement, grid.year, grid.spacing, (zero, zero)) for grid in self.grids]
+        plain = [replace(grid, axes=(zero, zero)) for grid in self.grids]
         ends = YearEnds.of(plain, _IN_HINDSIGHT * len(agreement.years) * self._refinement**2)
 
         def covers(margins: Floats) -> Iterator[Covers]:
-            for span, coverer in zip(agreement.periods, ends.coverers, strict=True):
-                order = np.argsort(-margins[span]) + span.start
-                widths = np.append(0, agreement.widths[order])
-                earned = (widths * np.append(0, margins[order])).cumsum()
-                yield coverer.covers(widths.cumsum(), earned[:, None])
+            for subperiods, coverer in zip(agreement.subperiods, ends.coverers, strict=True):
+                volumes, earned = best_by_volume(subperiods, agreement.widths, margins)
+                yield coverer.covers(volumes, earned[:, None])
 
         margins = agreement.totals.margins(prices, slice(None))
         best = in_parallel(lambda path: ends.best(list(covers(path))), margins)
@@ -202,31 +224,36 @@ class BankProblem(Problem):
                 margins = self._margins(part, known.prices)
                 fixed += np.einsum("ij,j", margins, self.agreement.totals.low[part.periods])
                 year.advance(margins)
-                if part.closes:
+                if part.ends:
+                    year.close()
+                if part.ends == YEAR:
+                    number = part.grid.year
                     for own, table in zip(covers, year.earned.T, strict=True):
-                        own.append(ends.coverers[part.year].covers(year.volumes, table))
-                    if part.year + 1 < len(ends.coverers):
+                        own.append(ends.coverers[number].covers(year.volumes, table))
+                    if number + 1 < len(ends.coverers):
                         year = YearInHindsight(
-                            self.grids[part.year + 1], ends.grids[part.year + 1], paths
+                            self.grids[number + 1], ends.grids[number + 1], paths
                         )
         return np.asarray(fixed + in_parallel(ends.best, covers))
 
 
-@lru_cache(maxsize=128)  # a stage is solved for many blocks of rows in turn
-def _runs(grid: YearGrid, done: int, width: float) -> periods.Runs:
-    return periods.runs_of(
-        grid.volumes(done).points, grid.volumes(done + 1).points, width, grid.spacing
-    )
+# A stage is solved for many blocks of rows in turn.
+_table = lru_cache(maxsize=128)(VolumeGrid.after)
+
+
+@lru_cache(maxsize=128)
+def _runs(grid: VolumeGrid, done: int, width: float) -> periods.Runs:
+    return periods.runs_of(_table(grid, done), _table(grid, done + 1), width)
 
 
 def _roll_back(
-    grid: YearGrid, done: int, width: float, least: float, margins: Floats, later: Floats
+    grid: VolumeGrid, done: int, width: float, least: float, margins: Floats, later: Floats
 ) -> Floats:
     runs, later = _runs(grid, done, width), np.ascontiguousarray(later)
     values = np.empty((len(margins), grid.sizes[done]), later.dtype)
 
     def solve(rows: slice) -> None:
-        periods.roll_back(runs, grid.pair_count, margins[rows], least, later[rows], values[rows])
+        periods.roll_back(runs, grid.pairs, margins[rows], least, later[rows], values[rows])
 
     in_shares(solve, len(margins), values.size / 2)
     return values

@@ -12,7 +12,10 @@ The value bends at six closing volumes. From the lowest to the highest, they are
 Four of them move with the balances. Interpolating between two bank states at one volume would smear
 those over the whole cell. So each state is read at a volume that lies between its own kinks as the
 true volume lies between the true ones. Earlier in the year each kink shows in two ways: where it is
-met by taking nothing more, and where it is met by taking all that is left.
+met by taking the least that is allowed, and where it is met by taking the most.
+
+Between two layers, a volume is read at the same share of each one's range, which lines up the
+subperiod's limits. As the year runs out its own kinks matter more, and those volumes draw together.
 """
 
 from typing import NamedTuple
@@ -23,8 +26,9 @@ from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.solvers.banks.agreement import Year
 from swingdesk.solvers.banks.bank_grid import find_corners
-from swingdesk.solvers.banks.grids import Banks, Volumes
-from swingdesk.solvers.banks.settlement import Outcome
+from swingdesk.solvers.banks.grids import Banks
+from swingdesk.solvers.banks.settlement import CELLS_OF_A_PAIR, Outcome
+from swingdesk.solvers.banks.volumes import Limits, Volumes
 
 KINKS = 6
 
@@ -44,7 +48,7 @@ class Surroundings(NamedTuple):
 
 @kernel
 def room_for_surroundings(out: Outcome) -> Surroundings:
-    most = len(out.columns) // 2
+    most = len(out.columns) // CELLS_OF_A_PAIR
     columns, apart = np.zeros(most, np.int64), np.zeros((most, KINKS))
     return Surroundings(columns, np.zeros(most), np.zeros(KINKS), apart, np.zeros((2, most)))
 
@@ -80,11 +84,26 @@ def surround(
 
 
 @inlined
+def year_ends(limits: Limits, opening: float, volume: float) -> tuple[float, float]:
+    """Where the year closes if it takes the least from now on, and the most, bar its own limits."""
+    least = max(volume, opening + limits.least) + limits.later_least
+    return least, min(volume + limits.ahead, opening + limits.most) + limits.later_most
+
+
+@inlined
 def line_up(
-    grid: Volumes, found: Surroundings, count: int, volume: float, end: float, way: int
+    grid: Volumes, found: Surroundings, count: int, opening: float, volume: float, way: int
 ) -> bool:
-    """Fills in one row of `shifts`, for a year that closes at `end`. Returns whether it differs
-    from the first row. The shifts go no further than keeps every pair on the grid."""
+    """Fills in one row of `shifts`, for a year that closes at that one of its `year_ends`. Returns
+    whether it differs from the first row. The shifts go no further than keeps every pair on the
+    grid. If there are several layers, the opening is shifted too."""
+    end = year_ends(grid.limits, opening, volume)[way]
+    below, above = volume - grid.points[0], grid.points[-1] - volume
+    if len(grid.openings) > 1:
+        below, above = (
+            min(below, opening - grid.openings[0]),
+            min(above, grid.openings[-1] - opening),
+        )
     kink = 0
     while kink < KINKS - 2 and end > found.kinks[kink + 1]:
         kink += 1
@@ -92,7 +111,7 @@ def line_up(
     share = 0.0 if end <= low else 1.0 if end >= high else (end - low) / (high - low)
     for pair in range(count):
         shift = (1 - share) * found.apart[pair, kink] + share * found.apart[pair, kink + 1]
-        room = max(grid.points[-1] - volume if shift > 0 else volume - grid.points[0], 0.0)
+        room = max(above if shift > 0 else below, 0.0)
         if scale * abs(shift) > room + 1e-7 * grid.spacing:
             scale = room / abs(shift)
         found.shifts[way, pair] = shift
@@ -105,18 +124,19 @@ def line_up(
 
 @inlined
 def line_up_smoothly(
-    grid: Volumes, found: Surroundings, count: int, volume: float, fade: float
+    grid: Volumes, found: Surroundings, count: int, opening: float, volume: float, fade: float
 ) -> None:
     """Fills in the first row of `shifts` with a mean of both ways, which jumps at no volume.
 
     Each way counts by how near it ends to a kink, and about `fade` from any kink there is no shift.
     """
-    line_up(grid, found, count, volume, volume, 0)
-    line_up(grid, found, count, volume, volume + grid.ahead, 1)
+    line_up(grid, found, count, opening, volume, 0)
+    line_up(grid, found, count, opening, volume, 1)
+    least, most = year_ends(grid.limits, opening, volume)
     idle = full = np.inf
     for kink in range(KINKS):
-        idle = min(idle, abs(volume - found.kinks[kink]))
-        full = min(full, abs(volume + grid.ahead - found.kinks[kink]))
+        idle = min(idle, abs(least - found.kinks[kink]))
+        full = min(full, abs(most - found.kinks[kink]))
     idle, full = 1 / ((idle / fade) ** 2 + 0.1), 1 / ((full / fade) ** 2 + 0.1)
     for pair in range(count):
         weighted = idle * found.shifts[0, pair] + full * found.shifts[1, pair]
@@ -124,31 +144,52 @@ def line_up_smoothly(
 
 
 @inlined
-def place_of(grid: Volumes, volume: float) -> int:
-    """The point that opens a volume's cell."""
-    if len(grid.points) < 3 or volume < grid.points[1]:
-        return 0
-    return min(int((volume - grid.points[1]) / grid.spacing) + 1, len(grid.points) - 2)
+def _cell_of(points: Floats, first: int, stop: int, spacing: float, x: float) -> tuple[int, float]:
+    """Among some points that are even but for their ends: the one that opens the cell of `x`, and
+    the share of that cell below `x`. The share is under one."""
+    if stop - first < 2:
+        return first, 0.0
+    place = first
+    if x >= points[first + 1]:
+        place = min(first + 1 + int((x - points[first + 1]) / spacing), stop - 2)
+    share = (x - points[place]) / (points[place + 1] - points[place])
+    if share > 1 - 1e-9:
+        return place + 1, 0.0
+    return place, share if share >= 1e-9 else 0.0
+
+
+@inlined
+def _apart(grid: Volumes, layer: int, share: float, volume: float) -> float:
+    """How much higher the next layer is read than this one, for an opening `share` towards it."""
+    points, starts = grid.points, grid.starts
+    low, high = points[starts[layer]], points[starts[layer + 1] - 1]
+    next_low, next_high = points[starts[layer + 1]], points[starts[layer + 2] - 1]
+    lows, highs = next_low - low, next_high - high
+    extent = high - low + share * (highs - lows)
+    through = min(max((volume - low - share * lows) / extent, 0.0), 1.0) if extent > 0 else 0.0
+    left = (grid.limits.ahead + grid.limits.later_most) / (2 * grid.stride)
+    wanted = min(left, 1.0) * (lows + through * (highs - lows))
+    return max(wanted, (volume - high) / share, (next_low - volume) / (1 - share))
 
 
 @inlined
 def list_cells(
-    grid: Volumes, found: Surroundings, count: int, volume: float, way: int, out: Outcome
-) -> int:
+    grid: Volumes, found: Surroundings, count: int, opening: float, volume: float, way: int,
+    out: Outcome,
+) -> int:  # fmt: skip
     """Fills in `out.columns` and their weights, for one row of `shifts`. Returns their count."""
-    cells, points = 0, grid.points
+    cells, points, starts = 0, grid.points, grid.starts
     for pair in range(count):
-        own, weight = volume + found.shifts[way, pair], found.weights[pair]
-        place = place_of(grid, own)
-        share = (
-            (own - points[place]) / (points[place + 1] - points[place]) if len(points) > 1 else 0.0
-        )
-        share = 0.0 if share < 1e-9 else 1.0 if share > 1 - 1e-9 else share
-        column = place * grid.pairs + found.columns[pair]
-        if share < 1:
+        shift = found.shifts[way, pair]
+        layer, across = _cell_of(grid.openings, 0, len(starts) - 1, grid.stride, opening + shift)
+        apart = _apart(grid, layer, across, volume + shift) if across else 0.0
+        for side in range(1 + (across > 0)):
+            own = volume + shift + (side - across) * apart
+            weight = found.weights[pair] * (across if side else 1 - across)
+            first, stop = starts[layer + side], starts[layer + side + 1]
+            place, share = _cell_of(points, first, stop, grid.spacing, own)
+            column = place * grid.pairs + found.columns[pair]
             out.columns[cells], out.weights[cells] = column, weight * (1 - share)
-            cells += 1
-        if share > 0:
-            out.columns[cells], out.weights[cells] = column + grid.pairs, weight * share
-            cells += 1
+            out.columns[cells + 1], out.weights[cells + 1] = column + grid.pairs, weight * share
+            cells += 1 + (share > 0)
     return cells

@@ -21,6 +21,8 @@ from swingdesk.solvers.banks.bank_grid import (
 )
 from swingdesk.solvers.banks.grids import Banks
 
+CELLS_OF_A_PAIR = 4  # that one reading can take: two volumes in each of two layers
+
 
 class Outcome(NamedTuple):
     """Room for a settlement and what follows from it."""
@@ -42,7 +44,7 @@ class Outcome(NamedTuple):
 def room_for_outcome(now: Banks, later: Banks) -> Outcome:
     depth = max(len(now.make_up.useful), len(now.carry.useful)) + 1
     choices = np.empty(2 + depth + len(later.make_up.points) + len(later.carry.points))
-    cells = 2 * (depth + 1) ** 2
+    cells = CELLS_OF_A_PAIR * (depth + 1) ** 2
     return Outcome(
         choices, np.zeros(6), np.zeros(depth), np.zeros(depth), room_for_corners(depth),
         room_for_corners(depth), np.zeros(cells, np.int64), np.zeros(cells),
@@ -79,6 +81,18 @@ def _choices(
         if marks[at] > kept:
             count = _listed(choices, count, entry + kept - marks[at])
     return count
+
+
+@inlined
+def penalty_at(penalties: Floats, volume: float) -> float:
+    """`subperiods.paid`, for one volume."""
+    due = 0.0
+    for window in range(len(penalties)):
+        for side in range(2):
+            missed = (2 * side - 1) * (volume - penalties[window, side])
+            if missed > 0 and penalties[window, 2 + side] < np.inf:
+                due += missed * penalties[window, 2 + side]
+    return due
 
 
 @kernel
@@ -118,12 +132,7 @@ def settle(
     out.amounts[3] = earned
     out.amounts[4] = settle_bank(now.make_up, make_up, recovered, shortfall, out.make_up)
     out.amounts[5] = settle_bank(now.carry, carry, used, earned, out.carry)
-    cash = year.price * (recovered - shortfall)
-    for window in range(len(year.penalties)):
-        for side in range(2):
-            missed = (2 * side - 1) * (volume - year.penalties[window, side])
-            if missed > 0 and year.penalties[window, 2 + side] < np.inf:
-                cash -= missed * year.penalties[window, 2 + side]
+    cash = year.price * (recovered - shortfall) - penalty_at(year.penalties, volume)
     ones, others, count = out.make_up_corners, out.carry_corners, 0
     across = find_corners(later.carry, out.carry, others)
     for one in range(find_corners(later.make_up, out.make_up, ones)):

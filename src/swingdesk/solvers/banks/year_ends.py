@@ -63,8 +63,8 @@ def _lattice(bank: BankTerms, year: int) -> BankGrid:
     return bank_grid(bank, year, np.arange(bank.useful(year)[-1] + 1))
 
 
-def _nanoseconds(agreement: Agreement, unit: float) -> float:
-    """Roughly, for one path."""
+def _work(agreement: Agreement, unit: float) -> float:
+    """For one path: about how many vectors of values its settlements compare."""
     banks, total = [_whole(bank, unit) for bank in agreement.banks], 0.0
     for at, year in enumerate(agreement.years):
         states = np.prod([float(_lattice(bank, at).counts[0, 0]) for bank in banks]) if at else 4
@@ -74,10 +74,10 @@ def _nanoseconds(agreement: Agreement, unit: float) -> float:
     return total
 
 
-def _unit(agreement: Agreement, nanoseconds: float) -> float:
+def _unit(agreement: Agreement, work: float) -> float:
     """The one that rounds the caps and the limits up by the least, among the finest affordable."""
     finest = agreement.capacity / _MOST_UNITS
-    while _nanoseconds(agreement, finest) > nanoseconds and finest < agreement.capacity:
+    while _work(agreement, finest) > work and finest < agreement.capacity:
         finest *= 1.15
     ends = [
         (y.make_up_max, y.carry_max, y.most - y.earn_above, y.most - y.recover_above,
@@ -102,10 +102,10 @@ class YearEnds:
     """The weights of the first year's whole states, by state of each bank."""
 
     @classmethod
-    def of(cls, grids: list[YearGrid], nanoseconds: float) -> "YearEnds":
+    def of(cls, grids: list[YearGrid], work: float) -> "YearEnds":
         """For earnings on the bank states of `grids`, at so much work for each path."""
         agreement, by_bank, openings = grids[0].agreement, [], []
-        unit = _unit(agreement, nanoseconds)
+        unit = _unit(agreement, work)
         for at, bank in enumerate(agreement.banks):
             whole, found = _whole(bank, unit), []
             lattices = [_lattice(whole, year) for year in range(len(grids))]

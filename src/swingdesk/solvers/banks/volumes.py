@@ -1,0 +1,150 @@
+"""The year's volumes in the tables of one subperiod.
+
+Its limits depend on the volume with which it opened. That is constant while it lasts, so a table
+has a layer of volumes for each of a few openings. The first subperiod of a year has one layer.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.compiled import inlined, kernel
+from swingdesk.solvers.banks.agreement import Agreement
+from swingdesk.solvers.banks.subperiods import Subperiod
+
+_END_CELL = 0.3  # of the spacing: a shorter one would make a cubic through it swing
+
+
+class Limits(NamedTuple):
+    """At one time in a subperiod."""
+
+    least: float
+    """Of the subperiod's whole volume."""
+    most: float
+    done: float
+    """What its periods so far could take."""
+    ahead: float
+    """What its other periods can take."""
+    later_least: float
+    """Of the year's later subperiods together."""
+    later_most: float
+    year_least: float
+    year_most: float
+
+
+@inlined
+def allowed(limits: Limits, opening: float) -> tuple[float, float]:
+    """The least and the most volume of the year so far from which all firm limits can be met."""
+    high = min(opening + min(limits.done, limits.most), limits.year_most - limits.later_least)
+    needed = max(opening + limits.least, limits.year_least - limits.later_most)
+    return min(max(opening, needed - limits.ahead), high), high
+
+
+class Volumes(NamedTuple):
+    """Of one table. Its columns run over the points, and within each over the pairs."""
+
+    points: Floats
+    """Layer after layer. Each is even, but for its two ends."""
+    starts: Ints
+    """Of each layer among the points, and their count."""
+    openings: Floats
+    """By layer. They are even too, but for the two ends."""
+    spacing: float
+    """Between points."""
+    stride: float
+    """Between openings."""
+    origin: float
+    """The take-or-pay minimum, from which the inner points lie at whole spacings."""
+    pairs: int
+    """Of bank states."""
+    limits: Limits
+
+
+@dataclass(frozen=True, eq=False)
+class VolumeGrid:
+    agreement: Agreement
+    year: int
+    number: int
+    """Of the subperiod, within its year."""
+    spacing: float
+    stride: float
+    pairs: int
+
+    @property
+    def subperiod(self) -> Subperiod:
+        return self.agreement.subperiods[self.year][self.number]
+
+    @cached_property
+    def widths(self) -> Floats:
+        return self.agreement.widths[self.subperiod.periods]
+
+    @cached_property
+    def _limits(self) -> list[Limits]:
+        """By the number of periods done."""
+        own, year = self.subperiod, self.agreement.years[self.year]
+        later = self.agreement.subperiods[self.year][self.number + 1 :]
+        rest = sum((other.least for other in later), 0.0), sum((o.most for o in later), 0.0)
+        aheads = [*self.widths[::-1].cumsum()[::-1].tolist(), 0.0]
+        return [
+            Limits(own.least, own.most, aheads[0] - ahead, ahead, *rest, year.least, year.most)
+            for ahead in aheads
+        ]
+
+    @cached_property
+    def openings(self) -> Floats:
+        limits, earlier = self._limits[0], self.agreement.subperiods[self.year][: self.number]
+        room = limits.year_most - limits.later_least - limits.least
+        needed = limits.year_least - limits.later_most - limits.most
+        high = max(min(sum(own.most for own in earlier), room), 0.0)
+        low = min(max(sum(own.least for own in earlier), needed), high)
+        return self._points(np.array([low], float), np.array([high], float), self.stride)[0]
+
+    @cached_property
+    def _ranges(self) -> Floats:
+        return _ranges(np.array(self._limits), self.openings)
+
+    def _counts(self, low: Floats, high: Floats, spacing: float) -> tuple[Floats, Ints]:
+        """For each range: its first inner point in spacings from the origin, and its points."""
+        origin = self.agreement.years[self.year].minimum
+        first = np.ceil((low - origin) / spacing + _END_CELL)
+        inner = np.floor((high - origin) / spacing - _END_CELL) - first + 1
+        return first, inner.clip(0).astype(np.int64) + 1 + (high - low > 1e-9 * spacing)
+
+    def _points(self, low: Floats, high: Floats, spacing: float) -> tuple[Floats, Ints]:
+        """Those of some ranges end to end, and where each range starts."""
+        first, counts = self._counts(low, high, spacing)
+        starts = np.append(0, counts.cumsum())
+        places = np.arange(starts[-1]) + np.repeat(first - 1 - starts[:-1], counts)
+        points = self.agreement.years[self.year].minimum + spacing * places
+        points[starts[1:] - 1] = high
+        points[starts[:-1]] = low
+        return points, starts
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """By periods done: the columns of a table."""
+        low, high = self._ranges
+        return np.asarray(self._counts(low, high, self.spacing)[1].sum(axis=1) * self.pairs)
+
+    def after(self, done: int) -> Volumes:
+        """The table once so many of its periods are done."""
+        low, high = self._ranges[:, done]
+        return Volumes(
+            *self._points(low, high, self.spacing), self.openings, self.spacing, self.stride,
+            self.agreement.years[self.year].minimum, self.pairs, self._limits[done],
+        )  # fmt: skip
+
+
+@kernel
+def _ranges(limits: Floats, openings: Floats) -> Floats:
+    """`allowed` as (least or most, times, layers), for `limits` as (times, fields)."""
+    ranges = np.empty((2, len(limits), len(openings)))
+    for time in range(len(limits)):
+        x = limits[time]
+        own = Limits(x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7])
+        for layer in range(len(openings)):
+            ranges[0, time, layer], ranges[1, time, layer] = allowed(own, openings[layer])
+    return ranges
