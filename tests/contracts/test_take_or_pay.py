@@ -102,7 +102,6 @@ def test_limits_within_the_year_agree_with_a_separate_program(seed, refinement):
     tree = random_tree(rng, problem.timeline, 3, forks=2)
     best, found = optimum(swing, delivery, tree), solve_on_tree(problem, tree)
     assert_allowed(terms_of(swing, delivery, RATE), found.volumes)
-    print(best, found.earned - best, found.value - best, found.upper - best)
     assert found.earned - 1e-6 <= best <= found.upper + 1e-6
     if refinement > 0.3:
         assert best - 1.5 <= found.earned <= found.upper <= best + 6

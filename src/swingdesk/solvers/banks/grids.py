@@ -11,7 +11,7 @@ import numpy as np
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.solvers.banks.agreement import Agreement
 from swingdesk.solvers.banks.bank_grid import BankGrid, bank_grid, places_of
-from swingdesk.solvers.banks.volumes import VolumeGrid
+from swingdesk.solvers.banks.volumes import VolumeGrid, inner_points
 from swingdesk.solvers.merge.volume_grid import common_unit
 
 # From fine to coarse, the cells across the largest year's volume: of that volume, of a bank, and of
@@ -73,15 +73,19 @@ class YearGrid:
         return Banks(make_up, carry, columns)
 
     @cached_property
+    def _kinks(self) -> Floats:
+        year, (make_up, carry) = self.agreement.years[self.year], self.pair_states
+        short = year.minimum - np.minimum(carry[:, -1], year.carry_max)
+        recovered = year.recover_above + np.minimum(make_up[:, -1], year.make_up_max)
+        own = [year.minimum, *year.penalties[:, :2].flat]
+        return np.unique(np.concatenate([short, recovered[make_up[:, -1] > 0], own]))
+
+    @cached_property
     def volumes(self) -> list[VolumeGrid]:
-        """By subperiod. The last one's openings are closer, since the value bends sharply there."""
+        """By subperiod."""
+        own = self.spacing, self.spacing * self.stride, self.pair_count, self._kinks
         count = len(self.agreement.subperiods[self.year])
-        strides = [*[self.stride] * (count - 1), -(-self.stride // 2)]
-        spacing, pairs = self.spacing, self.pair_count
-        return [
-            VolumeGrid(self.agreement, self.year, at, spacing, spacing * stride, pairs)
-            for at, stride in enumerate(strides)
-        ]
+        return [VolumeGrid(self.agreement, self.year, number, *own) for number in range(count)]
 
     @cached_property
     def pair_states(self) -> tuple[Floats, Floats]:
@@ -99,7 +103,9 @@ class YearGrid:
             self.axes, (np.inf, self.agreement.years[self.year].carry_max), strict=True
         ):
             cells = [pair for pair in pairwise(axis.tolist()) if pair[0] < moves_below]
-            added = (_between(low, high, (high - low) / cell, self.spacing) for low, high in cells)
+            added = (
+                inner_points(low, high, (high - low) / cell, self.spacing) for low, high in cells
+            )
             axes.append(np.sort(np.concatenate([axis, *added])))
         return replace(self, axes=(axes[0], axes[1]))
 
@@ -169,15 +175,8 @@ def _axis(agreement: Agreement, bank: int, year: int, cell: float, spacing: floa
         if end - points[-1] > 1e-9 * spacing and (
             cells > 0.6 or end in (top, spare * is_make_up) or not later
         ):
-            added = [*_between(points[-1], end, cells, spacing), end]
+            added = [*inner_points(points[-1], end, cells, spacing), end]
             if is_make_up and own.recover_above > own.minimum and later == fills and cells > 1:
-                added[:0] = _between(points[-1], added[0], 3, spacing)[:1]
+                added[:0] = inner_points(points[-1], added[0], 3, spacing)[:1]
             points += added
     return np.array(points)
-
-
-def _between(low: float, high: float, cells: float, spacing: float) -> Floats:
-    """The inner points of about so many cells, in whole spacings to keep kinks on the grid."""
-    points = np.linspace(low, high, max(int(cells + 0.8), 1) + 1)[1:-1]
-    points = np.unique(np.round(points / spacing)) * spacing
-    return np.asarray(points[np.abs(points - (low + high) / 2) < (high - low - spacing) / 2])

@@ -33,7 +33,6 @@ from swingdesk.solvers.merge.volume_grid import common_unit
 
 _FEWEST_CELLS, _MOST_CELLS = 200, 1500  # across a year's volume
 _FADE = 0.08  # of the year's volume: about as far as a kink is felt
-_FINER = 2  # times the layers of a table, in the last subperiod of several
 _NEAR = 1e-7  # of the spacing
 
 
@@ -75,9 +74,10 @@ class YearInHindsight:
     def _open(self, number: int) -> None:
         self._grid, self._done = self._tables.volumes[number], 0
         (pairs, count, paths), grid = self.earned.shape, self._grid
-        finer = _FINER if grid is self._tables.volumes[-1] else 1
-        stride = max(round(grid.stride / finer / self._spacing), 1)
-        self._openings = np.unique([*range(0, count, stride), count - 1])
+        places = (grid.openings / self._spacing).round().astype(np.int64) - self._first
+        if grid is self._tables.volumes[-1]:  # where the charges bend most between layers
+            places = np.append(places, (places[1:] + places[:-1]) // 2)
+        self._openings = np.unique([0, *places.clip(0, count - 1), count - 1])
         reach = np.minimum(np.append(0, grid.widths.cumsum()), grid.subperiod.most)
         self._counts = [self._up(most) + 1 for most in np.minimum(reach, self._year.most)]
         """By periods done: the subperiod's own volumes that matter."""

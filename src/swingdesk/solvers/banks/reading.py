@@ -152,6 +152,21 @@ def _cell_of(points: Floats, first: int, stop: int, spacing: float, x: float) ->
     place = first
     if x >= points[first + 1]:
         place = min(first + 1 + int((x - points[first + 1]) / spacing), stop - 2)
+    return _placed(points, place, x)
+
+
+@inlined
+def _layer_of(openings: Floats, opening: float) -> tuple[int, float]:
+    """As `_cell_of`, for points that are not even."""
+    low, high = 0, len(openings) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if openings[middle] <= opening else (low, middle)
+    return _placed(openings, low, opening) if high else (0, 0.0)
+
+
+@inlined
+def _placed(points: Floats, place: int, x: float) -> tuple[int, float]:
     share = (x - points[place]) / (points[place + 1] - points[place])
     if share > 1 - 1e-9:
         return place + 1, 0.0
@@ -181,7 +196,7 @@ def list_cells(
     cells, points, starts = 0, grid.points, grid.starts
     for pair in range(count):
         shift = found.shifts[way, pair]
-        layer, across = _cell_of(grid.openings, 0, len(starts) - 1, grid.stride, opening + shift)
+        layer, across = _layer_of(grid.openings, opening + shift)
         apart = _apart(grid, layer, across, volume + shift) if across else 0.0
         for side in range(1 + (across > 0)):
             own = volume + shift + (side - across) * apart

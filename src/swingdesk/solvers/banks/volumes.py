@@ -6,6 +6,7 @@ has a layer of volumes for each of a few openings. The first subperiod of a year
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -51,11 +52,11 @@ class Volumes(NamedTuple):
     starts: Ints
     """Of each layer among the points, and their count."""
     openings: Floats
-    """By layer. They are even too, but for the two ends."""
+    """By layer."""
     spacing: float
     """Between points."""
     stride: float
-    """Between openings."""
+    """Between openings, at most."""
     origin: float
     """The take-or-pay minimum, from which the inner points lie at whole spacings."""
     pairs: int
@@ -72,6 +73,8 @@ class VolumeGrid:
     spacing: float
     stride: float
     pairs: int
+    kinks: Floats
+    """The year's closing volumes at which the value bends, for some pair of bank states."""
 
     @property
     def subperiod(self) -> Subperiod:
@@ -95,12 +98,20 @@ class VolumeGrid:
 
     @cached_property
     def openings(self) -> Floats:
+        """The value bends most at and just above those from which a kink can barely be reached."""
         limits, earlier = self._limits[0], self.agreement.subperiods[self.year][: self.number]
         room = limits.year_most - limits.later_least - limits.least
         needed = limits.year_least - limits.later_most - limits.most
         high = max(min(sum(own.most for own in earlier), room), 0.0)
         low = min(max(sum(own.least for own in earlier), needed), high)
-        return self._points(np.array([low], float), np.array([high], float), self.stride)[0]
+        reaching = self.kinks - limits.most - limits.later_most
+        near = reaching + self.spacing * round(self.stride / self.spacing / 3)
+        marks = np.unique(np.concatenate([reaching, near, [low, high]]).clip(low, high))
+        marks = marks[np.diff(marks, prepend=-np.inf) > 1e-9 * self.spacing]
+        found = [marks[:1]]
+        for first, last in pairwise(marks.tolist()):
+            found += [inner_points(first, last, (last - first) / self.stride, self.spacing), [last]]
+        return np.concatenate(found)
 
     @cached_property
     def _ranges(self) -> Floats:
@@ -136,6 +147,13 @@ class VolumeGrid:
             *self._points(low, high, self.spacing), self.openings, self.spacing, self.stride,
             self.agreement.years[self.year].minimum, self.pairs, self._limits[done],
         )  # fmt: skip
+
+
+def inner_points(low: float, high: float, cells: float, spacing: float) -> Floats:
+    """Of about so many cells, in whole spacings to keep kinks on the grid."""
+    points = np.linspace(low, high, max(int(cells + 0.8), 1) + 1)[1:-1]
+    points = np.unique(np.round(points / spacing)) * spacing
+    return np.asarray(points[np.abs(points - (low + high) / 2) < (high - low - spacing) / 2])
 
 
 @kernel
