@@ -66,6 +66,22 @@ def random_agreement(rng, years, expiry=None, digits=2):
     return keys
 
 
+def inner_limits(rng, years):
+    """On the first two open days of each year, and on its last."""
+    limits, end = [], delivery_of(years).end
+    for start in year_starts(years).date:
+        for days, least, most in ((0, 1), 2.1, 6.4), ((300, 364), 1.2, 3.1):
+            first, last = (start + dt.timedelta(day) for day in days)
+            own = {"start": first, "end": last, "max": round(most - rng.uniform(0, 1), 2)}
+            if rng.random() < 0.65:
+                own["min"] = round(least - rng.uniform(0, 1), 2)
+                own |= {"penalty_below": 2.2} if rng.random() < 0.5 else {}
+            own |= {"penalty_above": 1.7} if rng.random() < 0.5 else {}
+            if last <= end and (days[0] == 0 or start.year % 4):  # a leap year ends a day later
+                limits.append(own)
+    return limits
+
+
 def random_tree(rng, timeline, years, forks=3):
     """Each year's price level is drawn anew, and the tree forks at a few of the open days."""
     stages, nodes, prices, weights = timeline.chosen_at[open_days(years)], 1, [], []

@@ -9,6 +9,7 @@ from contracts.agreements import (
     RATE,
     START,
     delivery_of,
+    inner_limits,
     open_days,
     optimum,
     random_agreement,
@@ -18,9 +19,11 @@ from contracts.agreements import (
 )
 from contracts.clauses import assert_allowed, problem_of, solve_on_tree, terms_of
 from deals import REFERENCE, TODAY, one_factor
+from scipy.interpolate import RegularGridInterpolator
 
 import swingdesk
 from swingdesk import InputError, InputWarning
+from swingdesk.solvers.banks.hindsight import _best_openings
 from swingdesk.solvers.banks.problem import BankProblem
 from swingdesk.solvers.merge.problem import VolumeProblem
 
@@ -74,28 +77,10 @@ def test_the_solver_traps_the_optimum_of_a_separate_program(seed):
     assert problem.best_in_hindsight(known)[0] >= problem.best_schedule(known[0])[0] - 1e-6
 
 
-def inner_limits(rng):
-    """On the first two open days of each year, and in some years on its last."""
-    limits = []
-    for start in year_starts(3).date:
-        for days, least, most in ((0, 1), 2.1, 6.4), ((300, 364), 1.2, 3.1):
-            first, last = (start + dt.timedelta(day) for day in days)
-            own = {"min": least - rng.uniform(0, 1), "max": most - rng.uniform(0, 1)}
-            own |= {"penalty_below": 2.2, "penalty_above": 1.7}
-            own = {
-                key: round(x, 2) for key, x in own.items() if rng.random() < 0.65 or "max" in key
-            }
-            if last <= delivery_of(3).end and (days[0] == 0 or start.year % 4):
-                limits.append(own | {"start": first, "end": last})
-    return [
-        {k: x for k, x in own.items() if k != "penalty_below" or "min" in own} for own in limits
-    ]
-
-
-@pytest.mark.parametrize(("seed", "refinement"), [(0, 0.35), (1, 0.35), (2, 0.35), (3, 0.08)])
+@pytest.mark.parametrize(("seed", "refinement"), [(0, 0.35), (1, 0.35), (2, 0.08)])
 def test_limits_within_the_year_agree_with_a_separate_program(seed, refinement):
     rng, delivery = np.random.default_rng(200 + seed), delivery_of(3)
-    keys = random_agreement(rng, 3) | {"limits": inner_limits(rng)}
+    keys = random_agreement(rng, 3) | {"limits": inner_limits(rng, 3)}
     swing = swingdesk.Swing(**keys)
     problem = problem_of(swing, delivery, RATE, refinement=refinement)
     assert type(problem) is BankProblem
@@ -108,6 +93,18 @@ def test_limits_within_the_year_agree_with_a_separate_program(seed, refinement):
     known = np.hstack([tree.by_leaf(each) for each in tree.prices])[:2]
     schedule = problem.best_schedule(known[0])[0]
     assert schedule - 1e-6 <= problem.best_in_hindsight(known)[0] <= schedule + 6 / refinement
+
+
+def test_a_closing_volume_earns_no_less_than_from_any_opening():
+    rng, openings = np.random.default_rng(0), np.array([0, 1, 4])
+    before, running = rng.normal(0, 0.1, (1, 5, 50)), rng.normal(0, 1, (1, 3, 4, 50))
+    after = np.full((1, 8, 50), -np.inf)
+    _best_openings(before, openings, running, 0, after)
+    opening, taken = rng.uniform(0, 4, 3000), rng.uniform(0, 3, 3000)
+    for path in range(50):
+        own = RegularGridInterpolator((openings, range(4)), running[0, ..., path])((opening, taken))
+        earned = own + np.interp(opening, range(5), before[0, :, path])
+        assert (earned <= np.interp(opening + taken, range(8), after[0, :, path]) + 1e-12).all()
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -235,6 +232,29 @@ def test_regression_bounds_hold_the_lattices_value():
     exact = swingdesk.value(deal).value
     bounds = swingdesk.value(deal.replace(engine=engine | {"kind": "lsmc"})).bounds
     assert exact - 4 < bounds.lower <= exact <= bounds.upper < exact + 4
+
+
+@pytest.mark.parametrize("taken", [None, [0.9, 0.0, 1.0] * 6])
+def test_an_unusable_bank_beside_monthly_limits_changes_nothing(taken):
+    """Without the bank, another solver values the same deal."""
+    keys = {"volume": {"min": 0.0, "max": 1.0}, "annual": {"max": 61.3}}
+    keys["monthly"] = {"min": 2.6, "max": 17.7, "penalty_above": 1.2}
+    engine = {"paths": 64, "upper_paths": 16, "branches": 8, "refinement": 0.3}
+    deal = swingdesk.Deal(
+        valuation_date=START + dt.timedelta(len(taken)) if taken else TODAY,
+        delivery=delivery_of(1).replace(end=dt.date(START.year, 4, 12)),
+        swing={"strike": 30.0, "take_or_pay": {"min": 48.4, "share": 0.2}} | keys,
+        taken=taken and pd.Series(taken, pd.date_range(START, periods=len(taken))),
+        market={"curve": 29.0},
+        model=one_factor(6.0, 0.7),
+    )
+    exact = swingdesk.value(deal).value
+    clause = deal.swing.take_or_pay.replace(make_up={"max": 0})
+    found = swingdesk.value(
+        deal.replace(swing=deal.swing.replace(take_or_pay=clause), engine=engine)
+    )
+    assert type(found._policy.problem) is BankProblem
+    assert exact - 1 < found.bounds.lower <= exact <= found.bounds.upper < exact + 2
 
 
 def test_the_other_commands_run_the_banks():

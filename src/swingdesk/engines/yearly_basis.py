@@ -3,7 +3,8 @@
 What a volume taken is worth then bends sharply in the mean price of the rest of this year, and
 gently in that of the next. Years ahead, those prices have spread so far that the usual splines
 would put the whole bend into one cell. So these get the splines, and the other features are
-measured from them.
+measured from them. It also bends in two spreads: tomorrow's over this year's, which decides the
+next take, and next year's over this year's, which decides whether to bank gas.
 """
 
 from dataclasses import dataclass
@@ -19,10 +20,13 @@ from swingdesk.engines.basis import MOST_FEATURES, spline
 from swingdesk.models.process import Process
 
 _SHORTEST_YEAR = 360  # days
-_SAMPLED = 5  # periods, whose mean price stands for that of a span
-_REACH = 2.7  # standard deviations, over which a spline has its knots
-_CELLS = np.array([10, 6, 4, 4])  # this year, the next, the later ones; this year in products
-_SHARPEST = 2.2  # times those cells, late in the year
+_SAMPLED = 12  # periods, whose mean price stands for that of a span
+_REACH = 2.2  # standard deviations, over which a spline has its knots
+_YEAR_CELLS, _SPREAD_CELLS = (8, 4, 2), 4  # of the splines: this year, the next, the later ones
+_SHARPEST = 1.6  # times this year's cells, late in the year
+_CROSSED_CELLS = 3  # of this year's spline in products
+_CROSSED = 3  # features, beside this year's price, that enter products
+_ROUNDING = 0.25  # of the corner of a spread's size, as a share of the reach
 _LEAST_MOVE = 0.02  # of the liveliest span's: a price that moves less gets no spline
 
 
@@ -48,11 +52,12 @@ class YearlyBasis:
     """Of the features."""
     mixes: Floats
     """From the features to the variables. These are the mean price of each span of a year, as the
-    features predict it; the features, turned so that those prices come first; and under a
-    lognormal model, the logarithm of each span's price, which is then raised to the price."""
-    counts: tuple[int, int]
-    """Of the first two kinds of variable."""
+    features predict it; the two spreads; the features, turned so that those prices come first; and
+    under a lognormal model, the logarithm of each span's price, from which the price follows."""
+    counts: tuple[int, int, int]
+    """Of the first three kinds of variable."""
     cells: Ints
+    """Of the spline of each variable of the first two kinds."""
 
     @classmethod
     def over(
@@ -63,7 +68,10 @@ class YearlyBasis:
         later = ends[ends > first].tolist()
         if not later:
             return None
-        spans = [*pairwise(sorted({first, *later[:2], later[-1]})), (first, first + 1)]
+        spans = list(pairwise(sorted({first, *later[:2], later[-1]})))
+        if len(spans) == 1:  # the deal's last period stands in for a next year
+            spans.append((later[0] - 1, later[0]))
+        spans.append((first, first + 1))
         means = np.column_stack([_mean_price(process, stage, factors, *span) for span in spans])
         features = process.features(stage, factors)[:, :MOST_FEATURES]
         centred = features - features.mean(axis=0)
@@ -75,22 +83,23 @@ class YearlyBasis:
         predicted = (slopes / np.where(lively, spreads, np.inf))[:, :-1][:, lively[:-1]]
         leading = np.column_stack([predicted[:, :2], slopes[:, -1], np.eye(len(slopes))])
         turned = _uncorrelated(leading, centred.T @ centred / len(centred))
-        mixes = np.hstack(
-            [predicted / _REACH, turned / _REACH, slopes[:, lively & process.lognormal]]
-        )
-        counts = predicted.shape[1], turned.shape[1]
+        apart = slopes[:, [-1, 1] if turned.shape[1] > 1 else []] - slopes[:, :1]
+        sizes = (centred @ apart).std(axis=0)
+        apart = (apart / np.maximum(sizes, 1e-300))[:, sizes > 1e-6 * spreads[0]]
+        bent = np.hstack([predicted, apart, turned]) / _REACH
+        mixes = np.hstack([bent, slopes[:, lively & process.lognormal]])
+        counts = predicted.shape[1], apart.shape[1], turned.shape[1]
         # The bends sharpen as the time left shrinks, like the spread of the prices still to come.
         days = np.ptp(process.timeline.delivery.day_of[[first, later[0] - 1]]) + 1
-        sharper = np.clip((_SHORTEST_YEAR / days) ** 0.5, 1, _SHARPEST) ** np.array([1, 0, 0, 1])
-        cells = (
-            np.minimum(finer * sharper * _CELLS, len(factors) // 16 + 1).round().astype(np.int64)
-        )
+        cells = finer * np.array([*_YEAR_CELLS[: counts[0]], *[_SPREAD_CELLS] * counts[1]], float)
+        cells[0] *= np.clip((_SHORTEST_YEAR / days) ** 0.5, 1, _SHARPEST)
+        cells = np.minimum(cells, len(factors) // 16 + 1).round().astype(np.int64)
         return cls(process, stage, features.mean(axis=0), mixes, counts, cells)
 
     @property
     def straight(self) -> int:
-        """The first columns are the constant and the variables themselves, bar the predicted."""
-        return 1 + len(self.mixes.T) - self.counts[0]
+        """The first columns are the constant and the variables themselves, bar the splined."""
+        return 1 + len(self.mixes.T) - len(self.cells)
 
     def __call__(self, factors: Floats) -> Floats:
         features = self.process.features(self.stage, factors)[:, :MOST_FEATURES]
@@ -118,40 +127,42 @@ def _uncorrelated(mixes: Floats, covariance: Floats) -> Floats:
 
 
 @kernel
-def _expand(variables: Floats, predicted: int, turned: int, cells: Ints) -> Floats:
+def _expand(variables: Floats, years: int, spreads: int, turned: int, cells: Ints) -> Floats:
     """The basis functions (paths, terms) of `variables` (paths, variables).
 
-    They are the constant, the variables but for the `predicted`, splines of those, and products of
-    the `turned` ones. Two of each spline's terms are left out, since a straight line stands in.
+    They are the constant; the variables after the `years` and the `spreads`; splines of those two
+    kinds; a spline of this year's price times the next `turned` features and the spreads' sizes;
+    and products of those features. A spline leaves out the terms for which others stand in.
     """
-    straight, crossed = variables.shape[1] - predicted, min(turned - 1, 2)
-    products = crossed * (cells[3] + 1) + 4 * (crossed > 0) + 2 * max(turned - 2, 0) + turned - 1
-    out = np.zeros((len(variables), 1 + straight + (cells[:predicted] + 1).sum() + products))
-    terms = np.zeros((1, cells.max() + 3))
+    splined, crossed = years + spreads, min(turned - 1, _CROSSED)
+    straight, others = variables.shape[1] - splined, max(turned - 2, 0)
+    products = (crossed + spreads) * (_CROSSED_CELLS + 2) + 2 * others
+    out = np.zeros((len(variables), 1 + straight + (cells + 1).sum() + products))
+    terms = np.zeros((1, max(cells.max(), _CROSSED_CELLS) + 3))
     for row in range(len(variables)):
         out[row, 0], column = 1.0, 1 + straight
         for at in range(straight):
-            out[row, 1 + at] = variables[row, predicted + at]
-        for at in range(predicted + crossed):
-            count = cells[at] if at < predicted else cells[3]
-            factor = 1.0 if at < predicted else variables[row, at + 1]
+            out[row, 1 + at] = variables[row, splined + at]
+        for at in range(splined):
             terms[0, :] = 0.0
-            spline(variables[row, at if at < predicted else 0], count, terms, 0, 0, 1.0)
-            for term in range(count + 1):
-                out[row, column + term] = factor * terms[0, 1 + term]
-            column += count + 1
-        if not crossed:
-            continue
+            spline(variables[row, at], cells[at], terms, 0, 0, 1.0)
+            for term in range(cells[at] + 1):
+                out[row, column + term] = terms[0, 1 + term]
+            column += cells[at] + 1
         # Clipped, so that a product grows no faster than a price beyond the sample.
-        x, y = variables[row, predicted], variables[row, predicted + 1]
-        a, b = min(max(x, -1.0), 1.0), min(max(y, -1.0), 1.0)
-        for power, factor in enumerate((1.0, b, a * b, b * b)):
-            out[row, column + power] = (a * y + b * x - a * b) * factor
-        column += 4
-        for at in range(1, turned):
-            z = variables[row, predicted + at]
+        terms[0, :] = 0.0
+        spline(min(max(variables[row, 0], -1.0), 1.0), _CROSSED_CELLS, terms, 0, 0, 1.0)
+        for at in range(crossed + spreads):
+            if at < crossed:
+                factor = variables[row, splined + 1 + at]
+            else:
+                factor = np.sqrt(variables[row, years + at - crossed] ** 2 + _ROUNDING**2)
+            for term in range(_CROSSED_CELLS + 2):
+                out[row, column + term] = factor * terms[0, 1 + term]
+            column += _CROSSED_CELLS + 2
+        for at in range(2, turned):
+            y, z = variables[row, splined + 1], variables[row, splined + at]
             out[row, column] = z * min(max(z, -1.0), 1.0)
-            if at > 1:
-                out[row, column + 1], out[row, column + 2] = z * a, z * b
-            column += 3 if at > 1 else 1
+            out[row, column + 1] = z * min(max(y, -1.0), 1.0)
+            column += 2
     return out

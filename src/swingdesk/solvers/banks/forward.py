@@ -81,7 +81,7 @@ def _read(reader: Reader, row: int, out: Outcome, count: int, lanes: Floats) -> 
 def _listed(tried: Floats, count: int, volume: float, near: float) -> int:
     """Adds a volume if it lies between the first two. Returns the new count."""
     tried[count] = volume
-    return count + (tried[0] + near < volume < tried[1] - near)
+    return count + int(tried[0] + near < volume < tried[1] - near)
 
 
 @inlined

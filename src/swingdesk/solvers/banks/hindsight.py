@@ -63,7 +63,10 @@ class YearInHindsight:
 
     @property
     def volumes(self) -> Floats:
-        return self._spacing * (self._first + np.arange(self.earned.shape[1]))
+        return self._volumes(self._first, self._first + self.earned.shape[1])
+
+    def _volumes(self, first: int, stop: int) -> Floats:
+        return np.asarray(self._spacing * np.arange(first, stop), np.float64)
 
     def _down(self, volume: float) -> int:
         return int(np.floor(volume / self._spacing + _NEAR))
@@ -86,7 +89,7 @@ class YearInHindsight:
 
     def charge(self, increments: Floats) -> None:
         """By path and column of the table."""
-        taken = self._spacing * np.arange(self._counts[self._done])
+        taken = self._volumes(0, self._counts[self._done])
         table, openings = np.ascontiguousarray(increments.T, float), self.volumes[self._openings]
         grids = self._tables.banks, self._grid.after(self._done)
         make_up, carry = self._own.pair_states
@@ -126,8 +129,8 @@ class YearInHindsight:
         least, widened = self._down(own.least), own.penalties.copy()
         widened[:, 0] = spacing * np.floor(widened[:, 0] / spacing + _NEAR)
         widened[:, 1] = spacing * np.ceil(widened[:, 1] / spacing - _NEAR)
-        taken = spacing * np.arange(least, self._counts[-1])
-        running = self._running[:, :, least:] - paid(widened, taken)[:, None]
+        taken = self._volumes(least, self._counts[-1])
+        running = self._running[:, :, least:] - paid(widened, taken).reshape(-1, 1)
         earned = np.full((len(running), last + 1 - first, running.shape[3]), -np.inf)
         _best_openings(self.earned, self._openings, running, self._first + least - first, earned)
         self.earned, self._first = earned, first

@@ -34,7 +34,7 @@ from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Proble
 # The columns of a table, on average: where its own value is the answer, and where it only steers.
 _FINE_COLUMNS, _COARSE_COLUMNS = 15_000, 2900
 # The work of a path's settlements for each year: in the bound, and in hindsight.
-_IN_THE_BOUND, _IN_HINDSIGHT = 8e6, 1e6
+_IN_THE_BOUND, _IN_HINDSIGHT = 3e7, 1e6
 # In the upper bound: the cells of a bank across a year's volume, and the most pairs of states.
 _CHARGED_CELLS, _CHARGED_PAIRS = 35, 130
 
@@ -53,7 +53,7 @@ class _Part:
 
 
 class BankProblem(Problem):
-    sampling = Sampling(room=4.0, branches=2, upper_paths=96, fewest_rows=48)
+    sampling = Sampling(room=2.0, branches=2, upper_paths=96, fewest_rows=48)
     precision = np.float32
     hindsight_forwards = True
 
@@ -83,7 +83,7 @@ class BankProblem(Problem):
         grids = [own for grid in self.grids[:-1] for own in grid.volumes]
         parts, at = [], 0
         for chosen in map(self.timeline.chosen, range(self.timeline.stages)):
-            own = []
+            own: list[_Part] = []
             while at < len(grids) and (not own or own[-1].periods.stop < chosen.stop):
                 span, year = grids[at].subperiod.periods, self.agreement.periods[grids[at].year]
                 first, stop = max(chosen.start, span.start), min(chosen.stop, span.stop)

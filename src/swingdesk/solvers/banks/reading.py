@@ -184,7 +184,7 @@ def _apart(grid: Volumes, layer: int, share: float, volume: float) -> float:
     through = min(max((volume - low - share * lows) / extent, 0.0), 1.0) if extent > 0 else 0.0
     left = (grid.limits.ahead + grid.limits.later_most) / (2 * grid.stride)
     wanted = min(left, 1.0) * (lows + through * (highs - lows))
-    return max(wanted, (volume - high) / share, (next_low - volume) / (1 - share))
+    return float(max(wanted, (volume - high) / share, (next_low - volume) / (1 - share)))
 
 
 @inlined

@@ -110,7 +110,8 @@ class VolumeGrid:
         marks = marks[np.diff(marks, prepend=-np.inf) > 1e-9 * self.spacing]
         found = [marks[:1]]
         for first, last in pairwise(marks.tolist()):
-            found += [inner_points(first, last, (last - first) / self.stride, self.spacing), [last]]
+            inner = inner_points(first, last, (last - first) / self.stride, self.spacing)
+            found.append(np.append(inner, last))
         return np.concatenate(found)
 
     @cached_property
