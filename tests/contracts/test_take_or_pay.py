@@ -117,6 +117,18 @@ def test_the_upper_bound_holds_on_the_coarsest_grids(seed):
     assert found.earned - 1e-6 <= optimum(swing, delivery, tree) <= found.upper + 1e-6
 
 
+@pytest.mark.parametrize("refinement", [0.05, 0.08, 0.11, 0.14])
+def test_hindsight_recovers_all_of_an_opening_balance_of_several_ages(refinement):
+    bank = {"years": 2, "opening": [1.13, 1.57]}
+    clause = {"min": 4.95, "make_up": bank | {"above": by_year(5, 5, 5)}}
+    deal = agreement([29, 29, 29], take_or_pay=clause)
+    problem = problem_of(deal.swing, deal.delivery, 0.0, refinement=refinement)
+    prices = np.full((2, deal.delivery.periods), 29.0)
+    prices[:, :365] = 20.0  # so the newer parcel waits for the second year
+    best = problem.best_schedule(prices[0])[0]
+    assert best - 1e-6 <= problem.best_in_hindsight(prices)[0] < best + 3
+
+
 OLDER = [
     {"total": {"min": 14.2, "max": 24.7}},
     {"monthly": {"max": 6.1, "penalty_above": 2.0}},

@@ -54,8 +54,8 @@ def _whole(bank: BankTerms, unit: float) -> BankTerms:
     def up(amounts: Floats) -> Floats:
         return np.ceil(amounts / unit - 1e-7)
 
-    parcels = np.diff(up(np.cumsum([0, *bank.opening.values()]))).tolist()
-    opening = dict(zip(bank.opening, parcels, strict=True))
+    # Each parcel on its own: rounding their running sums can move a unit from one to the next.
+    opening = {last: float(up(np.array(held))) for last, held in bank.opening.items()}
     return replace(bank, caps=up(bank.caps), entries=up(bank.entries), opening=opening)
 
 
