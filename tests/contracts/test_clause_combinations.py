@@ -158,6 +158,41 @@ def test_lattice_regression_and_a_quadrature_tree_agree(seed):
         assert_allowed(terms, valuation.simulate(100).volumes.to_numpy().T)
 
 
+RAMPED = {"volume": {"max": 7}, "ramp": {"max": 2, "start": 3}, "rights": {"max": 2, "base": 3}}
+FEW_RIGHTS = {
+    "a firm minimum and a penalised maximum on one sum": RAMPED
+    | {"total": {"max": 14}, "quarterly": {"min": 3}, "monthly": {"max": 7, "penalty_above": 3.3}},
+    "a penalty on the newer of two sums": RAMPED
+    | {
+        "total": {"max": 16},
+        "monthly": {"min": 5, "max": 5, "penalty_below": 9, "penalty_above": 9},
+    },
+    "two sums that are not nested": {
+        "volume": {"min": 1.1, "max": 7.9},
+        "ramp": {"max": 1.2},
+        "rights": {"max": 1, "base": 4},
+        "total": {"min": 9, "penalty_below": 4.4},
+        "limits": [{"max": 4.2, "penalty_above": 2.5, "every": "week", "profile": "peak"}],
+    },
+    "a level that cannot move": {
+        "volume": {"max": 5.4},
+        "ramp": {"max": 0},
+        "rights": {"max": 2},
+        "total": {"max": 10},
+    },
+}
+
+
+@pytest.mark.parametrize("name", FEW_RIGHTS)
+def test_rights_under_a_ramp_and_sums_lose_nothing_to_a_coarse_grid(name):
+    today, swing = dt.date(2027, 3, 30), swingdesk.Swing(strike=30, **FEW_RIGHTS[name])
+    delivery = Delivery(start=today, end="2027-04-01", period="day", timezone="Europe/Berlin")
+    terms, tree = terms_of(swing, delivery, today=today), quadrature_tree(30.5, 80, 6)
+    found = solve_on_tree(problem_of(swing, delivery, 0.0, today, refinement=0.5), tree)
+    assert_allowed(terms, found.volumes)
+    assert [found.value, found.earned] == pytest.approx([best_on_tree(terms, tree)] * 2, abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(300, 316))
 def test_the_rows_of_the_program_hold_on_a_tree(seed):
     rng = np.random.default_rng(seed)

@@ -27,12 +27,7 @@ def simplified(rules: Rules) -> Rules:
 
 
 def _joined(rules: Rules) -> Rules:
-    """One stock for two that sum the same windows, if one has the minima and one the maxima.
-
-    Not under modes: the general solver rounds a pair of nested sums, and could then lose more.
-    """
-    if rules.modes:
-        return rules
+    """One stock for two that sum the same windows, if one has the minima and one the maxima."""
     rated = {key for rate in rules.rates for key in rate.stocks}
     sums = [s for s in rules.stocks if s.windows and not s.counts and s.key not in rated]
     for lower, upper in permutations(sums, 2):

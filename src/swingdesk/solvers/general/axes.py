@@ -7,7 +7,7 @@ ramp the same holds for the cumulative amount, if all ranges and limits share a 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -86,7 +86,7 @@ class Axes:
         """Without mixtures: the older of two nested sums, if its lead can stand for a range.
 
         What rounding the lead leaves over goes into the main coordinate. The older sum then stays
-        exact, and the newer one keeps its limits for any lead in the range.
+        exact, and the newer one keeps its limits, and pays its penalties, for the worst lead in the range.
         """
         space, found = self.space, set[int]()
         counted = any(stock.counts and len(stock.penalised) for stock in space.rules.stocks)
@@ -107,6 +107,20 @@ class Axes:
                     else set()
                 )
         return found
+
+    @property
+    def ties_axes(self) -> bool:
+        """Without mixtures: whether a sum is known only at its points. A move must then land on one
+        of those and on a level of the ramp at once, so the two need the same steps."""
+        leads = {chain[0] for segment in self.space.segments for chain in segment.leads}
+        return not self.mixes and (len(self.space.families) > 1 or bool(leads - self.loose_leads))
+
+    @property
+    def finer_levels(self) -> "Axes | None":
+        """The same with a ramp's steps halved, where that gains: a level between two points loses
+        up to a step of the next period's ramp."""
+        gaps = self._ramps and self.space.families and not (self.mixes or self.ties_axes)
+        return replace(self, parts=2 * self.parts) if gaps and self.parts < _MOST_PARTS else None
 
     @cached_property
     def _ramps(self) -> dict[int, tuple[Floats, float, Floats, bool]]:
@@ -160,13 +174,14 @@ class Axes:
 
     @property
     def rough(self) -> bool:
-        """Whether so many moves land between points that its values are well below its policy's."""
+        """Whether its values can be well below its policy's: many moves land between points, or a
+        lead between points is taken at its worst."""
         ends = self.options.ranges[..., :2] - self.space.base[self.options.flows].T[..., None]
         steps = [ramp_of(self.space, stock) or 0.0 for stock in self._ramps]
         moves = np.append(ends[self.options.ranges[..., 0] <= self.options.ranges[..., 1]], steps)
         coarse = self.spacing > max(steps or [np.abs(moves).max() / 4]) * (1 + 1e-9)
         off_points = np.abs(moves / self.spacing - np.round(moves / self.spacing)).max() > 1e-9
-        return bool(self.space.families and coarse and off_points)
+        return bool(self.loose_leads or (self.space.families and coarse and off_points))
 
     def axis(self, stock: int, step: int, closing: bool) -> Floats:
         """The axis of a stock after a step, if `closing`, or else before it."""
@@ -330,6 +345,10 @@ def coarse_to_fine(
             yield width / exact.spacing, exact
             return
         across = cells * ramp / width
+        if levels and Axes(space, options, width).ties_axes:
+            parts = 2.0 ** round(np.log2(across))
+            yield cells, Axes(space, options, ramp / parts, int(np.clip(parts, 1, most_parts)))
+            continue
         parts = int(np.clip(round(across / 2), 1, most_parts))
         dividing = (n for n in range(parts, parts // 2, -1) if aligned and round(across) % n == 0)
         yield cells, Axes(space, options, width / cells, parts := next(dividing, parts))

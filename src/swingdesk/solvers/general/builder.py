@@ -66,6 +66,10 @@ class Builder:
         grids = {step: replace(g, layer=g.layer + len(self._layers)) for step, g in kept.items()}
         return self._joined(final), grids
 
+    def _loose(self, segment: Segment) -> list[list[int]]:
+        """The older and the newer sum of the segment's loose lead, if it has one."""
+        return [chain for chain in segment.leads if chain[0] in self.axes.loose_leads]
+
     def _leads(self, segment: Segment, chain: list[int]) -> Floats:
         """As an axis with a coordinate for each older sum."""
         rows = self.axes.leads(segment, chain)
@@ -113,16 +117,19 @@ class Builder:
             ranges[:, None] - keys @ segment.to_levels[:, :-1].T,
             segment.to_levels[:, -1] != 0,
         )
-        for older, newer in (chain for chain in segment.leads if chain[0] in self.axes.loose_leads):
+        linked = keys
+        for older, newer in self._loose(segment):
             # p is off the newer sum by up to the lead's radius.
+            radius = radii[:, segment.axes.index(older)]
+            if closing:  # `_border` reads it on the empty stock's axis
+                linked = keys.copy()
+                linked[:, segment.axes.index(len(self.rules.stocks))] = radius
             firm = (
                 self.rules.stocks[newer].firm[:, step - 1 + closing]
                 - space.shifts[step - 1 + closing, newer]
             )
             limited = np.isfinite(firm) & (closing or step > segment.steps.start)
-            room[..., newer] += (
-                np.where(limited, [1, -1], [-1, 1])[:, None] * radii[:, segment.axes.index(older)]
-            )
+            room[..., newer] += np.where(limited, [1, -1], [-1, 1])[:, None] * radius
         bounds = np.column_stack([room[0][:, on_main].max(axis=1), room[1][:, on_main].min(axis=1)])
         near = 4 * space.tolerances
         bounds[((room[0] > near) | (room[1] < -near))[:, ~on_main].any(axis=1)] = np.inf, -np.inf
@@ -132,7 +139,7 @@ class Builder:
             self._room.used[:] = 0
             starts = link(
                 modes,
-                keys,
+                linked,
                 radii,
                 bounds,
                 tolerances[-1],
@@ -231,7 +238,8 @@ class Builder:
     def _border(self, segment: Segment, after: Segment, later: Lines) -> Choices:
         """Each penalised limit has a side on which it is paid, and one on which it is not."""
         space, step, count = self.space, segment.steps[-1], len(segment.axes)
-        sides = []
+        sides, empty = [], segment.axes.index(len(self.rules.stocks))
+        uncertain = [newer for _, newer in self._loose(segment)]
         for at, stock in enumerate(self.rules.stocks):
             for side, sign in enumerate((-1, 1)):
                 limit, price = (
@@ -240,6 +248,7 @@ class Builder:
                 )
                 if np.isfinite(limit) and price != FIRM:
                     row = sign * np.append(segment.to_levels[at], [0, limit])
+                    row[empty] += at in uncertain  # the worst case: off by the lead's whole radius
                     sides.append([(row, 0.0 * row), (-row, price * row)])
         cases = list(product(*sides))
         rows = np.array([[row for row, _ in case] for case in cases]).reshape(
@@ -247,17 +256,14 @@ class Builder:
         )
         costs = np.array([sum((cost for _, cost in case), np.zeros(count + 2)) for case in cases])
         carried = after.to_axes * ~space.ends[step] @ segment.to_levels
+        carried[:, empty] *= not uncertain
         moved = np.flatnonzero(carried[:-1, -1])
         driven = int(moved[0]) if len(moved) else count - 1
         points = (
             distinct(later.keys[:, driven], later.tolerances[driven]) if len(moved) else np.empty(0)
         )
         entries = self.axes.entries(after.axes[driven], points) if len(moved) else np.empty((0, 3))
-        loose = [
-            chain
-            for chain in after.leads
-            if chain[0] == after.axes[driven] and chain[0] in self.axes.loose_leads
-        ]
+        loose = [chain for chain in self._loose(after) if chain[0] == after.axes[driven]]
         if loose and len(moved):
             entries = self._leads(after, loose[0])
         if len(moved) > 1:  # only one axis can be rounded along a range of p

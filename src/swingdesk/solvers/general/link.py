@@ -152,7 +152,8 @@ def _candidates(
     if choices.along_p and driven == main:
         tried[0, 0], tried[0, 1], tried[0, 2] = first, last, np.nan
         return 1
-    pace, near = choices.effects[flow, driven], 1e-10 * (abs(low) + abs(high))
+    # Never zero, or an amount of nothing would miss the point on which it stays.
+    pace, near = choices.effects[flow, driven], 1e-10 * (abs(low) + abs(high)) or tolerance
     if choices.along_p:
         pace, low, high, near = choices.carried[driven, main], first, last, tolerance
     count = _on_axis(entries, base[driven], pace, low, high, near, choices.along_p, tried)

@@ -47,6 +47,7 @@ _ARCS, _ARCS_A_STEP, _NUMBERS_AN_ARC = 3e6, 1e5, 30
 # The bands across a ramp, and the states that the upper bound may then have.
 _BANDS = ((8, 700), (4, 3300), (2, 170_000), (1, 170_000))
 _MOST_BANDS = 32
+_FEWEST_ARCS = 1.5e6  # for a ramp under modes, whose loss falls only in step with its levels
 _MOST_MOVES = 2e10  # of the coarsest grid, beyond which a deal is refused
 _NANOSECONDS_A_MOVE = 0.4
 
@@ -94,14 +95,20 @@ class GeneralProblem(Problem):
             memory_limit() / 8 / _NUMBERS_AN_ARC,
             list[tuple[float, Axes]](),
         )
-        usual_arcs = min(_ARCS, _ARCS_A_STEP * rules.steps) * refinement**2
+        fewest = _FEWEST_ARCS if rules.modes and rules.rates else 0.0
+        usual_arcs = float(np.clip(_ARCS_A_STEP * rules.steps, fewest, _ARCS)) * refinement**2
+        per_stage = rules.steps / self.timeline.stages
+
+        def fits(cells: float, axes: Axes) -> bool:
+            budget = next(n for up_to, n in _BUDGETS if cells <= 1 or cells * per_stage <= up_to)
+            return axes.work[0] <= budget * refinement**2 and axes.work[1] <= min(usual_arcs, most)
+
         for cells, axes in coarse_to_fine(space, options, refinement):
-            in_a_stage = cells * rules.steps / self.timeline.stages
-            budget = next(moves for up_to, moves in _BUDGETS if cells <= 1 or in_a_stage <= up_to)
-            moves, arcs = axes.work
-            if fitting and (moves > budget * refinement**2 or arcs > min(usual_arcs, most)):
+            if fitting and not fits(cells, axes):
                 break
-            fitting.append((in_a_stage, axes))
+            fitting.append((cells, axes))
+        while (finer := fitting[-1][1].finer_levels) and fits(fitting[-1][0], finer):
+            fitting.append((fitting[-1][0], finer))
         moves, needed = fitting[0][1].work
         for cells, axes in reversed(fitting if moves <= _MOST_MOVES and needed <= most else []):
             try:
@@ -112,7 +119,7 @@ class GeneralProblem(Problem):
                 needed = error.args[0]
                 continue
             self.rough = found[0].rough
-            if space.families and cells < 1:
+            if space.families and cells * per_stage < 1:
                 self.notes = (
                     f"The volumes are followed in steps of {axes.spacing:.3g}, so the value can be "
                     "low. Raise engine.refinement for smaller steps.",
