@@ -161,3 +161,21 @@ def test_a_book_reads_rows_of_starts_and_a_table_of_power(tmp_path):
     (tmp_path / "book.csv").write_text(f"file\n{REFERENCE / 'plant-ccgt.toml'}\n")
     book = swingdesk.book(tmp_path / "book.csv", workers=1, store=False)
     assert book.total == pytest.approx(3214447.8)
+
+
+@pytest.mark.parametrize("running", [False, True])
+def test_forced_outages_say_what_they_leave_out_and_which_limit_allows_for_them(running):
+    """Each planned MWh earns 30, and nine in ten are delivered."""
+    terms = {"power": {"max": 100}, "min_up_hours": 0, "min_down_hours": 0, "start_cost": 0}
+    terms |= {"forced_outage_rate": 0.1, "energy": {"max": 900}}
+    deal = plant_deal(DAYS, np.full(96, 100.0), CERTAIN, **terms)
+    if running:
+        taken = pd.Series(0.0, DAYS.starts[:24])
+        deal = deal.replace(valuation_date=DAYS.start, taken=taken)
+    result = swingdesk.value(deal)
+    assert (result.value, result.deltas["delta"].sum()) == pytest.approx((30 * 810, 810))
+    for notes in (result.notes, swingdesk.risk(deal).notes):
+        assert any("the risk is understated" in note for note in notes)
+        assert any("bounds are too low wherever it binds: give 1,000 " in note for note in notes)
+    delivered = swingdesk.value(deal.replace(plant=deal.plant.replace(energy={"max": 1000})))
+    assert delivered.value == pytest.approx(30 * 900)

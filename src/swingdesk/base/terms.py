@@ -9,10 +9,18 @@ from dataclasses import fields, is_dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
-from swingdesk.base.errors import InputError, keyword, suggest
+from swingdesk.base.errors import InputError, keyword, number, suggest
 
 LARGEST = 1e15  # beyond this a float no longer holds whole units
 _KEYS_LISTED = 8
@@ -23,6 +31,12 @@ def _plain_number(given: object) -> object:
         raise ValueError(f"must be a number, not {str(given).lower()}.")
     if isinstance(given, int | float) and not abs(given) <= LARGEST:
         raise ValueError(f"is {given}. Give a finite number within ±{LARGEST:g}.")
+    return given
+
+
+def _up_to_one(given: float) -> float:
+    if given > 1:
+        raise ValueError(f"is {number(given)}. Give a fraction up to 1: 0.88 for 88%.")
     return given
 
 
@@ -38,6 +52,7 @@ Number = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=Fa
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Correlation = Annotated[Number, Field(ge=-1, le=1)]
+Fraction = Annotated[Positive, AfterValidator(_up_to_one)]
 Count = Annotated[int, BeforeValidator(_plain_number), Field(ge=0)]
 Date = Annotated[
     dt.date, BeforeValidator(_plain_date), Field(ge=dt.date(1900, 1, 1), le=dt.date(2199, 12, 31))

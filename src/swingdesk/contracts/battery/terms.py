@@ -2,10 +2,10 @@
 
 from typing import ClassVar, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import model_validator
 
 from swingdesk.base.errors import number
-from swingdesk.base.terms import NonNegative, Positive, Terms
+from swingdesk.base.terms import Fraction, NonNegative, Positive, Terms
 from swingdesk.contracts.battery.clauses import CHARGE, battery_rules
 from swingdesk.contracts.contract import Contract, Setting
 from swingdesk.contracts.rules import Rules
@@ -30,7 +30,7 @@ class Battery(Contract):
     """MW at the grid, either way. Zero is an outage."""
     energy: Positive
     """The MWh that it can deliver when it is full."""
-    efficiency: Positive = 1.0
+    efficiency: Fraction = 1.0
     """Of a round trip: charging 1 MWh stores this much."""
     cycles: Cycles = Cycles()
     wear_cost: Varying = 0.0
@@ -50,13 +50,6 @@ class Battery(Contract):
         )
         lossless = "The battery has no losses. Set battery.efficiency to change that."
         return (scope,) if "efficiency" in self.model_fields_set else (scope, lossless)
-
-    @field_validator("efficiency")
-    @classmethod
-    def _a_fraction(cls, given: float) -> float:
-        if given > 1:
-            raise ValueError(f"is {number(given)}. Give a fraction up to 1: 0.88 for 88%.")
-        return given
 
     @model_validator(mode="after")
     def _within_energy(self) -> Self:

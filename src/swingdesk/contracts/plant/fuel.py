@@ -3,10 +3,10 @@
 from typing import Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import model_validator
 
 from swingdesk.base.errors import number
-from swingdesk.base.terms import Correlation, NonNegative, Positive, Terms
+from swingdesk.base.terms import Correlation, Fraction, NonNegative, Positive, Terms
 from swingdesk.files.dated import Dated
 
 
@@ -35,17 +35,10 @@ class Commodity(Terms):
 class Efficiency(Terms):
     """MWh of power from one MWh of fuel. Between the two loads, fuel is linear in output."""
 
-    min_load: Positive
+    min_load: Fraction
     """At `power.min`."""
-    full_load: Positive
+    full_load: Fraction
     """At the highest `power.max`."""
-
-    @field_validator("min_load", "full_load")
-    @classmethod
-    def _a_fraction(cls, given: float) -> float:
-        if given > 1:
-            raise ValueError(f"is {number(given)}. Give a fraction: 0.55 for 55%.")
-        return given
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

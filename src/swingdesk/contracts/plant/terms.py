@@ -123,11 +123,29 @@ class Plant(Contract):
                 f"plant.power.min is 0, so the plant idles at {self.least_power():.3g} MW. Its "
                 "output then shows when it runs."
             )
-        if self.forced_outage_rate:
-            notes.append(
-                f"Forced outages take {100 * self.forced_outage_rate:g}% off all cash, deltas and "
-                "hedges. Schedules are as planned, and the risk of a breakdown is not simulated."
-            )
+        return tuple(notes)
+
+    def scope(self) -> tuple[str, ...]:
+        if not (rate := self.forced_outage_rate):
+            return ()
+        notes = [
+            f"Forced outages take {100 * rate:g}% off all cash, deltas and hedges. Volumes, "
+            "starts and schedules are as planned. Breakdowns are not simulated, so the value and "
+            "its bounds leave out restarts and imbalance costs, and the risk is understated."
+        ]
+        energy = self.energy or Energy()
+        limits = {
+            "energy.max": (energy.max, "too low"),
+            "energy.min": (energy.min, "too high"),
+            "running_hours.max": (self.running_hours and self.running_hours.max, "too low"),
+        }
+        notes += [
+            f"plant.{key} counts planned periods, lost or not. If only what is delivered counts, "
+            f"the value and its bounds are {effect} wherever it binds: give "
+            f"{number(round(limit / (1 - rate), 1))} to allow for the expected outages."
+            for key, (limit, effect) in limits.items()
+            if limit
+        ]
         return tuple(notes)
 
     def _rows(self) -> dict[str, Rows]:

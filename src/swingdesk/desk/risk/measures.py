@@ -12,7 +12,7 @@ from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError, warn
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.result import Result, recorded
-from swingdesk.desk.risk import greeks
+from swingdesk.desk.risk import fuel, greeks
 from swingdesk.desk.risk.control import Caps, PolicySearch, policy_search
 from swingdesk.desk.risk.plant_hedge import SwingHedge, swing_hedge
 from swingdesk.desk.risk.portfolio import Portfolio
@@ -20,7 +20,6 @@ from swingdesk.desk.trading.rebalanced import Rebalanced, rebalanced
 from swingdesk.desk.valuation import Valuation, notes_on
 from swingdesk.engines.sampling import Estimate
 from swingdesk.hedging import tails
-from swingdesk.hedging.common_market import market_of
 from swingdesk.hedging.futures import Hedger
 from swingdesk.hedging.holding import value_moves
 from swingdesk.hedging.terms import Risk
@@ -133,8 +132,8 @@ class RiskProfile(Result):
     @cached_property
     def _expected(self) -> tuple[Floats, Floats]:
         """The volume hedge and its errors: by product, and then by fuel future."""
-        fuel = _means(self._portfolio.outcomes.fuel_volumes[:, self._portfolio.sample.fitting])
-        return np.append(self._volumes[0][:-1], fuel[0]), np.append(self._volumes[1][:-1], fuel[1])
+        used = _means(self._portfolio.outcomes.fuel_volumes[:, self._portfolio.sample.fitting])
+        return np.append(self._volumes[0][:-1], used[0]), np.append(self._volumes[1][:-1], used[1])
 
     @cached_property
     def _slopes(self) -> tuple[Floats, Floats]:
@@ -149,29 +148,14 @@ class RiskProfile(Result):
     @cached_property
     def linked_deltas(self) -> pd.DataFrame:
         """By `price` (an index, fuel or carbon) and `month`, as in `value`, times the positions."""
-        pairs = zip(self._portfolio.sizes, self._valuations, strict=True)
-        tables = [
-            own.linked_deltas * [size, abs(size)]
-            for size, own in pairs
-            if own._policy.process.linked
-        ]
-        if not tables:
-            return _by_month([], delta=np.empty(0), standard_error=np.empty(0))
-        return pd.concat(tables).groupby(level=["price", "month"], sort=False).sum()
+        return fuel.linked_deltas(self._portfolio, self._valuations)
 
     @cached_property
     def fuel_hedge(self) -> pd.DataFrame:
         """By `price` and `month`, in the fuel's own unit: the `volume` that `hedge` sells with the
         power, and those of the `expected` and the `forward` hedge. Negative means buy."""
-        fuel = slice(len(self._portfolio.products.names), None)
-        return _by_month(
-            self._portfolio.fuel_futures,
-            volume=list(self._hedges.values())[-1][fuel],
-            expected=self._expected[0][fuel],
-            expected_standard_error=self._expected[1][fuel],
-            forward=self._slopes[0][fuel],
-            forward_standard_error=self._slopes[1][fuel],
-        )
+        chosen = list(self._hedges.values())[-1]
+        return fuel.hedge_table(self._portfolio, chosen, self._expected, self._slopes)
 
     @cached_property
     def _forward_delta(self) -> Estimate:
@@ -249,8 +233,8 @@ class RiskProfile(Result):
                 best = hedges["avar"] = hedger.least_avar(profits, alpha, volume)
             if terms.lot is not None:
                 count = len(portfolio.products.names)  # the lots are of power alone
-                power, fuel = np.hsplit(hedger.payoffs, [count])
-                left = profits - fuel @ best[count:]
+                power, others = np.hsplit(hedger.payoffs, [count])
+                left = profits - others @ best[count:]
                 lots = Hedger(power).in_lots(left, best[:count], terms.lot, alpha)
                 hedges["lots"] = np.append(lots, best[count:])
         return hedges
@@ -323,11 +307,9 @@ class RiskProfile(Result):
             zip(portfolio.sizes, portfolio.policies, strict=True)
         ):
             deltas[market.periods(policy.process)] += size * portfolio.by_period(place)[1]
-        power, fuel = np.hsplit(np.array([*self._hedges.values()]), [len(portfolio.products.names)])
-        sold, costs = (
-            np.einsum("hp,pt->ht", power, portfolio.products.dense),
-            portfolio.cost_exposures(fuel),
-        )
+        power, rest = np.hsplit(np.array([*self._hedges.values()]), [len(portfolio.products.names)])
+        sold = np.einsum("hp,pt->ht", power, portfolio.products.dense)
+        costs = fuel.cost_exposures(portfolio, rest)
         net, days = deltas - sold * market.discount, self.settings.holding_days
         try:
             return value_moves(market, net, costs, days, portfolio.paths, portfolio.seed)
@@ -395,26 +377,13 @@ class RiskProfile(Result):
             notes.append("There is no vega: given scenarios and trees have no volatility to move.")
         if any(deal.swing and deal.swing.window_days for deal in portfolio.deals):
             notes.append("Profits are those of exercising at the ends of periods only.")
-        hedged = portfolio.plants if portfolio.fuel_futures else []
-        if hedged:
-            notes.append(
-                "The held hedges include monthly futures on fuel and carbon, at the first plant's "
-                "prices. Set risk.hedge_fuel = false to leave them out."
-            )
-        for place, policy in enumerate(portfolio.policies):
-            if market_of(policy.process) is not policy.process and place not in hedged:
-                what = "Fuel and carbon are" if place in portfolio.plants else "An index is"
-                notes.append(f"{what} part of the risk, but not hedged.")
+        notes += fuel.notes(portfolio)
         if min(portfolio.sizes) < 0:
             notes.append(
                 'The "buyer" holds the position as it is given, sold deals included, and the '
                 '"seller" is its other side.'
             )
         return tuple(dict.fromkeys(notes))
-
-
-def _by_month(rows: list[tuple[str, pd.Period]], **columns: Floats) -> pd.DataFrame:
-    return pd.DataFrame(columns, pd.MultiIndex.from_tuples(rows, names=["price", "month"]))
 
 
 def _table(index: pd.Index, hours: Floats, power: Floats, errors: Floats | None) -> pd.DataFrame:

@@ -13,10 +13,9 @@ from swingdesk.base.errors import InputError
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.position import policy_of
 from swingdesk.engines.sizes import length, paths_within
-from swingdesk.hedging.common_market import CommonMarket, market_of
+from swingdesk.hedging.common_market import CommonMarket
 from swingdesk.hedging.fuel import PlantRun, uncertain_links
 from swingdesk.hedging.futures import Hedger
-from swingdesk.hedging.holding import CostExposure
 from swingdesk.hedging.outcomes import PolicyRun, Sample
 from swingdesk.hedging.products import equivalent_power, hour_blocks, traded
 from swingdesk.hedging.tails import check_tail, paths_needed
@@ -221,22 +220,6 @@ class Portfolio:
         hedged = self.plants and self.terms.hedge_fuel
         links = uncertain_links(self.policies[self.plants[0]].process) if hedged else []
         return [(link.name, pd.Period(month, "M")) for link in links for month in link.months]
-
-    def cost_exposures(self, sold: Floats) -> list[CostExposure]:
-        """Of the deals whose price is net of a cost. `sold` is by hedge and fuel future."""
-        costs = []
-        for place, (size, policy) in enumerate(zip(self.sizes, self.policies, strict=True)):
-            if market_of(policy.process) is policy.process:
-                continue
-            volumes, hedges = self.by_period(place)[0], {}
-            if isinstance(run := self.outcomes.exercises[place], PlantRun):
-                volumes = run.mean_paying
-                if self.fuel_futures and place == self.plants[0]:
-                    parts = zip(run.links, run.stakes, np.hsplit(sold, len(run.links)), strict=True)
-                    hedges = {link.name: own @ stakes for link, stakes, own in parts}
-            paid = size * volumes * policy.problem.rules.discount
-            costs.append(CostExposure(policy.process, paid, hedges))
-        return costs
 
     @cached_property
     def hedger(self) -> Hedger:

@@ -86,7 +86,7 @@ class Axes:
         """Without mixtures: the older of two nested sums, if its lead can stand for a range.
 
         What rounding the lead leaves over goes into the main coordinate. The older sum then stays
-        exact, and the newer one keeps its limits, and pays its penalties, for the worst lead in the range.
+        exact. The newer one keeps its limits, and pays its penalties, for the range's worst lead.
         """
         space, found = self.space, set[int]()
         counted = any(stock.counts and len(stock.penalised) for stock in space.rules.stocks)
