@@ -166,12 +166,14 @@ def test_a_total_that_a_ramp_cannot_reach_is_named_by_every_question(question, s
         getattr(swingdesk, question)(deal)
 
 
-@pytest.mark.parametrize("name", ["SWINGDESK_THREADS", "SWINGDESK_MEMORY_GB"])
+@pytest.mark.parametrize(
+    "name", ["SWINGDESK_THREADS", "SWINGDESK_MEMORY_GB", "SWINGDESK_MAX_STEPS"]
+)
 @pytest.mark.parametrize("text", ["0", "nan", "many"])
 def test_a_bad_limit_in_the_environment_is_not_ignored(monkeypatch, name, text):
     monkeypatch.setenv(name, text)
     with pytest.raises(swingdesk.InputError, match=f"{name} is '{text}'"):
-        swingdesk.value(swing_deal(2)).simulate(2)
+        swingdesk.value(swing_deal(2).replace(engine={"kind": "lsmc"})).simulate(2)
 
 
 def test_deals_with_series_can_be_compared():

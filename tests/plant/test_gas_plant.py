@@ -176,6 +176,6 @@ def test_forced_outages_say_what_they_leave_out_and_which_limit_allows_for_them(
     assert (result.value, result.deltas["delta"].sum()) == pytest.approx((30 * 810, 810))
     for notes in (result.notes, swingdesk.risk(deal).notes):
         assert any("the risk is understated" in note for note in notes)
-        assert any("bounds are too low wherever it binds: give 1,000 " in note for note in notes)
+        assert any("bounds are too low wherever it binds: give 1000 " in note for note in notes)
     delivered = swingdesk.value(deal.replace(plant=deal.plant.replace(energy={"max": 1000})))
     assert delivered.value == pytest.approx(30 * 900)

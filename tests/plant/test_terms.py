@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from deals import swing_deal
-from plants import CERTAIN, calendar, plant_deal
+from plants import CERTAIN, HOURLY, THESIS, calendar, plant_deal
 
 import swingdesk
 
@@ -148,3 +148,39 @@ def test_a_restart_from_the_record_earns_the_rest(seed):
     done = whole.schedule["intrinsic_volume"].to_numpy()[:24]
     rest = after(deal, done)
     assert swingdesk.value(rest).value + done @ (curve[:24] - 70) == pytest.approx(whole.value)
+
+
+MANY_LIMITS = {"energy": {"max": 1e7}, "running_hours": {"max": 30_000}, "starts": {"max": 900}}
+MANY_LIMITS |= {"min_down_hours": 48}
+STORE = {"capacity": 1e6, "injection": {"rate": 1e4}, "withdrawal": {"rate": 2e4}}
+BATTERY = {"power": 10, "energy": 20, "cycles": {"daily": 2}}
+
+
+@pytest.mark.parametrize(
+    ("years", "period", "terms", "estimate"),
+    [
+        (20, "hour", {"plant": THESIS | MANY_LIMITS}, r"Regressing .* about \d+\.\d GB"),
+        (1, "hour", {"plant": THESIS, "engine": {"paths": 10**6}}, r"paths: .* 1\.\d hours"),
+        (
+            1,
+            "15min",
+            {"battery": BATTERY, "engine": {"upper_paths": 10**7}},
+            "upper_paths: .* hours",
+        ),
+        (19, "15min", {"storage": STORE}, r"666,240 periods would take about 2\.2e\+11 steps"),
+    ],
+)
+def test_an_oversized_job_is_refused_with_its_estimate_before_any_schedule_is_found(
+    years, period, terms, estimate, monkeypatch
+):
+    monkeypatch.setattr("swingdesk.engines.policy.Policy.intrinsic", None)
+    delivery = {"start": "2027-01-01", "end": f"{2026 + years}-12-31", "period": period}
+    deal = swingdesk.Deal(
+        valuation_date="2026-12-20",
+        delivery=delivery | {"timezone": "UTC"},
+        market={"curve": 70},
+        model=HOURLY,
+        **terms,
+    )
+    with pytest.raises(swingdesk.InputError, match=estimate):
+        swingdesk.value(deal)

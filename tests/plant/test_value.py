@@ -57,7 +57,7 @@ def test_both_upper_bounds_are_close_above_what_the_policy_earns(energy, lattice
     [
         ({"energy": {"max": 90_000}}, 0.01),
         ({"running_hours": {"max": 180}}, 0.01),
-        ({"running_hours": {"max": 180}, "energy": {"max": 85_000}}, 0.05),
+        ({"running_hours": {"max": 180}, "energy": {"max": 85_000}}, 0.03),
     ],
 )
 def test_on_a_coarse_grid_the_policy_still_comes_close_to_the_upper_bound(limits, share):

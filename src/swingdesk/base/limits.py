@@ -1,4 +1,4 @@
-"""The cores and the memory that a job may use. One that would not fit is refused beforehand."""
+"""The cores, memory and work that a job may use. One that would not fit is refused beforehand."""
 
 import os
 from contextlib import suppress
@@ -7,6 +7,7 @@ from functools import cache
 from swingdesk.base.errors import InputError
 
 _DEFAULT_GB = 8.0
+_DEFAULT_STEPS, _STEPS_AN_HOUR = 2e11, 4e11  # the second only words the message
 
 
 def threads() -> int:
@@ -21,13 +22,27 @@ def threads() -> int:
     return os.cpu_count() or 1
 
 
-def memory_limit() -> float:
-    """In bytes: 8 GB, or SWINGDESK_MEMORY_GB."""
-    given = os.environ.get("SWINGDESK_MEMORY_GB", _DEFAULT_GB)
+def _limit(name: str, default: float) -> float:
+    given = os.environ.get(name, default)
     with suppress(ValueError):
         if float(given) > 0:
-            return float(given) * 1e9
-    raise InputError(f"SWINGDESK_MEMORY_GB is '{given}'. Give a number above zero.")
+            return float(given)
+    raise InputError(f"{name} is '{given}'. Give a number above zero.")
+
+
+def memory_limit() -> float:
+    """In bytes: 8 GB, or SWINGDESK_MEMORY_GB."""
+    return 1e9 * _limit("SWINGDESK_MEMORY_GB", _DEFAULT_GB)
+
+
+def require_work(steps: float, what: str, remedy: str) -> None:
+    """Refuse `what` if it takes too many steps. One step values one state at one set of prices."""
+    if steps > (limit := _limit("SWINGDESK_MAX_STEPS", _DEFAULT_STEPS)):
+        raise InputError(
+            f"{what} would take about {steps:.1e} steps (roughly {steps / _STEPS_AN_HOUR:,.1f} "
+            f"hours on one core), above the limit of {limit:.1e}. {remedy}, or raise "
+            "SWINGDESK_MAX_STEPS."
+        )
 
 
 def require_memory(numbers: float, what: str, remedy: str) -> None:

@@ -53,6 +53,7 @@ class Trial:
     def __init__(self, policy: Policy, settings: Engine) -> None:
         self.policy, self._settings = policy, settings
         self.sizes = Sizes(policy.problem, policy.process, settings)
+        self.sizes.require_work()
         self._gaps: dict[_Sample, Estimate] = {}
         self._ahead: Ahead[Any] | None = None
 

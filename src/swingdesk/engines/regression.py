@@ -63,7 +63,11 @@ class RegressionPolicy(Policy):
         self.process, self.seed = process, settings.seed
         stages = range(process.timeline.stages)
         self.cells = sum(self.problem.size(stage + 1) for stage in stages)
-        self.paths = Sizes(self.problem, process, settings).fitting_paths
+        sizes = Sizes(self.problem, process, settings)
+        self.paths = sizes.fitting_paths
+        if process.branches and not process.certain:  # before any other work on the deal
+            self._require_memory(self.paths)
+            sizes.require_work(self.paths)
         self.branches = 2
         # Under a strike that follows the market, only the nearest months have a margin that moves.
         by_year = process.branches and np.min(process.mean_sensitivities) > _FOLLOWS_MARKET
@@ -75,6 +79,15 @@ class RegressionPolicy(Policy):
         if reach > 2 * USUAL_REACH:  # or the wider sample would blur the centre
             self.paths, self._finer = 2 * self.paths, 2
 
+    def _require_memory(self, paths: int) -> None:
+        stages, numbers = self.process.timeline.stages, paths * self.process.dimension
+        kept = self.cells * np.dtype(self.problem.precision).itemsize / 8
+        require_memory(
+            Replay.footprint(stages, stages * numbers) + 45.0 * (kept + paths),
+            f"Regressing {self.cells // stages:,} states a stage on {paths:,} paths",
+            "Lower engine.fitting_paths or engine.refinement",
+        )
+
     def _walk(self) -> Replay:
         process, opening = self.process, opening_factors(self.process, self.paths, FITTING)
         widenings = self._widenings
@@ -85,12 +98,7 @@ class RegressionPolicy(Policy):
             return process.advance(stage, factors, normals, rng)
 
         stages = process.timeline.stages
-        kept = self.cells * np.dtype(self.problem.precision).itemsize / 8
-        require_memory(
-            Replay.footprint(stages, stages * opening.size) + 45.0 * (kept + len(opening)),
-            f"Regressing {self.cells // stages:,} states a stage on {len(opening):,} paths",
-            "Lower engine.fitting_paths or engine.refinement",
-        )
+        self._require_memory(len(opening))
         return Replay(advance(0, opening), advance, stages, stages * opening.size)
 
     @cached_property

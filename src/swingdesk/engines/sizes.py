@@ -13,6 +13,7 @@ from statistics import NormalDist
 import numpy as np
 
 from swingdesk.base.arrays import Floats
+from swingdesk.base.limits import require_work
 from swingdesk.delivery.timeline import Timeline
 from swingdesk.engines.sampling import Estimate
 from swingdesk.engines.settings import MAX_PATHS, Engine
@@ -75,6 +76,24 @@ class Sizes:
     @property
     def _deviations(self) -> float:
         return NormalDist().inv_cdf((1 + self.settings.confidence) / 2)
+
+    def require_work(self, fitting_paths: int = 0) -> None:
+        """Refuse a fit, or a sample whose size the deal gives, that is too much work."""
+        settings, stages = self.settings, range(self.process.timeline.stages)
+        if not (
+            self.process.branches and (fitting_paths or settings.paths or settings.upper_paths)
+        ):
+            return
+        # A step back over a stage of many periods is mostly moves, which pass in vectors.
+        back, rows = self._states + sum(map(self.problem.moves, stages)) / 32, self.branches + 1
+        for key, paths, each in (
+            ("paths", settings.paths or 0, rows * 10 * self._periods),
+            ("upper_paths", settings.upper_paths or 0, rows * back),
+            ("fitting_paths", fitting_paths, 2 * back),
+        ):
+            what = f"engine.{key}: {paths:,} over {len(self.process.curve):,} periods"
+            remedy = "Give fewer, use longer periods or a shorter delivery"
+            require_work(paths * each, what, remedy)
 
     @property
     def fitting_paths(self) -> int:

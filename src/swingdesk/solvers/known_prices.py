@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import warn
+from swingdesk.base.limits import require_work
 from swingdesk.contracts.plain import in_plain_flows
 from swingdesk.contracts.program import Optimum, Program
 from swingdesk.contracts.replay import replay
@@ -12,6 +13,12 @@ from swingdesk.contracts.rules import Rules
 from swingdesk.solvers.general.hindsight import Relaxation
 
 _NOTABLE_GAP = 1e-6  # of the value: a search cut short by more than this is reported
+
+
+def require_solvable(rules: Rules) -> None:
+    """Before any grid is laid out. The simplex method's work grows with the square of the steps."""
+    what = f"The best fixed schedule over {len(rules.exposure):,} periods"
+    require_work(rules.steps**2 / 2, what, "Use longer periods or a shorter delivery")
 
 
 class KnownPrices:

@@ -73,6 +73,9 @@ class AllowanceProblem(Problem):
     def size(self, stage: int) -> int:
         return math.prod(self.grid.counts) * self.unit.modes if stage else 1
 
+    def moves(self, stage: int) -> float:
+        return self.size(stage) * (1.0 + self.unit.length(stage))
+
     def start(self, paths: int) -> Floats:
         return self.unit.opening_states(paths)
 

@@ -30,7 +30,7 @@ from swingdesk.solvers.general.forward import AT, ON_LINE, SHARE, follow
 from swingdesk.solvers.general.graph import COUNT, Graph, Grid
 from swingdesk.solvers.general.hindsight import Relaxation
 from swingdesk.solvers.general.options import Options, options_of
-from swingdesk.solvers.known_prices import KnownPrices
+from swingdesk.solvers.known_prices import KnownPrices, require_solvable
 from swingdesk.solvers.problem import (
     ContinuationValue,
     Hindsight,
@@ -59,6 +59,7 @@ class GeneralProblem(Problem):
 
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)
+        require_solvable(rules)
         self._steps = rules.periods.searchsorted(self.timeline.chosen_offsets).tolist()
         space, options = Coordinates(rules), options_of(rules)
         self.axes, self._graph, self._grids = self._affordable(space, options, refinement)

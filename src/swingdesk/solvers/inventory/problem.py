@@ -14,7 +14,7 @@ from swingdesk.solvers.inventory import backward, forward, transitions
 from swingdesk.solvers.inventory.facility import Facility
 from swingdesk.solvers.inventory.inventory_grid import InventoryGrid
 from swingdesk.solvers.inventory.viability import viable
-from swingdesk.solvers.known_prices import KnownPrices
+from swingdesk.solvers.known_prices import KnownPrices, require_solvable
 from swingdesk.solvers.problem import (
     ContinuationValue,
     Hindsight,
@@ -36,6 +36,7 @@ class StorageProblem(Problem):
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)
         self.terms = terms = Facility.of(rules)
+        require_solvable(rules)
         self._refinement = refinement
         if np.diff(self.timeline.chosen_offsets).max() < _MANY_PERIODS:
             self.sampling = Sampling(accuracy=0.002, fitting_room=0.8, upper_branches=16)
