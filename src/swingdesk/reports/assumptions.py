@@ -8,7 +8,7 @@ from swingdesk.base.terms import Terms
 from swingdesk.contracts.swing.indexation import Component, Index
 from swingdesk.delivery.alignment import is_daily
 from swingdesk.desk.deal import Deal
-from swingdesk.desk.provenance import Provenance, described
+from swingdesk.desk.provenance import Provenance, described, files_in
 from swingdesk.market.quotes import QuoteSet
 from swingdesk.models.listing import is_repeated
 from swingdesk.reports.figures import significant
@@ -39,7 +39,8 @@ def _terms(terms: Terms, place: str = "") -> Iterator[Fact]:
             for count, each in enumerate(given, start=1):
                 yield from _terms(each, f"{place}{key}[{count}].")
         elif rows := _few_rows(given):
-            yield Fact(place + key, "; ".join(f"{name}: {number:,.15g}" for name, number in rows))
+            text = "; ".join(f"{name}: {number:,.15g}" for name, number in rows)
+            yield Fact(place + key, text, remark=", ".join(file.name for file in files_in(given)))
         elif isinstance(given, float):
             yield Fact(place + key, f"{given:,.15g}")
         elif given is not None and (text := described(given)) != "[]":
@@ -67,7 +68,7 @@ def model_facts(deal: Deal) -> Facts:
         else:
             facts.append(Fact(name, f"{figure:.6g}"))
     if len(figures) > _MOST_FIGURES:
-        facts.append(Fact("", f"and {len(figures) - 2} more, which swingdesk fit lists"))
+        facts.append(Fact("", f"and {len(figures) - 2} more, which the command fit lists"))
     return Facts("Model, with parameters per year", facts)
 
 

@@ -82,7 +82,7 @@ def _thresholds(result: Valuation, clock: TimeAxis, units: Units) -> Iterator[Ch
         ]
         caption = f"{meaning} States with no choice at likely prices are left out."
         if np.diff(result._policy.process.timeline.chosen_offsets).max() > 1:
-            caption += " All of a day's prices are set to it."
+            caption += " All prices of one nomination are set to it."
         yield Chart(title, clock.title, axis("Price", units.price), traces, caption, colours)
 
 
