@@ -85,7 +85,7 @@ class Limits:
         found._require_feasible()
         return found
 
-    @property
+    @cached_property
     def capacity(self) -> float:
         return float(self.inventory.firm.max())
 
