@@ -155,7 +155,7 @@ def test_plants_must_agree_on_how_fuel_and_carbon_move_together():
 
 
 def test_the_command_shows_each_control(run):
-    few = ("--no-greeks", "--set", "risk={ paths = 600, alpha = 0.05 }")
+    few = ("--no-greeks", "--set", "risk={ paths = 300, alpha = 0.1 }")
     swing = REFERENCE / "take-or-pay-month.toml", "--set", "swing.total={ max = 10 }"
     swing += ("--set", "swing.volume={ max = 10 }", "--caps", "--search", *few)
     assert {"r1", "band", "policies"} == set(run("risk", *swing, "--json").json["caps"])

@@ -44,7 +44,9 @@ def test_a_capped_basket_pays_its_real_strike_and_sees_no_later_price():
     keys = {"swing": swing, "delivery": MARCH, "engine": QUICK}
     with pytest.raises(swingdesk.InputError, match=r"real prices as trading\.index"):
         swingdesk.backtest(quoted_deal(rows, spots, **keys))
-    found = swingdesk.backtest(quoted_deal(rows, spots, trading={"index": oil}, **keys))
+    found = swingdesk.backtest(
+        quoted_deal(rows, spots, trading={"index": oil, "solve_days": 21}, **keys)
+    )
     margins = spots["2027-03-01":] - strikes.clip(upper=strikes.median())
     volumes = found.days["volume"]["2027-03-01":]
     assert found.days["cash"].iloc[-1] == pytest.approx(margins @ volumes)
@@ -54,7 +56,9 @@ def test_a_capped_basket_pays_its_real_strike_and_sees_no_later_price():
     day = pd.Timestamp("2027-02-17")
     rows = rows.assign(price=rows["price"] * np.where(rows["date"] > day, 1.3, 1))
     oil = oil.where(oil.index <= day, 60)
-    other = rehedged(quoted_deal(rows, spots, trading={"index": oil}, **keys)).days
+    other = rehedged(
+        quoted_deal(rows, spots, trading={"index": oil, "solve_days": 21}, **keys)
+    ).days
     known = other.columns.drop("breach")
     pd.testing.assert_frame_equal(found.days[known][:day], other[known][:day], atol=1e-9)
 
