@@ -296,6 +296,13 @@ def test_a_clause_that_no_grid_can_hold_beside_the_banks_is_refused_by_name():
     assert swingdesk.value(agreement([29, 31], **keys)).years["volume"].iloc[1] == pytest.approx(3)
 
 
+def test_banks_with_too_many_ages_are_refused_at_once():
+    banks = {key: {"years": 14} for key in ("make_up", "carry_forward")}
+    deal = agreement([30] * 30, 0.3, take_or_pay={"min": 7} | banks)
+    with pytest.raises(InputError, match=r"states of the banks would need about .* GB.*`years`"):
+        swingdesk.value(deal)
+
+
 def test_the_example_reports_its_years_and_clauses(run, tmp_path):
     run("init", tmp_path, "--example", "agreement")
     short = ["--set", "engine.refinement=0.1", "--set", "engine.paths=32", "--no-bounds"]

@@ -65,14 +65,14 @@ class RegressionPolicy(Policy):
         self.cells = sum(self.problem.size(stage + 1) for stage in stages)
         sizes = Sizes(self.problem, process, settings)
         self.paths = sizes.fitting_paths
-        if process.branches and not process.certain:  # before any other work on the deal
-            self._require_memory(self.paths)
-            sizes.require_work(self.paths)
         self.branches = 2
         # Under a strike that follows the market, only the nearest months have a margin that moves.
         by_year = process.branches and np.min(process.mean_sensitivities) > _FOLLOWS_MARKET
         self._year_ends = year_ends(problem.rules) if by_year else np.empty(0, np.int64)
         self._widenings, self._finer = np.full(len(stages), _WIDENING), 1
+        if process.branches and not process.certain:  # before any other work on the deal
+            self._require_memory(self.paths)
+            sizes.require_work(self.paths)
 
     def widen(self, stage: int, reach: float) -> None:
         self._widenings[: stage + 1] *= reach / USUAL_REACH
@@ -81,9 +81,10 @@ class RegressionPolicy(Policy):
 
     def _require_memory(self, paths: int) -> None:
         stages, numbers = self.process.timeline.stages, paths * self.process.dimension
+        terms = 68.0 if len(self._year_ends) else 45.0  # about, in a stage's basis
         kept = self.cells * np.dtype(self.problem.precision).itemsize / 8
         require_memory(
-            Replay.footprint(stages, stages * numbers) + 45.0 * (kept + paths),
+            Replay.footprint(stages, stages * numbers) + terms * (kept + paths),
             f"Regressing {self.cells // stages:,} states a stage on {paths:,} paths",
             "Lower engine.fitting_paths or engine.refinement",
         )

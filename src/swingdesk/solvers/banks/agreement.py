@@ -147,6 +147,11 @@ class Agreement:
         return self.totals.high - self.totals.low
 
     @cached_property
+    def ranges(self) -> list[Floats]:
+        """By year and subperiod: its least and its most."""
+        return [np.array([(own.least, own.most) for own in year]) for year in self.subperiods]
+
+    @cached_property
     def inner_limits(self) -> list[float]:
         """Those of the subperiods, in the years that have several."""
         inner = (own for year in self.subperiods if len(year) > 1 for own in year)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
+from swingdesk.base.limits import require_memory
 from swingdesk.solvers.banks.agreement import Agreement
 from swingdesk.solvers.banks.bank_grid import BankGrid, bank_grid, places_of
 from swingdesk.solvers.banks.volumes import VolumeGrid, inner_points
@@ -24,6 +25,7 @@ _CELLS = (
 _ACCURATE = 4  # up to this place in the list, a table's own value is within about 0.1%
 # Of each bank's cells, for each further year that the balance would take to use.
 _WIDENING = 2.0, 3.5
+_BYTES_OF_A_STATE = 500_000  # of the banks: its volumes, on the rows of one stage and in hindsight
 
 
 class Banks(NamedTuple):
@@ -74,11 +76,12 @@ class YearGrid:
 
     @cached_property
     def _kinks(self) -> Floats:
-        year, (make_up, carry) = self.agreement.years[self.year], self.pair_states
-        short = year.minimum - np.minimum(carry[:, -1], year.carry_max)
-        recovered = year.recover_above + np.minimum(make_up[:, -1], year.make_up_max)
+        year = self.agreement.years[self.year]
+        make_up, carry = self.axes if self.year else (b.most(0)[-1:] for b in self.agreement.banks)
+        short = year.minimum - np.minimum(carry, year.carry_max)
+        recovered = year.recover_above + np.minimum(make_up[make_up > 0], year.make_up_max)
         own = [year.minimum, *year.penalties[:, :2].flat]
-        return np.unique(np.concatenate([short, recovered[make_up[:, -1] > 0], own]))
+        return np.unique(np.concatenate([short, recovered, own]))
 
     @cached_property
     def volumes(self) -> list[VolumeGrid]:
@@ -115,18 +118,32 @@ def affordable_grids(agreement: Agreement, columns: float) -> tuple[list[YearGri
 
     There is one for each year, and a last one that holds nothing.
     """
-    count, capacity = len(agreement.years), agreement.capacity
-    for level, (volume_cells, bank_cells, opening_cells) in enumerate(_CELLS):  # noqa: B007
-        spacing, exact = _spacing(agreement, capacity / volume_cells)
-        cell = max(capacity / bank_cells, spacing)
-        stride, grids = max(round(capacity / opening_cells / spacing), 1), []
-        for year in range(count + 1):
-            make_up, carry = (_axis(agreement, bank, year, cell, spacing) for bank in (0, 1))
-            grids.append(YearGrid(agreement, year, spacing, stride, (make_up, carry)))
-        sizes = [own.sizes for grid in grids[:-1] for own in grid.volumes]
-        if np.concatenate(sizes).mean() <= columns:
+    level = len(_CELLS) - 1
+    grids, exact = _grids_at(agreement, level)
+    states = max(grid.pair_count for grid in grids)
+    require_memory(
+        _BYTES_OF_A_STATE / 8 * states,
+        f"swing.take_or_pay: following {states:,} states of the banks",
+        "Lower the banks' `years`, or leave them out if nothing would lapse",
+    )
+    while level:  # from coarse to fine, as a grid that is far too fine takes long even to count
+        finer, fits = _grids_at(agreement, level - 1)
+        if np.concatenate([own.sizes for g in finer[:-1] for own in g.volumes]).mean() > columns:
             break
-    return grids, level <= _ACCURATE + exact and (stride == 1 or len(sizes) == count)
+        level, grids, exact = level - 1, finer, fits
+    is_layered = any(len(own) > 1 for own in agreement.subperiods)
+    return grids, level <= _ACCURATE + exact and (grids[0].stride == 1 or not is_layered)
+
+
+def _grids_at(agreement: Agreement, level: int) -> tuple[list[YearGrid], bool]:
+    """For one entry of `_CELLS`, and whether their spacing is exact."""
+    volume, bank, opening = (agreement.capacity / cells for cells in _CELLS[level])
+    (spacing, exact), grids = _spacing(agreement, volume), []
+    cell, stride = max(bank, spacing), max(round(opening / spacing), 1)
+    for year in range(len(agreement.years) + 1):
+        make_up, carry = (_axis(agreement, own, year, cell, spacing) for own in (0, 1))
+        grids.append(YearGrid(agreement, year, spacing, stride, (make_up, carry)))
+    return grids, exact
 
 
 def _spacing(agreement: Agreement, finest: float) -> tuple[float, bool]:

@@ -14,10 +14,13 @@ A subperiod is run for a few openings, between which the charges are weighted in
 ends, each closing volume takes its best opening. Its limits are rounded outwards to whole spacings.
 """
 
+import math
+
 import numpy as np
 
 from swingdesk.base.arrays import Floats, Ints
 from swingdesk.base.compiled import in_shares, kernel
+from swingdesk.base.limits import require_memory
 from swingdesk.solvers.banks.agreement import Year
 from swingdesk.solvers.banks.grids import Banks, YearGrid
 from swingdesk.solvers.banks.reading import (
@@ -84,7 +87,10 @@ class YearInHindsight:
         reach = np.minimum(np.append(0, grid.widths.cumsum()), grid.subperiod.most)
         self._counts = [self._up(most) + 1 for most in np.minimum(reach, self._year.most)]
         """By periods done: the subperiod's own volumes that matter."""
-        self._running = np.zeros((pairs, len(self._openings), self._counts[-1], paths))
+        shape = pairs, len(self._openings), self._counts[-1], paths
+        what = f"The upper bound on {paths:,} paths"
+        require_memory(3.0 * math.prod(shape), what, "Lower engine.upper_paths")
+        self._running = np.zeros(shape)
         """What it earns, by pair, opening, own volume and path."""
 
     def charge(self, increments: Floats) -> None:

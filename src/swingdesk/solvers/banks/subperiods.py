@@ -15,6 +15,8 @@ from swingdesk.base.linear import InfeasibleError
 from swingdesk.contracts.rules import Rules, Window, penalty
 from swingdesk.solvers.problem import UnacceptedError
 
+_MOST_IN_A_YEAR = 30  # each ends in an interpolation, and many more would blur the tables
+
 
 class Subperiod(NamedTuple):
     periods: slice
@@ -32,7 +34,8 @@ def windows_of(rules: Rules, years: list[slice]) -> list[Window]:
         own = [w for w in stock.windows or () if np.isfinite([w.low, w.high]).any()]
         inner |= {(w.periods.start, w.periods.stop) for w in own if w.periods not in years}
         spans = sorted(inner | {(year.start, year.start) for year in years})
-        if any(stop > first for (_, stop), (first, _) in pairwise(spans)):
+        overlap = any(stop > first for (_, stop), (first, _) in pairwise(spans))
+        if overlap or len(inner) > _MOST_IN_A_YEAR * len(years):
             raise UnacceptedError(stock.key)
         found += own
     return found

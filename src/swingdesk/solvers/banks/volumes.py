@@ -85,25 +85,24 @@ class VolumeGrid:
         return self.agreement.widths[self.subperiod.periods]
 
     @cached_property
-    def _limits(self) -> list[Limits]:
-        """By the number of periods done."""
+    def _limits(self) -> Floats:
+        """By the number of periods done: the fields of `Limits`."""
         own, year = self.subperiod, self.agreement.years[self.year]
-        later = self.agreement.subperiods[self.year][self.number + 1 :]
-        rest = sum((other.least for other in later), 0.0), sum((o.most for o in later), 0.0)
-        aheads = [*self.widths[::-1].cumsum()[::-1].tolist(), 0.0]
-        return [
-            Limits(own.least, own.most, aheads[0] - ahead, ahead, *rest, year.least, year.most)
-            for ahead in aheads
-        ]
+        later = self.agreement.ranges[self.year][self.number + 1 :].sum(axis=0)
+        limits = np.empty((len(self.widths) + 1, len(Limits._fields)))
+        limits[:] = own.least, own.most, 0.0, 0.0, *later, year.least, year.most
+        limits[1:, 2], limits[:-1, 3] = self.widths.cumsum(), self.widths[::-1].cumsum()[::-1]
+        return limits
 
     @cached_property
     def openings(self) -> Floats:
         """The value bends most at and just above those from which a kink can barely be reached."""
-        limits, earlier = self._limits[0], self.agreement.subperiods[self.year][: self.number]
+        limits = Limits(*self._limits[0].tolist())
+        least, most = self.agreement.ranges[self.year][: self.number].sum(axis=0)
         room = limits.year_most - limits.later_least - limits.least
         needed = limits.year_least - limits.later_most - limits.most
-        high = max(min(sum(own.most for own in earlier), room), 0.0)
-        low = min(max(sum(own.least for own in earlier), needed), high)
+        high = max(min(most, room), 0.0)
+        low = min(max(least, needed), high)
         reaching = self.kinks - limits.most - limits.later_most
         near = reaching + self.spacing * round(self.stride / self.spacing / 3)
         marks = np.unique(np.concatenate([reaching, near, [low, high]]).clip(low, high))
@@ -116,7 +115,7 @@ class VolumeGrid:
 
     @cached_property
     def _ranges(self) -> Floats:
-        return _ranges(np.array(self._limits), self.openings)
+        return _ranges(self._limits, self.openings)
 
     def _counts(self, low: Floats, high: Floats, spacing: float) -> tuple[Floats, Ints]:
         """For each range: its first inner point in spacings from the origin, and its points."""
@@ -143,16 +142,18 @@ class VolumeGrid:
 
     def after(self, done: int) -> Volumes:
         """The table once so many of its periods are done."""
-        low, high = self._ranges[:, done]
+        (low, high), limits = self._ranges[:, done], Limits(*self._limits[done].tolist())
         return Volumes(
             *self._points(low, high, self.spacing), self.openings, self.spacing, self.stride,
-            self.agreement.years[self.year].minimum, self.pairs, self._limits[done],
+            self.agreement.years[self.year].minimum, self.pairs, limits,
         )  # fmt: skip
 
 
 def inner_points(low: float, high: float, cells: float, spacing: float) -> Floats:
     """Of about so many cells, in whole spacings to keep kinks on the grid."""
-    points = np.linspace(low, high, max(int(cells + 0.8), 1) + 1)[1:-1]
+    if cells < 1.2:
+        return np.empty(0)
+    points = np.linspace(low, high, int(cells + 0.8) + 1)[1:-1]
     points = np.unique(np.round(points / spacing)) * spacing
     return np.asarray(points[np.abs(points - (low + high) / 2) < (high - low - spacing) / 2])
 

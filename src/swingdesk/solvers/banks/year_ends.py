@@ -76,9 +76,9 @@ def _work(agreement: Agreement, unit: float) -> float:
 
 def _unit(agreement: Agreement, work: float) -> float:
     """The one that rounds the caps and the limits up by the least, among the finest affordable."""
-    finest = agreement.capacity / _MOST_UNITS
-    while _work(agreement, finest) > work and finest < agreement.capacity:
-        finest *= 1.15
+    finest, least = agreement.capacity, agreement.capacity / _MOST_UNITS
+    while finest > least and _work(agreement, finer := max(finest / 1.15, least)) <= work:
+        finest = finer
     ends = [
         (y.make_up_max, y.carry_max, y.most - y.earn_above, y.most - y.recover_above,
          y.minimum - y.least)
