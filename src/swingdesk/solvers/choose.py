@@ -79,9 +79,9 @@ def _beside_banks(rules: Rules, refinement: float, key: str) -> Problem:
     return ProgramOnly(
         rules,
         f"{key}: with the banks of swing.take_or_pay, this can be valued only on certain prices or "
-        "a small tree. Beside banks, other models take limits by period, by contract year and on "
-        "parts of a year that do not overlap, such as months; and an `above` of at least the "
-        "`min`. Remove or restate it, or remove the banks.",
+        "a small tree. Beside banks, other models take limits by period and by contract year; "
+        "limits on months, quarters or seasons that neither overlap nor span two contract years; "
+        "and an `above` of at least the `min`. Remove or restate it, or remove the banks.",
     )
 
 
