@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import pickle
@@ -14,6 +15,12 @@ from swingdesk.desk.book.worker import failure
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The modules and the tests live to the end, so the collector need not search them again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
