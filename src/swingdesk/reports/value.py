@@ -44,7 +44,7 @@ def as_json(result: Valuation, scope: Scope) -> dict[str, Any]:
     rolling = result._rolling if scope.wants("rolling_intrinsic") else None
     plant = plant_json(result.plant, energy_curve) if deal.plant or energy_curve else None
     if scope.wants("bounds"):
-        _prove(result)
+        _prove(result, scope)
     months, proof = result.months.set_axis(result.months.index.astype(str)), {}
     if scope.wants("bounds"):
         proof = {
@@ -77,12 +77,14 @@ def as_json(result: Valuation, scope: Scope) -> dict[str, Any]:
     }
 
 
-def _prove(result: Valuation) -> None:
+def _prove(result: Valuation, scope: Scope) -> None:
     if "bounds" not in vars(result) and result.engine != "intrinsic":
         value = Figure(result.value, result.standard_error)
         announce(
             f"The value is {value} {result._deal.currency or ''}".rstrip() + ". Its bounds follow."
         )
+    if _wants_range(result, scope):
+        result.model_range  # noqa: B018  (other processes are still at work on the bounds)
     result._overlap()
 
 
@@ -111,7 +113,7 @@ def describe(result: Valuation, scope: Scope) -> Page:
     if deal.plant or scope.wants("energy_curve"):
         extras[:0] = plant_parts(result.plant, scope, units)
     if scope.wants("bounds"):
-        _prove(result)
+        _prove(result, scope)
     answer = list(_answer(result, scope, units))
     if scope.wants("thresholds", result):
         extras.append(_thresholds(result.thresholds, units))
