@@ -97,7 +97,8 @@ class Trial:
     def begin(self) -> None:
         """Have other processes start on all but `earned`, where that is allowed."""
         if self.policy.process.branches:
-            next(self.policy.forwards()), self.paths  # they share the fit and the pilot
+            next(self.policy.forwards())  # they all need the fit,
+            self.paths  # noqa: B018  and the pilot
             self._ahead = Ahead[Any](
                 [self._likely_gaps, lambda: self.expectations, lambda: self.foresight]
             )

@@ -19,6 +19,12 @@ from swingdesk.base.kinks import exercise_corrections, value_corrections
 from swingdesk.base.simd import LANES, load, multiply_add, splat, store
 from swingdesk.engines.lattice.quadrature import fill_weights, tap_count
 from swingdesk.engines.lattice.rights_flow import aligned, most_used, strips_at
+from swingdesk.engines.lattice.rights_stage import (
+    extend_ends,
+    fill_band,
+    fill_margins,
+    paying_nodes,
+)
 from swingdesk.engines.lattice.settled_step import BLOCK, SettledStep, multiply
 from swingdesk.engines.lattice.whole_rights import Counts
 
@@ -41,7 +47,7 @@ def roll_back(
 ) -> tuple[float, int]:
     """The value and the number of kinks. The last two arguments are `RightsChoices`, or are empty.
 
-    `gains` has a row for each stage, which `_fill_margins` reads. `steps` (stages, 4) holds the
+    `gains` has a row for each stage, which `fill_margins` reads. `steps` (stages, 4) holds the
     spacing, and the decay, deviation and reach of the step to the stage. `first` and `count`
     (stages,) are its lowest node and its number of nodes.
     """
@@ -78,7 +84,7 @@ def roll_back(
             if not (same and band_low <= low and low + nodes <= band_low + band_rows):
                 taps = tap_count(deviation, steps[stage + 1, 3])
                 band_low, band_rows, band_decay, band_deviation = low, nodes, decay, deviation
-                _fill_band(decay, deviation, low, nodes, taps, band, band_first)
+                fill_band(decay, deviation, low, nodes, taps, band, band_first)
         weights = band[low - band_low :]
         for row in range(nodes):
             start = band_first[np.uint64(low - band_low + row)] - later_first
@@ -86,8 +92,8 @@ def roll_back(
         unclamped = starts[nodes - 1] - starts[0] == (nodes - 1) * LANES
         sliding = taps == 5 and band_decay == 1 and unclamped
         by_matrix = stage + 1 < stages and applies[stage + 1]
-        tie = _fill_margins(gains, stage, lognormal, spacing, low, nodes, margins)
-        paying = _paying(margins, nodes)
+        tie = fill_margins(gains, stage, lognormal, spacing, low, nodes, margins)
+        paying = paying_nodes(margins, nodes)
         signs[:] = 0
 
         bottom, top = strips_at(stage, stages, counts)
@@ -103,7 +109,7 @@ def roll_back(
             origin = strip * length + pad * LANES
             if not by_matrix:
                 stop = starts[nodes - 1] + taps * LANES
-                _extend_ends(table, origin, later_count, starts[0], stop, growths)
+                extend_ends(table, origin, later_count, starts[0], stop, growths)
             # Once the minimum is met, here and in the next strip, no right is used at a loss.
             tried = paying if max(strip - 1, 0) * LANES >= least else (0, nodes)
             if sliding:
@@ -146,73 +152,6 @@ def roll_back(
         at = (pad + min(max(start + tap, 0), count[0] - 1)) * LANES
         value += opening[tap] * ((1 - ahead) * table[at] + ahead * table[at + 1])
     return value, found
-
-
-@inlined
-def _fill_band(
-    decay: float, deviation: float, low: int, nodes: int, taps: int, band: Floats, firsts: Ints
-) -> None:
-    """By node: the weights of its step, and the first node that they apply to."""
-    for row in range(nodes):
-        if row and decay == 1:  # the step looks the same from every node
-            firsts[row] = firsts[0] + row
-            for tap in range(taps):
-                band[row, tap] = band[0, tap]
-        else:
-            firsts[row] = fill_weights(decay * (low + row), deviation, band[row, :taps])
-
-
-@inlined
-def _fill_margins(
-    gains: Floats,
-    stage: int,
-    lognormal: bool,
-    spacing: float,
-    low: int,
-    nodes: int,
-    margins: Floats,
-) -> float:
-    """The gain from one right at each node. Returns the gain that counts as a tie."""
-    constant, factor, step = gains[stage, 0], gains[stage, 1], gains[stage, 2] * spacing
-    growth = math.exp(step) if lognormal else 1.0
-    varying = factor * (math.exp(step * low) if lognormal else step * low)
-    for row in range(nodes):
-        margins[row] = constant + varying
-        varying = varying * growth if lognormal else varying + factor * step
-    return float(1e-10 * (abs(constant) + abs(factor)))
-
-
-@inlined
-def _paying(margins: Floats, nodes: int) -> tuple[int, int]:
-    """The first and the stop node at which a right gains, with two more for the corrections."""
-    count = 0
-    for row in range(nodes):
-        count += margins[row] > 0
-    return (0, count + 2) if margins[0] > margins[nodes - 1] else (nodes - count - 2, nodes)
-
-
-@inlined
-def _extend_ends(
-    table: Floats, origin: int, nodes: int, start: int, stop: int, growths: tuple[float, float]
-) -> None:
-    """Each step beyond the lower and the upper end is one of `growths` times the step before.
-
-    Without much mean reversion, the value is straight in the price there. With it, few paths get
-    there and none stays, so the ends are repeated, as `SettledStep` does.
-    """
-    inner, last = min(nodes - 1, 1) * LANES, origin + (nodes - 1) * LANES
-    value = load(table, origin)
-    step = simd.subtract(value, load(table, origin + inner))
-    for at in range(-LANES, start - 1, -LANES):
-        step = multiply_add(step, splat(growths[0]), splat(0.0))
-        value = simd.add(value, step)
-        store(table, origin + at, value)
-    value = load(table, last)
-    step = simd.subtract(value, load(table, last - inner))
-    for at in range(nodes * LANES, stop, LANES):
-        step = multiply_add(step, splat(growths[1]), splat(0.0))
-        value = simd.add(value, step)
-        store(table, origin + at, value)
 
 
 @inlined
