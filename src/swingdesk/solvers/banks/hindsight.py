@@ -40,13 +40,12 @@ _NEAR = 1e-7  # of the spacing
 
 
 def _spacing(widths: Floats, limits: list[float]) -> float:
-    """One that divides the `widths`, and rounds the subperiods' `limits` by little."""
-    capacity = float(widths.sum()) or 1.0
-    finest, amounts = capacity / max(_MOST_CELLS, 1.5 * len(widths)), np.unique(widths)
-    unit = common_unit([*amounts, *limits], finest)
-    if unit is None and (unit := common_unit(amounts, finest)) and limits:
-        unit /= unit // finest
-    unit = unit or finest
+    """One that divides the `widths`, or at least the usual one, and rounds `limits` by little."""
+    capacity, (amounts, counts) = float(widths.sum()) or 1.0, np.unique(widths, return_counts=True)
+    finest = capacity / max(_MOST_CELLS, 1.5 * len(widths))
+    if not (unit := common_unit([*amounts, *limits], finest)):
+        usual = common_unit(amounts, finest) or max(amounts[(counts * amounts).argmax()], finest)
+        unit = usual / (usual // finest)
     return float(unit / np.ceil(_FEWEST_CELLS * unit / capacity))
 
 
