@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+from swingdesk.cli.interrupt import prompt_interrupt
+
 # The hash takes hours and never returns to Python, like a long solve.
 STUCK = """
 import hashlib
@@ -30,3 +32,10 @@ def test_ctrl_c_ends_a_command_that_is_inside_compiled_code():
             assert child.wait(60) == 130
         finally:
             child.kill()
+
+
+def test_a_ctrl_c_that_a_kernel_has_wrapped_is_no_crash():
+    with pytest.raises(SystemExit, match="130"), prompt_interrupt():
+        raise SystemError from KeyboardInterrupt()
+    with pytest.raises(SystemError), prompt_interrupt():
+        raise SystemError from ValueError()

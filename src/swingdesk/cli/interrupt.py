@@ -36,6 +36,13 @@ def prompt_interrupt() -> Iterator[None]:
     earlier = signal.set_wakeup_fd(writer.fileno())
     try:
         yield
+    except SystemError as error:  # numba's wrapping of a Ctrl-C, as a kernel hands back its results
+        cause: BaseException = error
+        while cause.__cause__ is not None:
+            cause = cause.__cause__
+        if not isinstance(cause, KeyboardInterrupt):
+            raise
+        raise SystemExit(_STATUS) from None
     finally:
         signal.set_wakeup_fd(earlier)
         writer.close()
