@@ -86,6 +86,15 @@ def test_so_it_is_where_schedules_are_too_many_to_try_each(seed):
     assert audited(deal, curve, volumes) == pytest.approx(cash)
 
 
+@pytest.mark.parametrize("limit", [{"energy": {"max": 90_000}}, {"running_hours": {"max": 170}}])
+def test_hindsight_over_a_long_delivery_is_within_part_of_a_run_above_the_best_schedule(limit):
+    problem, process = resolve(plant_deal(calendar(22), **limit))
+    prices = process.curve + np.random.default_rng(0).normal(10, 15, (3, len(process.curve)))
+    excess = problem.best_in_hindsight(prices) - [problem.best_schedule(row)[0] for row in prices]
+    assert (excess > -1e-6).all()
+    assert (excess < 530 * 12).all()
+
+
 def driven(problem, prices, continuation):
     """Each path's volumes and cash, and the last states."""
     states, volumes, cash = problem.start(len(prices)), [], 0

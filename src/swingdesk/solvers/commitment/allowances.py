@@ -26,7 +26,7 @@ from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Proble
 
 _PROHIBITIVE = 1e4  # times all that a day could earn
 _ONE_LIMIT = Sampling(
-    most_fitting_paths=500, upper_paths=64, upper_branches=16, delta_room=0.5, fewest_rows=128
+    most_fitting_paths=360, upper_paths=64, upper_branches=16, delta_room=0.5, fewest_rows=128
 )
 _FEW_RUNS = 6  # shortest runs, or half days if those are longer
 _YEAR = 8760  # periods
@@ -36,7 +36,7 @@ def several_limits(unit: Unit) -> Sampling:
     """With hours beside energy, a day near the limits is so much work that a short delivery gets no
     more paths than a year."""
     room = min(unit.periods / _YEAR, 1.0) if unit.machine.hours < math.inf else 1.0
-    return replace(_ONE_LIMIT, accuracy=0.01, room=room, delta_room=room / 2)
+    return replace(_ONE_LIMIT, accuracy=0.01, most_fitting_paths=500, room=room, delta_room=room / 2)
 
 
 class AllowanceProblem(Problem):

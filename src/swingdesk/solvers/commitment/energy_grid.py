@@ -159,7 +159,19 @@ def gather(
     """Copy `count` columns of a path's continuation value to `near`, and up to a vector more."""
     rows, weights, table = continuation
     line, width, taps = min(path, len(rows) - 1), table.shape[1], weights.shape[1]
-    for step in range(0, count, LANES):
+    done = 0
+    while count - done > 2 * LANES and column + done + 3 * LANES <= width:
+        a = b = c = splat(0.0)  # three vectors share each weight
+        for tap in range(taps):
+            weight, first = splat(weights[path, tap]), rows[line, tap] * width + column + done
+            a = multiply_add(weight, load(table, first), a)
+            b = multiply_add(weight, load(table, first + LANES), b)
+            c = multiply_add(weight, load(table, first + 2 * LANES), c)
+        store(near, at + done, a)
+        store(near, at + done + LANES, b)
+        store(near, at + done + 2 * LANES, c)
+        done += 3 * LANES
+    for step in range(done, count, LANES):
         first = column + step
         if first + LANES > width:
             for cell in range(step, count):

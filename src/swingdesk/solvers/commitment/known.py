@@ -6,10 +6,12 @@ from swingdesk.base.arrays import Floats
 from swingdesk.base.compiled import in_parallel
 from swingdesk.base.errors import warn
 from swingdesk.base.limits import require_memory
+from swingdesk.solvers.commitment.multipliers import charged_bounds
 from swingdesk.solvers.commitment.search import best_dispatch
 from swingdesk.solvers.commitment.unit import Unit
 
 _PARTIAL_SCHEDULES = 5e7  # that the search may keep, over all periods
+_LONG = 500  # periods, beyond which a search on each of many paths would seldom finish
 _NOTABLE_GAP = 1e-4  # of the value: a search cut short by more than this is reported
 
 
@@ -42,6 +44,10 @@ class BestSchedules:
 
     def upper_bounds(self, prices: Floats) -> Floats:
         """For each row: the best schedule's cash, or more if the search is cut short."""
+        unit = self._unit
+        if len(prices) > 1 and unit.periods > _LONG:
+            days = unit.days(slice(None), prices)
+            return charged_bounds(unit.machine, days, unit.opening)
 
         def upper_bound(row: Floats) -> float:
             known = self._upper_bounds.get(row.tobytes())

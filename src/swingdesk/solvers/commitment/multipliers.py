@@ -7,7 +7,7 @@ space unless it says otherwise.
 
 import numpy as np
 
-from swingdesk.base.arrays import Flags
+from swingdesk.base.arrays import Flags, Floats
 from swingdesk.base.compiled import kernel
 from swingdesk.solvers.commitment.modes import (
     Day,
@@ -18,10 +18,11 @@ from swingdesk.solvers.commitment.modes import (
     next_mode,
     within_limits,
 )
-from swingdesk.solvers.commitment.recursion import Amounts, Tables, recur, runs
+from swingdesk.solvers.commitment.recursion import Amounts, Tables, recur, runs, tables_for
 
 _GOLDEN = (5**0.5 - 1) / 2
 _SECTIONS = 24
+_CLOSE = 1e-5  # of what running throughout would earn or lose
 
 
 @kernel
@@ -113,3 +114,16 @@ def least_upper_bound(
         else:
             outer, far = tried, outer
     return best
+
+
+@kernel
+def charged_bounds(machine: Machine, days: Day, mode: int) -> Floats:
+    """By row of the whole delivery: close to `least_upper_bound`, and no less."""
+    rows, count = days.margins.shape
+    tables, running = tables_for(machine, count, machine.starts + 1), np.empty(count, np.bool_)
+    bounds = np.empty(rows)
+    for row in range(rows):
+        day = Day(days.margins[row], days.costs[row % len(days.costs)], *days[2:])
+        tolerance = _CLOSE * machine.high * np.abs(day.margins).sum()
+        bounds[row] = least_upper_bound(machine, day, mode, tables, tolerance, running)[2]
+    return bounds
