@@ -7,7 +7,6 @@ The folder holds two SMARD exports. Without a name, all three tables are printed
 
 import os
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
@@ -73,22 +72,15 @@ def limits(deal: swingdesk.Deal) -> None:
 
 
 def engines(deal: swingdesk.Deal) -> None:
-    """The time is for the same sample sizes, which otherwise grow as an engine gets faster."""
     shares, defaults = (1.0, 0.5, 0.1), {}
     sizes = {"paths": 400, "upper_paths": 16, "fitting_paths": 1000, "branches": 8}
     header("Engine", *(f"{share:.0%} of the energy" for share in shares))
     for engine in ENGINES:
         cells = []
         for share in shares:
-            valued(
-                deal, COSTS["At"], share, kind=engine, **dict.fromkeys(sizes, 16) | {"branches": 2}
-            )  # to compile
-            started = time.process_time()
             found = valued(deal, COSTS["At"], share, kind=engine, **sizes)
-            seconds = time.process_time() - started
-            value, usual = defaults.setdefault(share, (found.value, seconds))
             earned = f"{thousands(found.value)} ± {thousands(found.standard_error)}"
-            cells.append(f"{earned} ({found.value / value:.1%}), time × {seconds / usual:.1f}")
+            cells.append(f"{earned} ({found.value / defaults.setdefault(share, found.value):.1%})")
         row(f"`{engine}`", *cells)
 
 

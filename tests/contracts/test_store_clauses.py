@@ -72,9 +72,9 @@ def test_a_storage_tariff_agrees_with_an_integer_program_on_a_tree(seed):
     assert_agrees(random_storage(rng), rng, loss=0.01)
 
 
-def with_monthly_limits(rng, days=5):
+def with_monthly_limits(rng, days=5, decay=0.0):
     """Across the end of April, or over several months."""
-    terms = dict(random_storage(rng).storage) | {"inflow": None, "decay": 0.0, "gates": ()}
+    terms = dict(random_storage(rng).storage) | {"inflow": None, "decay": decay, "gates": ()}
     for key in ("injection", "withdrawal"):
         rate = rng.uniform(1, 2.5) * terms["capacity"] / days**0.8
         most = rate * rng.uniform(0.2, 0.7) * min(days, 30) * 0.8
@@ -90,17 +90,20 @@ def with_monthly_limits(rng, days=5):
     )
 
 
+@pytest.mark.parametrize("decay", [0.0, 0.03])
 @pytest.mark.parametrize("seed", range(10))
-def test_monthly_limits_agree_with_an_integer_program_on_a_tree(seed):
+def test_monthly_limits_agree_with_an_integer_program_on_a_tree(seed, decay):
     rng = np.random.default_rng(seed)
-    problem, _ = resolve(deal := with_monthly_limits(rng))
+    problem, _ = resolve(deal := with_monthly_limits(rng, decay=decay))
     assert type(getattr(problem, "inner", problem)) is MonthlyProblem
     assert_agrees(deal, rng, loss=0.01)
 
 
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize(
-    "deal", [random_battery, partial(with_monthly_limits, days=80)], ids=["battery", "monthly"]
+    "deal",
+    [random_battery, *(partial(with_monthly_limits, days=80, decay=decay) for decay in (0, 0.002))],
+    ids=["battery", "monthly", "monthly with decay"],
 )
 def test_no_continuation_makes_a_policy_break_a_limit(deal, seed):
     rng, paths = np.random.default_rng(seed), 40

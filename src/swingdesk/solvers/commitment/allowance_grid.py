@@ -20,7 +20,7 @@ from swingdesk.solvers.commitment.modes import Machine
 from swingdesk.solvers.commitment.recursion import Amounts
 from swingdesk.solvers.commitment.unit import most_starts
 
-_CELLS = 23, 7, 4  # along each axis, for one, two and three allowances
+_CELLS = 23, 8, 4  # along each axis, for one, two and three allowances
 _SHORTEST_BLOCK = 4  # periods
 _FIRST_CELL = 0.5  # of the mean cell, unless that is more than a day uses
 

@@ -36,7 +36,9 @@ def several_limits(unit: Unit) -> Sampling:
     """With hours beside energy, a day near the limits is so much work that a short delivery gets no
     more paths than a year."""
     room = min(unit.periods / _YEAR, 1.0) if unit.machine.hours < math.inf else 1.0
-    return replace(_ONE_LIMIT, accuracy=0.01, most_fitting_paths=500, room=room, delta_room=room / 2)
+    return replace(
+        _ONE_LIMIT, accuracy=0.01, most_fitting_paths=500, room=room, delta_room=room / 2
+    )
 
 
 class AllowanceProblem(Problem):

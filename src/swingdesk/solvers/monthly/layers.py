@@ -15,7 +15,7 @@ from swingdesk.base.blend import blended
 from swingdesk.base.compiled import inlined, kernel
 from swingdesk.solvers.monthly.months import Months
 
-_MOST_LAYERS = 12  # for each direction
+_MOST_LAYERS = 24  # for each direction
 _FEWEST_LAYERS = 4
 
 

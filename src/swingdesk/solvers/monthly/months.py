@@ -1,4 +1,4 @@
-"""The rules that this solver accepts: those of `inventory` without decay, one period a stage, and
+"""The rules that this solver accepts: those of `inventory` with one period a stage, and
 a cap on either flow or on both for each month, or for any other windows that they share."""
 
 from collections.abc import Callable
@@ -44,7 +44,7 @@ class Months:
         windows = {at: stock.windows or () for at, stock in capped.items()}
         starts = {tuple(window.periods.start for window in own) for own in windows.values()}
         single = np.diff(rules.timeline.chosen_offsets).max() == 1
-        if len(starts) != 1 or not single or (inventory.kept != 1).any():
+        if len(starts) != 1 or not single:
             raise UnacceptedError(inventory.key)
         facility = Facility.of(rules.without(*(stock.key for stock in capped.values())))
         firsts = np.array(starts.pop())
@@ -59,6 +59,11 @@ class Months:
         """By period and direction, before any ratchet."""
         return np.column_stack([self.facility.injection.high, self.facility.withdrawal.high])
 
+    @property
+    def kept(self) -> float:
+        """The share of the level that outlasts a period."""
+        return float(self.facility.inventory.kept[0])
+
     def month_of(self, period: int) -> int:
         return int(self.starts.searchsorted(period, side="right") - 1)
 
@@ -66,9 +71,10 @@ class Months:
         """Without the caps, but with the limits on the level that follow from them."""
 
         def at_full_rates(period: int, low: float, high: float) -> tuple[float, float]:
-            return low - self.rates[period, 0], high + self.rates[period, 1]
+            into, out = self.rates[period]
+            return (low - into) / self.kept, (high + out) / self.kept
 
-        if (corridor := self._corridor(at_full_rates)) is None:
+        if (corridor := self._corridor(at_full_rates, safe=False)) is None:
             raise InfeasibleError
         stock, firsts = self.facility.inventory, self.starts[1:-1]
         limits = stock.limits.copy()
@@ -80,7 +86,7 @@ class Months:
 
         Ratchets can leave a few other levels feasible. The policy does without those.
         """
-        if (corridor := self._corridor(self._under_ratchets)) is None:
+        if (corridor := self._corridor(self._under_ratchets, safe=True)) is None:
             raise UnacceptedError(self.facility.inventory.key)
         return corridor
 
@@ -88,16 +94,22 @@ class Months:
         pieces, lines = self.facility.pieces, self.facility.lines[period]
         rising = np.column_stack([pieces, lines[:, 0]])
         mirrored = np.column_stack([-pieces[:, ::-1], -lines[:, 2, 0], lines[:, 2, 1]])[::-1]
-        return -_highest_to_reach(mirrored, -low), _highest_to_reach(rising, high)
+        lowest = -_highest_to_reach(mirrored, -low, self.kept)
+        return lowest, _highest_to_reach(rising, high, self.kept)
 
-    def _corridor(self, widen: Widen) -> Floats | None:
-        """By time. None if the opening level lies outside it."""
+    def _corridor(self, widen: Widen, *, safe: bool) -> Floats | None:
+        """By time. None if the opening level lies outside it.
+
+        Under decay a unit moved counts for less than one at the month's end. A `safe` corridor
+        overstates the moves that are needed, and the other understates them.
+        """
         facility, slack = self.facility, self.facility.tolerance
         limits = np.insert(facility.inventory.firm, 0, facility.opening, axis=1).T.tolist()
         found, (low, high) = np.empty((len(limits), 6)), limits[-1]
         months = zip(pairwise(self.starts.tolist()), self.caps.tolist(), strict=True)
         for (first, stop), (most_in, most_out) in reversed(list(months)):
             fill_to, need_in, empty_to, need_out = low, 0.0, high, 0.0
+            out = most_out if safe else most_out / self.kept ** (stop - first)
             for period in reversed(range(first, stop)):
                 found[period + 1] = low, high, fill_to, need_in, empty_to, need_out
                 need_in, fill_to = need_in + max(fill_to - high, 0), max(low, min(fill_to, high))
@@ -105,28 +117,29 @@ class Months:
                     need_out + max(low - empty_to, 0),
                     min(high, max(empty_to, low)),
                 )
+                fill_to, empty_to = fill_to / (self.kept if safe else 1), empty_to / self.kept
                 low, high = widen(period, low, high)
                 low, high = max(low, limits[period][0]), min(high, limits[period][1])
                 if period == first:
                     low = max(low, fill_to + need_in - most_in)
-                    high = min(high, empty_to - need_out + most_out)
-                if max(low - high, need_in - most_in, need_out - most_out) > slack:
+                    high = min(high, empty_to - need_out + out)
+                if max(low - high, need_in - most_in, need_out - out) > slack:
                     return None
                 low = min(low, high)
         found[0] = low, high, low, 0.0, high, 0.0
         return found
 
 
-def _highest_to_reach(pieces: Floats, target: float) -> float:
+def _highest_to_reach(pieces: Floats, target: float, kept: float) -> float:
     """The level up to which every level above a target can fall to it.
 
     Each row is a piece's first and last level, and the intercept and slope of its lowest next one.
     """
-    level = target
+    level = idle = target / kept  # from here it gets there without a move
     for first, last, intercept, slope in pieces.tolist():
-        if last <= target:
+        if last <= idle:
             continue
-        if intercept + slope * max(first, target) > target:
+        if intercept + slope * max(first, idle) > target:
             break
         if intercept + slope * last > target:
             return float((target - intercept) / slope)

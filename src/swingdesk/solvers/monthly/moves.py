@@ -1,4 +1,7 @@
-"""One period's moves under monthly limits: from every grid state, or from each path's own."""
+"""One period's moves under monthly limits: from every grid state, or from each path's own.
+
+A move is counted from the level that standing idle would give, after any decay.
+"""
 
 from typing import NamedTuple
 
@@ -11,6 +14,7 @@ from swingdesk.base.simd import LANES, load, maximum, multiply_add, splat, store
 from swingdesk.solvers.inventory.backward import from_tile, read, to_tile
 from swingdesk.solvers.inventory.transitions import (
     HIGHEST,
+    IDLE,
     LOWEST,
     Transitions,
     node_of,
@@ -74,7 +78,7 @@ def arcs_of(grids: Transitions, after: Layers, corridor: Floats, lefts: Floats) 
     most = 0
     for node in range(size):
         low, high = grids.reach[node, LOWEST], grids.reach[node, HIGHEST]
-        most += _targets(grids, grids.nodes[node], low, high, targets) + 3
+        most += _targets(grids, grids.reach[node, IDLE], low, high, targets) + 3
     starts, arc = np.zeros(len(lefts) * size + 1, np.int64), 0
     columns, numbers = np.empty((most * len(lefts), 2), np.int64), np.empty((most * len(lefts), 4))
     lacks = np.empty(len(lefts) * size)
@@ -82,7 +86,7 @@ def arcs_of(grids: Transitions, after: Layers, corridor: Floats, lefts: Floats) 
         way = int(lefts[layer, 1] < np.inf)
         for node in range(size):
             level, low, high = (
-                grids.nodes[node],
+                grids.reach[node, IDLE],
                 grids.reach[node, LOWEST],
                 grids.reach[node, HIGHEST],
             )
@@ -138,8 +142,8 @@ def step_forward(
     chosen, values = np.empty(len(states)), np.empty(len(states))
     targets = np.empty(len(after.levels) + 3)
     for row in range(len(states)):
-        level, into, out = states[row, 0], states[row, 1], states[row, 2]
-        low, _, high = reach_of(grids, node_of(grids, 0, level), level)
+        held, into, out = states[row, 0], states[row, 1], states[row, 2]
+        low, level, high = reach_of(grids, node_of(grids, 0, held), held)
         least, most = _affordable(corridor, level, into, out)
         low, high = max(low, least, corridor[LOW]), min(high, most, corridor[HIGH])
         count, best = _targets(grids, level, low, high, targets), -np.inf

@@ -17,13 +17,21 @@ from swingdesk.solvers.monthly import moves
 from swingdesk.solvers.monthly.layers import layers_at, values_at
 from swingdesk.solvers.monthly.months import Months
 from swingdesk.solvers.monthly.upper_bound import Charged, charged, upper_bounds
-from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem, unpenalised
+from swingdesk.solvers.problem import (
+    ContinuationValue,
+    Hindsight,
+    Move,
+    Problem,
+    Sampling,
+    unpenalised,
+)
 
 _LEVELS_FOR = 0.005  # the width of the bounds for which the grid of levels is chosen
 
 
 class MonthlyProblem(Problem):
     rough = True
+    sampling = Sampling(upper_paths=64, upper_branches=16)
 
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)
@@ -92,7 +100,7 @@ class MonthlyProblem(Problem):
         levels, later = moves.step_forward(
             self._plain.transitions(stage), after, corridor, own, continuation.factored(), states
         )
-        changes = (levels - states[:, 0])[:, None]
+        changes = (levels - self.months.kept * states[:, 0])[:, None]
         moved = np.maximum(changes * [1, -1], 0)
         cash = moved[:, 1] * own[:, 1] - moved[:, 0] * own[:, 0]
         volumes = self.months.facility.volumes(changes, self.timeline.chosen(stage))
