@@ -133,7 +133,7 @@ def describe(result: RiskProfile, scope: Scope) -> Page:
 
 
 def _hedge(result: RiskProfile) -> str:
-    return _HEDGES[list(result._hedges)[-1]]
+    return _HEDGES[list(result._hedges.by_name)[-1]]
 
 
 def _both(sides: Sides) -> tuple[Figure, Figure]:

@@ -1,7 +1,4 @@
-"""A position's risk in the prices that it pays: fuel, carbon and indices.
-
-A hedge is by product and then by fuel future, as in `PositionOutcomes.products`.
-"""
+"""A position's risk in the prices that it pays: fuel, carbon and indices."""
 
 from collections.abc import Sequence
 
@@ -9,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from swingdesk.base.arrays import Floats
+from swingdesk.desk.risk.hedges import Hedges
 from swingdesk.desk.risk.portfolio import Portfolio
 from swingdesk.desk.valuation import Valuation
 from swingdesk.hedging.common_market import market_of
@@ -27,21 +25,15 @@ def linked_deltas(portfolio: Portfolio, valuations: Sequence[Valuation]) -> pd.D
     return pd.concat(tables).groupby(level=["price", "month"], sort=False).sum()
 
 
-def hedge_table(
-    portfolio: Portfolio,
-    chosen: Floats,
-    expected: tuple[Floats, Floats],
-    forward: tuple[Floats, Floats],
-) -> pd.DataFrame:
-    """The fuel futures of three hedges. The last two come with their standard errors."""
+def hedge_table(portfolio: Portfolio, hedges: Hedges) -> pd.DataFrame:
     futures = slice(len(portfolio.products.names), None)
     return _by_month(
         portfolio.fuel_futures,
-        volume=chosen[futures],
-        expected=expected[0][futures],
-        expected_standard_error=expected[1][futures],
-        forward=forward[0][futures],
-        forward_standard_error=forward[1][futures],
+        volume=hedges.chosen[futures],
+        expected=hedges.expected[0][futures],
+        expected_standard_error=hedges.expected[1][futures],
+        forward=hedges.slopes[0][futures],
+        forward_standard_error=hedges.slopes[1][futures],
     )
 
 

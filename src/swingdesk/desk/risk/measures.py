@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from swingdesk.base.arrays import Floats
-from swingdesk.base.compiled import serial_blas
 from swingdesk.base.errors import InputError, warn
 from swingdesk.desk.deal import Deal
 from swingdesk.desk.result import Result, recorded
 from swingdesk.desk.risk import fuel, greeks
 from swingdesk.desk.risk.control import Caps, PolicySearch, policy_search
+from swingdesk.desk.risk.hedges import Hedges, means
 from swingdesk.desk.risk.plant_hedge import SwingHedge, swing_hedge
 from swingdesk.desk.risk.portfolio import Portfolio
 from swingdesk.desk.trading.rebalanced import Rebalanced, rebalanced
@@ -41,12 +41,6 @@ class Sides:
         return cls(*(float(row[prefix + name]) for name in cls.__dataclass_fields__))
 
 
-def _means(samples: Floats) -> tuple[Floats, Floats]:
-    """Each row's mean and standard error; exactly zero for a row that never changes."""
-    spread = (samples - samples[:, :1]).std(axis=1, ddof=1)
-    return samples.mean(axis=1), spread / samples.shape[1] ** 0.5
-
-
 class RiskProfile(Result):
     """The risk of a position. Each figure is computed when it is first read.
 
@@ -55,7 +49,7 @@ class RiskProfile(Result):
     """
 
     def __init__(self, portfolio: Portfolio) -> None:
-        self._portfolio = portfolio
+        self._portfolio, self._hedges = portfolio, Hedges(portfolio)
         self.settings: Risk = portfolio.terms
         """The `[risk]` table in force, defaults included."""
 
@@ -107,43 +101,17 @@ class RiskProfile(Result):
     @cached_property
     def futures_deltas(self) -> pd.DataFrame:
         """By product: the change in value when its price rises by one and the others' stay."""
-        return self._by_product(*_means(self._portfolio.deltas[:-1]))
-
-    @cached_property
-    def _volumes(self) -> tuple[Floats, Floats]:
-        portfolio = self._portfolio
-        return _means(portfolio.outcomes.volumes[:, portfolio.sample.fitting])
+        return self._by_product(*means(self._portfolio.deltas[:-1]))
 
     @cached_property
     def volume_deltas(self) -> pd.DataFrame:
         """By product: the expected volume, which is the volume hedge."""
-        return self._by_product(*(part[:-1] for part in self._volumes))
-
-    def _regressed(self, hedger: Hedger, anchor: Floats | None = None) -> tuple[Floats, Floats]:
-        profits = self._portfolio.outcomes.profits[self._portfolio.sample.fitting]
-        with serial_blas():
-            power = hedger.least_variance(profits, anchor)
-            return power, hedger.errors(profits, power)
-
-    def _hedger(self, payoffs: Floats) -> Hedger:
-        with serial_blas():
-            return Hedger(payoffs[self._portfolio.sample.fitting])
-
-    @cached_property
-    def _expected(self) -> tuple[Floats, Floats]:
-        """The volume hedge and its errors: by product, and then by fuel future."""
-        used = _means(self._portfolio.outcomes.fuel_volumes[:, self._portfolio.sample.fitting])
-        return np.append(self._volumes[0][:-1], used[0]), np.append(self._volumes[1][:-1], used[1])
-
-    @cached_property
-    def _slopes(self) -> tuple[Floats, Floats]:
-        """The same for the forward hedge."""
-        return self._regressed(self._portfolio.hedger, self._expected[0])
+        return self._by_product(*(part[:-1] for part in self._hedges.volumes))
 
     @cached_property
     def forward_deltas(self) -> pd.DataFrame:
         """By product: the slope of the profit on what it earns. This hedge has least variance."""
-        return self._by_product(*self._slopes)
+        return self._by_product(*self._hedges.slopes)
 
     @cached_property
     def linked_deltas(self) -> pd.DataFrame:
@@ -154,14 +122,13 @@ class RiskProfile(Result):
     def fuel_hedge(self) -> pd.DataFrame:
         """By `price` and `month`, in the fuel's own unit: the `volume` that `hedge` sells with the
         power, and those of the `expected` and the `forward` hedge. Negative means buy."""
-        chosen = list(self._hedges.values())[-1]
-        return fuel.hedge_table(self._portfolio, chosen, self._expected, self._slopes)
+        return fuel.hedge_table(self._portfolio, self._hedges)
 
     @cached_property
     def _forward_delta(self) -> Estimate:
-        hedger = self._hedger(self._portfolio.outcomes.whole)
+        hedger = self._hedges.hedger(self._portfolio.outcomes.whole)
         hours = float(self._portfolio.whole.totals[0])
-        power, errors = self._regressed(hedger, self._volumes[0][-1:] / hours)
+        power, errors = self._hedges.regressed(hedger, self._hedges.volumes[0][-1:] / hours)
         return Estimate(hours * float(power[0]), hours * float(errors[0]), self.paths)
 
     @property
@@ -176,21 +143,21 @@ class RiskProfile(Result):
     @property
     def volume_delta(self) -> float:
         """The expected volume over the whole delivery; negative for a put or a sold call."""
-        return float(self._volumes[0][-1])
+        return float(self._hedges.volumes[0][-1])
 
     @property
     def volume_delta_standard_error(self) -> float:
-        return float(self._volumes[1][-1])
+        return float(self._hedges.volumes[1][-1])
 
     @cached_property
     def _block_hedger(self) -> Hedger:
-        return self._hedger(self._portfolio.outcomes.blocks)
+        return self._hedges.hedger(self._portfolio.outcomes.blocks)
 
     @cached_property
     def spot_deltas(self) -> pd.DataFrame:
         """By block of `risk.blocks`: the slope of the profit on its mean price."""
         blocks = self._portfolio.blocks
-        found = self._regressed(self._block_hedger) if blocks.names else np.empty((2, 0))
+        found = self._hedges.regressed(self._block_hedger) if blocks.names else np.empty((2, 0))
         return _table(pd.Index(blocks.names, name="block"), blocks.totals, *found)
 
     @cached_property
@@ -221,28 +188,9 @@ class RiskProfile(Result):
         return None if self._vega is None else self._vega.standard_error
 
     @cached_property
-    def _hedges(self) -> dict[str, Floats]:
-        """What to sell of each product and fuel future. The settings ask for the last hedge."""
-        portfolio, terms = self._portfolio, self.settings
-        volume, forward = self._expected[0], self._slopes[0]
-        hedges = {"none": 0 * volume, "volume": volume, "forward": forward}
-        profits, hedger = portfolio.outcomes.profits[portfolio.sample.fitting], portfolio.hedger
-        alpha, best = terms.alpha if terms.minimise == "avar" else None, forward
-        with serial_blas():
-            if alpha is not None:
-                best = hedges["avar"] = hedger.least_avar(profits, alpha, volume)
-            if terms.lot is not None:
-                count = len(portfolio.products.names)  # the lots are of power alone
-                power, others = np.hsplit(hedger.payoffs, [count])
-                left = profits - others @ best[count:]
-                lots = Hedger(power).in_lots(left, best[:count], terms.lot, alpha)
-                hedges["lots"] = np.append(lots, best[count:])
-        return hedges
-
-    @cached_property
     def hedge(self) -> pd.DataFrame:
         """By product: what to sell, by `risk.minimise` and `risk.lot`. Negative means buy."""
-        table = self._by_product(list(self._hedges.values())[-1])
+        table = self._by_product(self._hedges.chosen)
         if self.settings.lot is None:
             return table
         return table.assign(lots=(table["power"] / self.settings.lot).round().astype(int))
@@ -253,7 +201,7 @@ class RiskProfile(Result):
         outcomes, rows = self._portfolio.outcomes, self._portfolio.sample.judging
         hedged = {
             name: outcomes.profits[rows] - np.einsum("ij,j", outcomes.products[rows], power)
-            for name, power in self._hedges.items()
+            for name, power in self._hedges.by_name.items()
         }
         return pd.DataFrame(hedged).rename_axis(index="path", columns="hedge")
 
@@ -273,7 +221,7 @@ class RiskProfile(Result):
             )
         rows = {
             name: tails.summary(self.profits[name].to_numpy(), centre, self.settings.alpha)
-            for name in self._hedges
+            for name in self._hedges.by_name
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("hedge")
 
@@ -307,7 +255,9 @@ class RiskProfile(Result):
             zip(portfolio.sizes, portfolio.policies, strict=True)
         ):
             deltas[market.periods(policy.process)] += size * portfolio.by_period(place)[1]
-        power, rest = np.hsplit(np.array([*self._hedges.values()]), [len(portfolio.products.names)])
+        power, rest = np.hsplit(
+            np.array([*self._hedges.by_name.values()]), [len(portfolio.products.names)]
+        )
         sold = np.einsum("hp,pt->ht", power, portfolio.products.dense)
         costs = fuel.cost_exposures(portfolio, rest)
         net, days = deltas - sold * market.discount, self.settings.holding_days
@@ -326,7 +276,7 @@ class RiskProfile(Result):
         rows = {
             name: tails.quantile(moves, alpha).columns("buyer")
             | tails.quantile(moves, 1 - alpha).columns("seller")
-            for name, moves in zip(self._hedges, self._value_moves.T, strict=True)
+            for name, moves in zip(self._hedges.by_name, self._value_moves.T, strict=True)
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("hedge")
 

@@ -1,4 +1,4 @@
-"""The points of each axis of the grid, and how fine a grid is affordable.
+"""The points of each axis of the grid, and the work that they make.
 
 A ramp's levels hold every limit and repeat with the ramp, if there are few such offsets. Round
 each level of a schedule up or down to them, with one random number for all periods. That breaks
@@ -6,7 +6,6 @@ no limit and on average changes nothing, so without totals these levels lose no 
 ramp the same holds for the cumulative amount, if all ranges and limits share a unit.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,15 +14,13 @@ import numpy as np
 from swingdesk.base.arrays import Flags, Floats
 from swingdesk.solvers.general.coordinates import Coordinates, Segment
 from swingdesk.solvers.general.options import Options, mode_count
-from swingdesk.solvers.merge.volume_grid import common_unit
 
 POINT, FROM, TO = range(3)
 """The columns of an axis: a point, and the range of true values that it can stand for."""
 
-_MOST_OFFSETS, _MOST_PARTS = 4, 16
+MOST_OFFSETS, MOST_PARTS = 4, 16
 _MOST_LEVELS_ALONE = 1e6  # moves between the levels of a ramp, where no total needs a grid
-_STEPS_WITHOUT_RAMP = 16  # across the limits, where the level may never change
-_FEWEST_CELLS, _MOST_CELLS = 16, 64  # across a segment, and across a period's range
+STEPS_WITHOUT_RAMP = 16  # across the limits, where the level may never change
 
 
 def distinct(amounts: Floats, tolerance: float) -> Floats:
@@ -57,7 +54,7 @@ class Axes:
     """Of the main axis: the remainders of its points after whole spacings."""
     whole: bool = False
     """Whether every range and limit lies on the points."""
-    witness: Floats | None = None
+    feasible_levels: Floats | None = None
     """By step and stock, the levels of a feasible schedule that the grid has to hold."""
 
     @cached_property
@@ -120,7 +117,7 @@ class Axes:
         """The same with a ramp's steps halved, where that gains: a level between two points loses
         up to a step of the next period's ramp."""
         gaps = self._ramps and self.space.families and not (self.mixes or self.ties_axes)
-        return replace(self, parts=2 * self.parts) if gaps and self.parts < _MOST_PARTS else None
+        return replace(self, parts=2 * self.parts) if gaps and self.parts < MOST_PARTS else None
 
     @cached_property
     def _ramps(self) -> dict[int, tuple[Floats, float, Floats, bool]]:
@@ -133,7 +130,7 @@ class Axes:
             corners = np.column_stack([low, high, ends.reshape(len(low), -1)])
             corners = np.clip(corners, low[:, None], high[:, None])
             ramp = ramp_of(space, stock)
-            step = (ramp or np.ptp(corners) / _STEPS_WITHOUT_RAMP or 1.0) / self.parts
+            step = (ramp or np.ptp(corners) / STEPS_WITHOUT_RAMP or 1.0) / self.parts
             near = 4 * space.tolerances[stock]
             rests = (corners.ravel() + near / 2) % step
             kinds = distinct(rests, near)
@@ -146,7 +143,7 @@ class Axes:
             most = (
                 len(offsets)
                 if whole
-                else _MOST_OFFSETS
+                else MOST_OFFSETS
                 if self.parts == 1 or not space.families
                 else 1
             )
@@ -193,8 +190,8 @@ class Axes:
         if stock in self._ramps:
             table, spacing, offsets, _ = self._ramps[stock]
             corners = table[last]
-        if self.witness is not None:
-            corners = np.append(corners, self.witness[last, stock])
+        if self.feasible_levels is not None:
+            corners = np.append(corners, self.feasible_levels[last, stock])
         key = stock, corners.tobytes()
         if key not in self._known:
             points = among(corners, spacing, offsets, near)
@@ -244,8 +241,8 @@ class Axes:
                 points = among(corners, self.lead_spacing(stock), np.zeros(1), near)
                 longer += [[*row, point] for point in points.tolist()]
             rows = longer
-        if self.witness is not None:
-            own = space.at_start(self.witness, first, 0 * space.opening)[chain]
+        if self.feasible_levels is not None:
+            own = space.at_start(self.feasible_levels, first, 0 * space.opening)[chain]
             return np.unique(np.round(np.vstack([rows, -np.diff(own)]) / near) * near, axis=0)
         return np.array(rows)
 
@@ -259,7 +256,7 @@ class Axes:
         if stock < len(space.rules.stocks) and len(due := space.rules.stocks[stock].penalised):
             kinks = space.rules.stocks[stock].limits[:2, due] - space.shifts[due, stock]
             kinks = distinct(kinks[np.isfinite(kinks)], space.tolerances[stock])
-            points = np.append(points, kinks if len(kinks) <= 2 * _MOST_OFFSETS else [])
+            points = np.append(points, kinks if len(kinks) <= 2 * MOST_OFFSETS else [])
         return distinct(points, 4 * space.tolerances[stock])
 
     @cached_property
@@ -308,67 +305,3 @@ def ramp_of(space: Coordinates, stock: int) -> float | None:
         if len(rate.pieces) == 1 and np.allclose(lines, [[-ramp, 1], [ramp, 1]], 1e-12, 0):
             return ramp
     return None
-
-
-def coarse_to_fine(
-    space: Coordinates, options: Options, refinement: float
-) -> Iterator[tuple[float, Axes]]:
-    """Ever finer grids, each with its cells across a typical range of a flow."""
-    rules, allowed = space.rules, options.ranges[..., 0] <= options.ranges[..., 1]
-    reaches = np.abs(options.ranges[..., :2] - space.base[options.flows].T[..., None])[allowed]
-    reaches = reaches[reaches > 1e-12 * reaches.max()] if reaches.any() else np.ones(1)
-    width = float(np.quantile(reaches[reaches > reaches.max() / 4], 0.5, method="higher"))
-    if not space.families:
-        for parts in (1, 2, 4, 8):
-            yield parts, (axes := Axes(space, options, width, parts))
-            if axes.exact:
-                break
-        return
-    ramp, usual = 0.0, distinct(reaches, 1e-12 * width).tolist()
-    levels = list(filter(space.is_last_level, range(len(rules.stocks))))
-    for stock in levels:  # in units of the flow
-        weights = np.abs(space.weights[..., stock])
-        ramp = (ramp_of(space, stock) or 0.0) / float(np.median(weights[weights > 0]))
-        ramp = ramp or width / _STEPS_WITHOUT_RAMP
-    unit = common_unit([*usual, ramp], width / _MOST_CELLS)
-    exact = _exact_axes(space, options, unit) if unit and not levels else None
-    # On a multiple of this many cells, the usual moves land on points.
-    unit = unit or common_unit([width, ramp], width / _MOST_CELLS)
-    whole, most_parts = round(width / unit) if unit else np.inf, _MOST_PARTS * max(refinement, 1)
-    longest = max(len(segment.steps) for segment in space.segments)
-    coarsest = int(np.floor(np.log2(min(_FEWEST_CELLS / longest, 1))))
-    for power in range(coarsest, int(np.log2(_MOST_CELLS * refinement)) + 1):
-        cells = 2.0**power
-        if aligned := cells > whole / 1.5:
-            cells = whole * 2.0 ** max(round(np.log2(cells / whole)), 0)
-        if exact is not None and width / cells <= exact.spacing * (1 + 1e-9):
-            yield width / exact.spacing, exact
-            return
-        across = cells * ramp / width
-        if levels and Axes(space, options, width).ties_axes:
-            parts = 2.0 ** round(np.log2(across))
-            yield cells, Axes(space, options, ramp / parts, int(np.clip(parts, 1, most_parts)))
-            continue
-        parts = int(np.clip(round(across / 2), 1, most_parts))
-        dividing = (n for n in range(parts, parts // 2, -1) if aligned and round(across) % n == 0)
-        yield cells, Axes(space, options, width / cells, parts := next(dividing, parts))
-        if rules.modes and 2 * parts <= min(round(across), most_parts):  # no mixtures fill the gaps
-            yield cells, Axes(space, options, width / cells, 2 * parts)
-
-
-def _exact_axes(space: Coordinates, options: Options, unit: float) -> Axes | None:
-    """A grid that holds every kink of the value, for plain sums of amounts that share a unit."""
-    rules, limits = space.rules, []
-    plain = np.isin(np.abs(space.weights), (0, 1)).all() and (space.kept == 1).all()
-    counted = any(stock.counts and stock.weights for stock in rules.stocks)
-    if not plain or counted or rules.rates or len(space.families) > 1:
-        return None
-    for stock in space.families[0]:
-        own = (rules.stocks[stock].limits[:2] - space.shifts[:, stock]).ravel()
-        limits += distinct(own[np.isfinite(own)], space.tolerances[stock]).tolist()
-    near = 4 * space.tolerances[space.families[0][0]]
-    phases = distinct((np.array([0.0, *limits]) + near / 2) % unit, near) - near / 2
-    if len(space.families[0]) == 1 and len(phases) <= 3:
-        return Axes(space, options, unit, phases=tuple(phases), whole=True)
-    unit = common_unit([unit, *limits], unit / _MOST_OFFSETS) or 0.0
-    return Axes(space, options, unit, whole=True) if unit and not rules.linear else None

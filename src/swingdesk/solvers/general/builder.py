@@ -225,14 +225,16 @@ class Builder:
 
     def _shifts(self, stock: int, step: int) -> Floats:
         """As an axis: the changes of the main coordinate that lead from point to point."""
-        phases, witness = np.array(self.axes.phases), self.axes.witness
+        phases, feasible_levels = np.array(self.axes.phases), self.axes.feasible_levels
         low, high = self.space.added[:, step, stock]
         points = multiples(
             low, high, self.axes.spacings[stock], np.subtract.outer(phases, phases).ravel()
         )
-        if witness is not None:
-            before = self.space.at_start(witness, step, self.space.opening)[stock]
-            points = np.append(points, witness[step, stock] - self.space.kept[step, stock] * before)
+        if feasible_levels is not None:
+            before = self.space.at_start(feasible_levels, step, self.space.opening)[stock]
+            points = np.append(
+                points, feasible_levels[step, stock] - self.space.kept[step, stock] * before
+            )
         return np.repeat(distinct(points, self.space.tolerances[stock])[:, None], 3, axis=1)
 
     def _border(self, segment: Segment, after: Segment, later: Lines) -> Choices:

@@ -20,7 +20,7 @@ from swingdesk.contracts.feasibility import feasible_flows
 from swingdesk.contracts.replay import replay
 from swingdesk.contracts.rules import Rules, penalty
 from swingdesk.solvers.general.arcs import PLACE
-from swingdesk.solvers.general.axes import Axes, coarse_to_fine, ramp_of
+from swingdesk.solvers.general.axes import Axes, ramp_of
 from swingdesk.solvers.general.backward import TILE, roll_back
 from swingdesk.solvers.general.bands import Bands
 from swingdesk.solvers.general.builder import Builder, TooLargeError
@@ -30,6 +30,7 @@ from swingdesk.solvers.general.forward import AT, ON_LINE, SHARE, follow
 from swingdesk.solvers.general.graph import COUNT, Graph, Grid
 from swingdesk.solvers.general.hindsight import Relaxation
 from swingdesk.solvers.general.options import Options, options_of
+from swingdesk.solvers.general.spacings import coarse_to_fine
 from swingdesk.solvers.known_prices import KnownPrices, require_solvable
 from swingdesk.solvers.problem import (
     ContinuationValue,
@@ -141,7 +142,7 @@ class GeneralProblem(Problem):
         levels = np.column_stack(
             [*(record.levels(s)[0] for s in rules.stocks), np.zeros(rules.steps)]
         )
-        axes = replace(axes, witness=(levels - space.shifts) * space.live)
+        axes = replace(axes, feasible_levels=(levels - space.shifts) * space.live)
         return axes, *Builder(axes, most).build(set(self._steps))
 
     def size(self, stage: int) -> int:

@@ -27,7 +27,7 @@ from swingdesk.solvers.monthly.months import EMPTY_TO, FILL_TO, HIGH, LOW, NEED_
 # Some grid states have too little allowance to meet the limits on the level. No path gets there,
 # but they are read next to states that paths do reach. They buy what they lack at this share of
 # the price, which is about what an allowance is worth, so that the tables do not bend there.
-_FINE = 0.04
+_SHORTFALL_PRICE = 0.04
 
 
 class Arcs(NamedTuple):
@@ -126,7 +126,11 @@ def step_back(arcs: Arcs, prices: Floats, later: Floats, values: Floats) -> None
                     splat(-numbers[arc, 3]), buy if numbers[arc, 3] > 0 else sell, worth
                 )
                 best = maximum(worth, best)
-            store(now, state * LANES, multiply_add(splat(-_FINE * arcs.lacks[state]), size, best))
+            store(
+                now,
+                state * LANES,
+                multiply_add(splat(-_SHORTFALL_PRICE * arcs.lacks[state]), size, best),
+            )
         from_tile(now, first, values)
 
 

@@ -1,8 +1,9 @@
 """The best schedule in hindsight after its charges, from above, one month at a time.
 
 A stage charges the martingale's increments as a table in the level, plus a straight line in the
-allowances left. The limits are priced: any toll on a flow, with toll × limit handed back, overrates
-a month's value (weak duality). Each opening level keeps the least over the tolls that are tried.
+allowances left. The limits are priced: any multiplier charged on a flow, with multiplier × limit
+handed back, overrates a month's value (weak duality). Each opening level keeps the least over the
+multipliers that are tried.
 """
 
 from collections.abc import Iterable
@@ -19,7 +20,7 @@ from swingdesk.solvers.monthly.layers import Layers, values_at
 from swingdesk.solvers.monthly.months import Months
 from swingdesk.solvers.problem import ContinuationValue, Hindsight
 
-_FIRST_TOLLS = np.array([0.01, 0.025, 0.06, 0.15, 0.4])  # of the price level
+_FIRST_MULTIPLIERS = np.array([0.01, 0.025, 0.06, 0.15, 0.4])  # of the price level
 _ROUNDS = 3
 
 
@@ -90,40 +91,55 @@ def _month(
     best, lowest, tried = np.zeros((len(later), 2)), np.full(len(later), np.inf), []
 
     def attempt(moves: Floats, steps: Floats) -> Flags:
-        """Try tolls around each path's best, which is judged at the policy's own opening level."""
-        tolls = np.maximum(best[:, None] + steps[:, None, None] * moves, 0)
-        tried.append(values := _priced(plain, days, later, tolls) + (tolls @ caps)[..., None])
+        """Try multipliers around each path's best, as judged at the policy's opening level."""
+        multipliers = np.maximum(best[:, None] + steps[:, None, None] * moves, 0)
+        tried.append(
+            values := _priced(plain, days, later, multipliers) + (multipliers @ caps)[..., None]
+        )
         scores = values.mean(axis=2)
         if own is not None:
             scores = values[paths, :, np.abs(levels - own[:, None]).argmin(axis=1)]
         at = scores.argmin(axis=1)
         better: Flags = scores[paths, at] < lowest
-        best[better], lowest[better] = tolls[paths, at][better], scores[paths, at][better]
+        best[better], lowest[better] = multipliers[paths, at][better], scores[paths, at][better]
         return better
 
     attempt(np.zeros((1, 2)), scale)
     for way in np.flatnonzero(caps < months.rates[first:stop].sum(axis=0)):
-        attempt(np.outer(_FIRST_TOLLS, np.eye(2)[way]), scale)
+        attempt(np.outer(_FIRST_MULTIPLIERS, np.eye(2)[way]), scale)
     # A search along the axes alone can stall on a ridge, so the diagonals are tried too.
-    moves = np.array(list(product(*([-1, 0, 1] if tolls.any() else [0] for tolls in best.T))))
-    moves, steps = moves[moves.any(axis=1)], 0.3 * best.max(axis=1) + _FIRST_TOLLS[0] / 2 * scale
+    moves = np.array(
+        list(product(*([-1, 0, 1] if multipliers.any() else [0] for multipliers in best.T)))
+    )
+    moves, steps = (
+        moves[moves.any(axis=1)],
+        0.3 * best.max(axis=1) + _FIRST_MULTIPLIERS[0] / 2 * scale,
+    )
     for _ in range(_ROUNDS if len(moves) else 0):
         steps *= np.where(attempt(moves, steps), 0.9, 0.4)
     return _least(np.hstack(tried))
 
 
-def _priced(plain: StorageProblem, days: list[Charged], later: Floats, tolls: Floats) -> Floats:
-    """By path, pair of tolls and opening level: the month's value after those tolls."""
-    (paths, count, _), values = tolls.shape, np.repeat(later[:, None], tolls.shape[1], axis=1)
+def _priced(
+    plain: StorageProblem, days: list[Charged], later: Floats, multipliers: Floats
+) -> Floats:
+    """By path, pair of multipliers and opening level: the month's value after paying those."""
+    (paths, count, _), values = (
+        multipliers.shape,
+        np.repeat(later[:, None], multipliers.shape[1], axis=1),
+    )
     for day in days:
         if day.prices.shape[1]:
             buy, sell = plain.terms.unit_prices(day.prices, plain.timeline.chosen(day.stage))
-            buy, sell = (buy + tolls[..., 0]).reshape(-1, 1), (sell - tolls[..., 1]).reshape(-1, 1)
+            buy, sell = (
+                (buy + multipliers[..., 0]).reshape(-1, 1),
+                (sell - multipliers[..., 1]).reshape(-1, 1),
+            )
             rows = values.reshape(paths * count, -1)
             values = backward.step_back(plain.transitions(day.stage), buy, sell, rows, above=True)
             values = values.reshape(paths, count, -1)
         values -= day.table[:, None]
-        tolls = tolls - day.rebates[:, None]
+        multipliers = multipliers - day.rebates[:, None]
     return values
 
 
