@@ -70,14 +70,14 @@ def test_on_a_coarse_grid_the_policy_still_comes_close_to_the_upper_bound(limits
 
 def test_starts_and_hours_that_are_priced_earn_nearly_as_much_as_on_the_exact_grid(monkeypatch):
     few = {"upper_paths": 16, "paths": 100, "branches": 8}
-    limits = {"running_hours": {"max": 70}, "starts": {"max": 6}, "min_up_hours": 4}
-    deal = plant_deal(calendar(10), engine=few, **limits)
+    limits = {"running_hours": {"max": 150}, "starts": {"max": 11}, "min_up_hours": 4}
+    deal = plant_deal(calendar(18), engine=few, **limits)
     exact = swingdesk.value(deal)
     monkeypatch.setattr("swingdesk.solvers.commitment.problem._MOST_STATES", 0)
     priced = swingdesk.value(deal)
     assert priced._policy.problem.size(1) < exact._policy.problem.size(1)
-    assert priced.value == pytest.approx(exact.value, rel=0.02)
-    assert exact.value < priced.bounds.upper < 1.15 * exact.value
+    assert priced.value == pytest.approx(exact.value, rel=0.013)
+    assert exact.value < priced.bounds.upper < 1.035 * exact.value
 
 
 def test_the_approximations_earn_no_more_than_the_default_and_bound_it():
