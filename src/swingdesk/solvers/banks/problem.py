@@ -64,6 +64,8 @@ class BankProblem(Problem):
             KnownPrices(rules, None),
             max(b.depth for b in self.agreement.banks),
         )
+        if len(self.agreement.years) > 2:  # the upper bound would waste a closer value
+            self.sampling = replace(self.sampling, accuracy=0.01, room=4.0)
         self._lay_out(_FINE_COLUMNS)
 
     def _lay_out(self, columns: float) -> None:
