@@ -199,7 +199,8 @@ class Table:
     def _calculated(self, at: int) -> list[str]:
         """A column's cells, none of which may be a formula in place of its result."""
         cells = self.text(at)
-        for row, cell in enumerate(cells):
+        suspect = "=" in "".join(cells) or Uncalculated in set(map(type, cells))
+        for row, cell in enumerate(cells) if suspect else ():
             if type(cell) is Uncalculated or cell.startswith("="):
                 raise self.fault(
                     row,

@@ -1,1 +1,1 @@
-"""A thermal plant: its terms, its dispatch and the decision problem that it resolves to."""
+"""A thermal plant: its terms and its rules."""

@@ -9,6 +9,7 @@ whatever the grid.
 
 import math
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -68,8 +69,8 @@ class AllowanceProblem(Problem):
 
     def for_sampling(self, accuracy: float) -> Problem:
         finer = float(np.clip(self.sampling.accuracy / accuracy, 1, 4))
-        other = AllowanceProblem(self.unit, finer * self._refinement)
-        other.rules, other.notes = self.rules, self.notes
+        other = copy(self)
+        other.grid = AllowanceProblem(self.unit, finer * self._refinement).grid
         return other
 
     def size(self, stage: int) -> int:
