@@ -82,7 +82,7 @@ class Shared:
         """`meanwhile` is other work to do while the deal's files are read."""
         from swingdesk.desk.deal_file import load
 
-        if meanwhile is None or not path.is_file():  # a pipe can be read only once
+        if meanwhile is None:
             deal = load(path, self.overrides)
         else:
             reading = Ahead([partial(load, path, self.overrides)])
