@@ -160,7 +160,8 @@ BATTERY = {"power": 10, "energy": 20, "cycles": {"daily": 2}}
     ("years", "period", "terms", "estimate"),
     [
         (20, "hour", {"plant": THESIS | MANY_LIMITS}, r"Regressing .* about \d+\.\d GB"),
-        (1, "hour", {"plant": THESIS, "engine": {"paths": 10**6}}, r"paths: .* 1\.\d hours"),
+        (9, "hour", {"plant": THESIS, "engine": {"paths": 10**7}}, r"paths: .* 1\d\d\.\d hours"),
+        (19, "15min", {"battery": BATTERY}, r"666,240 periods would take about 2\.2e\+11 steps"),
         (
             1,
             "15min",
@@ -184,3 +185,10 @@ def test_an_oversized_job_is_refused_with_its_estimate_before_any_schedule_is_fo
     )
     with pytest.raises(swingdesk.InputError, match=estimate):
         swingdesk.value(deal)
+
+
+def test_a_large_sample_that_the_deal_asks_for_runs_with_a_warning(monkeypatch):
+    monkeypatch.setenv("SWINGDESK_MAX_STEPS", "2e6")
+    deal = plant_deal(calendar(2), engine={"kind": "lsmc", "paths": 2000, "fitting_paths": 200})
+    with pytest.warns(swingdesk.InputWarning, match=r"engine\.paths: 2,000 .* hours on one core"):
+        assert swingdesk.value(deal).standard_error > 0

@@ -4,10 +4,11 @@ import os
 from contextlib import suppress
 from functools import cache
 
-from swingdesk.base.errors import InputError
+from swingdesk.base.errors import InputError, warn
 
 _DEFAULT_GB = 8.0
 _DEFAULT_STEPS, _STEPS_AN_HOUR = 2e11, 4e11  # the second only words the message
+_WHEN_ASKED = 100  # times that limit: about two days
 
 
 def threads() -> int:
@@ -35,14 +36,20 @@ def memory_limit() -> float:
     return 1e9 * _limit("SWINGDESK_MEMORY_GB", _DEFAULT_GB)
 
 
-def require_work(steps: float, what: str, remedy: str) -> None:
-    """Refuse `what` if it takes too many steps. One step values one state at one set of prices."""
-    if steps > (limit := _limit("SWINGDESK_MAX_STEPS", _DEFAULT_STEPS)):
+def require_work(steps: float, what: str, remedy: str, *, asked: bool = False) -> None:
+    """Refuse `what` if it takes too many steps. One step values one state at one set of prices.
+
+    A size that the user has `asked` for is allowed far more, with a warning.
+    """
+    usual = _limit("SWINGDESK_MAX_STEPS", _DEFAULT_STEPS)
+    hours, limit = steps / _STEPS_AN_HOUR, usual * (_WHEN_ASKED if asked else 1)
+    estimate = f"{what} would take about {steps:.1e} steps (roughly {hours:,.1f} hours on one core)"
+    if steps > limit:
         raise InputError(
-            f"{what} would take about {steps:.1e} steps (roughly {steps / _STEPS_AN_HOUR:,.1f} "
-            f"hours on one core), above the limit of {limit:.1e}. {remedy}, or raise "
-            "SWINGDESK_MAX_STEPS."
+            f"{estimate}, above the limit of {limit:.1e}. {remedy}, or raise SWINGDESK_MAX_STEPS."
         )
+    if steps > usual:
+        warn(f"{estimate}. {remedy}, if that is too long.")
 
 
 def require_memory(numbers: float, what: str, remedy: str) -> None:

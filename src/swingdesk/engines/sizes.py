@@ -93,7 +93,7 @@ class Sizes:
         ):
             what = f"engine.{key}: {paths:,} over {len(self.process.curve):,} periods"
             remedy = "Give fewer, use longer periods or a shorter delivery"
-            require_work(paths * each, what, remedy)
+            require_work(paths * each, what, remedy, asked=bool(getattr(settings, key)))
 
     @property
     def fitting_paths(self) -> int:

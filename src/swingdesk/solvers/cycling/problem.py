@@ -12,7 +12,7 @@ from swingdesk.solvers.cycling import dispatch
 from swingdesk.solvers.cycling.grid import Grid
 from swingdesk.solvers.cycling.limits import Limits
 from swingdesk.solvers.cycling.upper_bound import UpperBound, padded
-from swingdesk.solvers.known_prices import KnownPrices
+from swingdesk.solvers.known_prices import KnownPrices, require_solvable
 from swingdesk.solvers.problem import ContinuationValue, Hindsight, Move, Problem, Sampling
 
 # A search's accuracy, its most tolls and its raises. The grid's values only steer, so they need
@@ -25,6 +25,7 @@ class CyclingProblem(Problem):
 
     def __init__(self, rules: Rules, refinement: float = 1.0) -> None:
         super().__init__(rules)
+        require_solvable(rules)
         self.limits = Limits.of(rules)
         self.grid, self._refinement = Grid(self.limits, refinement), max(refinement, 1.0)
         self._entering = lru_cache(4)(self._grid_states)
