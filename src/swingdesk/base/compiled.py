@@ -8,18 +8,17 @@ import os
 import threading
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from threadpoolctl import ThreadpoolController
 
 from swingdesk.base.ahead import own_threads
 from swingdesk.base.kernel_cache import KernelCache
-from swingdesk.base.limits import keep_freed_memory, threads
+from swingdesk.base.limits import serial_blas as serial_blas
+from swingdesk.base.limits import threads
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -54,19 +53,6 @@ _worker = threading.local()
 def _pool(process: int, size: int) -> ThreadPoolExecutor:
     """Keyed by process, since a forked child inherits no threads."""
     return ThreadPoolExecutor(size)
-
-
-@cache
-def _blas() -> Any:
-    return ThreadpoolController()
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Keep BLAS on one thread: it would fight the pool, and its sums depend on the count."""
-    keep_freed_memory()
-    with _blas().limit(limits=1, user_api="blas"):
-        yield
 
 
 class _Pace:

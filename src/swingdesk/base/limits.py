@@ -1,8 +1,11 @@
 """The cores, memory and work that a job may use. One that would not fit is refused beforehand."""
 
 import os
-from contextlib import suppress
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
+from typing import Any
 
 from swingdesk.base.errors import InputError, warn
 
@@ -69,3 +72,19 @@ def keep_freed_memory() -> None:
     Without this, every stage's tables would be paged in afresh.
     """
     bytes(30_000_000)  # its pages are never touched
+
+
+@cache
+def _blas(with_scipy: bool) -> Any:
+    """The libraries loaded so far. SciPy brings a BLAS of its own."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread: it would fight the pool, and its sums depend on the count."""
+    keep_freed_memory()
+    with _blas("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
+        yield

@@ -8,6 +8,7 @@ from pydantic import PlainValidator, field_validator, model_validator
 
 from swingdesk.base.arrays import Floats
 from swingdesk.base.errors import InputError, suggest, withheld
+from swingdesk.base.limits import serial_blas
 from swingdesk.base.terms import Date, NonNegative, Positive, Terms
 from swingdesk.delivery.alignment import TimeSeries, by_period
 from swingdesk.delivery.calendar import Delivery
@@ -167,6 +168,7 @@ class Market(Terms):
             warn_if_other_size(self.history, valuation_date, curve.prices)
         return curve
 
+    @serial_blas()
     def _from_quotes(self, delivery: Delivery, valuation_date: dt.date) -> Curve:
         strip = self.strip(delivery, valuation_date)
         for named in {quote.peak for quote in strip.quotes if quote.peak}:
