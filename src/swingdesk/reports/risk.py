@@ -154,7 +154,7 @@ def _answer(result: RiskProfile, scope: Scope, units: Units) -> Iterator[Fact]:
         yield Fact("Total option value", low, money, high)
     scalars = {
         "forward_delta": (units.volume, scope.has(result, "_forward_delta")),
-        "volume_delta": (units.volume, scope.has(result, "_volumes")),
+        "volume_delta": (units.volume, scope.has(result._hedges, "volumes")),
         "gamma": (f"{units.volume} per unit of price", scope.wants("greeks", result, "_gamma")),
         "vega": (f"{money} per 1% of the volatilities", scope.wants("greeks", result, "_vega")),
     }
@@ -178,7 +178,7 @@ def _deltas(result: RiskProfile, scope: Scope, units: Units) -> Iterator[ReportT
     amounts = {"volume": Column("Volume", units.volume), "power": Column("Power", _hourly(units))}
     if scope.has(result, "futures_deltas"):
         yield ReportTable.of("Futures deltas", "Product", result.futures_deltas, amounts)
-    if scope.has(result, "_hedges"):
+    if scope.has(result._hedges, "by_name"):
         volume = result.volume_deltas.add_prefix("volume_")
         hedges = result.hedge.join([volume, result.forward_deltas.add_prefix("forward_")])
         names = {"volume_power": "Volume hedge", "forward_power": "Forward hedge"}
